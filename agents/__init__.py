@@ -1,0 +1,1 @@
+"""Learned schedulers: networks, imitation and training with Stable-Baselines3."""

@@ -1,0 +1,1 @@
+"""The papers' algorithms as functions on arrays, usable with no environment."""

@@ -1,0 +1,1 @@
+"""A Gymnasium environment for radio resource management in one OFDMA cell."""

@@ -1,0 +1,1 @@
+"""One frame of the cell: link, queues, utilities, report and allocation."""

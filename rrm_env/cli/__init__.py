@@ -1,0 +1,1 @@
+"""The rrm command, one file per verb."""

@@ -1,0 +1,62 @@
+"""The one way in which this package compiles a function."""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent
+_IMPORT = re.compile(r"^from rrm_env\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, without the GIL, and cache on disk where a cache can be written."""
+    return _compile(function)
+
+
+def leaf(function: F) -> F:
+    """A kernel that creates no array, and so can skip the reference counting of its arguments.
+
+    That counting is an atomic operation per array and call, and would dominate a small function.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: F, **options: Any) -> F:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # RuntimeError: no folder is writable. AttributeError: NUMBA_DISABLE_JIT is set.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        stamp = _stamp(Path(function.__code__.co_filename))
+        compiled.enable_caching()
+        # Numba stamps a cache with the function's own file, and would miss an edit to a callee.
+        compiled._cache._cache_file._source_stamp = stamp
+    return cast(F, compiled)
+
+
+@functools.cache
+def _stamp(path: Path) -> str:
+    """A digest of a module and of every module of this package that it imports, however indirectly."""
+    seen, pending = {path}, [path]
+    while pending:
+        fresh = _read(pending.pop())[1] - seen
+        seen |= fresh
+        pending += fresh
+    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in seen))).hexdigest()
+
+
+@functools.cache
+def _read(path: Path) -> tuple[bytes, set[Path]]:
+    """A module's digest, and the files that its `from rrm_env.x import y` lines name."""
+    source = path.read_text(encoding="utf-8")
+    files = set()
+    for module, names in _IMPORT.findall(source):
+        base = _ROOT.joinpath(*module.split("."))
+        files |= {base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))}
+    return hashlib.sha256(source.encode()).digest(), {file for file in files if file.is_file()}

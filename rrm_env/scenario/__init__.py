@@ -1,0 +1,1 @@
+"""The typed schema of a scenario, and its loader."""

@@ -1,0 +1,1 @@
+"""All that no action changes: geometry, fading, traces and arrivals."""
