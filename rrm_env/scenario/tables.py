@@ -1,0 +1,52 @@
+"""Tables from the standards, as public simulators list them."""
+
+import functools
+import tomllib
+from importlib import resources
+
+import numpy as np
+
+from rrm_env.arrays import Floats
+
+# fmt: off
+# The SNR at which CQI 1 to 15 of table 1 is commonly taken to lose 10% of its blocks. No standard fixes it.
+CQI_SNR_DB = (-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7)
+
+# Bits per symbol, TS 38.214 CQI tables 1 and 2
+_CQI_1 = (0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223, 3.9023,
+          4.5234, 5.1152, 5.5547)
+_CQI_2 = (0.1523, 0.3770, 0.8770, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547,
+          6.2266, 6.9141, 7.4063)
+
+# IEEE 802.16e, without 64QAM 1/2, which never beats 16QAM 3/4
+_WIMAX_SNR_DB = (5.0, 8.0, 10.5, 14.0, 18.0, 20.0)
+_WIMAX = (1.0, 1.5, 2.0, 3.0, 4.0, 4.5)
+# fmt: on
+
+
+def schemes(table: str) -> tuple[Floats, Floats]:
+    """A link table's lowest SNR (dB) and bits per symbol for each scheme, rising.
+
+    Table 2 takes table 1's SNR for the same efficiency, and keeps its last gap to Shannon beyond it.
+    """
+    if table == "wimax":
+        return np.array(_WIMAX_SNR_DB), np.array(_WIMAX)
+    bits = np.array(_CQI_1 if table == "cqi1" else _CQI_2)
+    beyond_db = 10 * np.log10((2**bits - 1) / (2 ** _CQI_1[-1] - 1)).clip(min=0)
+    return np.interp(bits, _CQI_1, CQI_SNR_DB) + beyond_db, bits
+
+
+@functools.cache
+def profiles() -> dict[str, dict[str, list[float]]]:
+    """The power delay profiles, by name."""
+    text = resources.files(__package__).joinpath("profiles.toml").read_text(encoding="utf-8")
+    return {"flat": {"delay_us": [0.0], "power_db": [0.0]}, **tomllib.loads(text)}
+
+
+def taps(profile: str, delay_spread_s: float) -> tuple[Floats, Floats]:
+    """A profile's tap delays in seconds, and its tap powers scaled to sum to 1."""
+    entry = profiles()[profile]
+    power = 10 ** (np.array(entry["power_db"], dtype=float) / 10)
+    if "delay_us" in entry:
+        return np.array(entry["delay_us"]) * 1e-6, power / power.sum()
+    return np.array(entry["delay_spreads"]) * delay_spread_s, power / power.sum()
