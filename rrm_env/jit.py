@@ -29,6 +29,11 @@ def leaf(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def summing(function: F) -> F:
+    """A leaf whose sums may be regrouped, so that they run on vector registers. Inf and NaN still count."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})
+
+
 def _compile(function: F, **options: Any) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # RuntimeError: no folder is writable. AttributeError: NUMBA_DISABLE_JIT is set.

@@ -1,8 +1,10 @@
 """The base of every table in a scenario file."""
 
+import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from rrm_env.names import unknown
 
@@ -27,3 +29,31 @@ class Section(BaseModel):
                 if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float):
                     raise ValueError(f"{key} takes a number, not {str(value).lower()}")
         return data
+
+
+def explain(error: ValidationError, item_names: Mapping[str, Sequence[str]] | None = None) -> str:
+    """The first fault as one line: its key, and what is wrong. `item_names` names the items of lists."""
+    fault = error.errors()[0]
+    keys: list[str] = []
+    for part in fault["loc"]:
+        if isinstance(part, int) and keys and keys[-1] in (item_names or {}):
+            keys.append((item_names or {})[keys[-1]][part])
+        elif "[" not in str(part) and part not in ("int", "str"):  # not the name of a union's branch
+            keys.append(str(part))
+    where = ".".join(keys)
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+    elif fault["type"] == "literal_error":
+        message = unknown("value", fault["input"], re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
+    elif fault["type"] == "callable_type":
+        message = (
+            f"must be a Python function, which a file or a command line cannot give, not {fault['input']!r}"
+        )
+    elif fault["type"] == "model_type":
+        message = f"must be a table of keys and values, not {fault['input']!r}"
+    else:
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+        for bound in fault.get("ctx", {}).values():
+            if isinstance(bound, float):
+                message = re.sub(r"(than|to) -?[\d.]+", rf"\1 {bound:g}", message, count=1)
+    return f"{where}: {message}" if where else message

@@ -23,6 +23,9 @@ _WIMAX_SNR_DB = (5.0, 8.0, 10.5, 14.0, 18.0, 20.0)
 _WIMAX = (1.0, 1.5, 2.0, 3.0, 4.0, 4.5)
 # fmt: on
 
+# An SNR this close below a threshold meets it, so that a CQI held in float32 still names its own scheme.
+THRESHOLD_SLACK = 1 - 1e-6
+
 
 def schemes(table: str) -> tuple[Floats, Floats]:
     """A link table's lowest SNR (dB) and bits per symbol for each scheme, rising.

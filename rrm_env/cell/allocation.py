@@ -1,0 +1,193 @@
+"""A scheduler's decision in physical terms, and the check that the cell can carry it out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrm_env.arrays import Floats, Record, Records
+from rrm_env.cell import state
+from rrm_env.jit import leaf, summing
+
+_SLACK = 1e-6  # relative: what rounding may add to a share or a budget. The cell scales it away.
+
+FEASIBLE, _BAD_SHARE, _OFF_GRAIN, _OVERBOOKED, _BAD_POWER, _NOT_EQUAL, _OVER_BUDGET, _OVER_OWN_BUDGET = range(
+    8
+)
+
+Fault = tuple[int, int, int, int, float]  # kind, cell, user, subchannel, value
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Allocation:
+    """Who holds each subchannel, for how long, and at what power.
+
+    `share[k, n]` is the part of the frame in which user k holds subchannel n, and `power[k, n]` the watts
+    sent meanwhile. None means equal power. For a vector environment both have a leading cell axis.
+    """
+
+    share: Floats
+    power: Floats | None
+
+    def __init__(self, share: ArrayLike, power: ArrayLike | None = None) -> None:
+        object.__setattr__(self, "share", real_array(share, "Allocation.share"))
+        object.__setattr__(self, "power", None if power is None else real_array(power, "Allocation.power"))
+
+
+def real_array(values: ArrayLike, name: str) -> Floats:
+    """The values as a C-ordered float64 array, or a ValueError that names them."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+    if array.dtype.kind not in "fiub":
+        raise ValueError(
+            f"{name} must be an array of real numbers, not {type(values).__name__} of {array.dtype}"
+        )
+    return np.asarray(array, dtype=np.float64, order="C")
+
+
+@leaf
+def accept(
+    setups: Records,
+    cells: Records,
+    users: Records,
+    asked_share: Floats,
+    asked_power: Floats,
+    share: Floats,
+    power: Floats,
+    booked: Floats,
+) -> Fault:
+    """Copy an allocation into `share` and `power`, or return its first fault.
+
+    `asked_power` has no subchannels where None was given. `booked` (cells, N) is scratch.
+    """
+    setup = setups[0]
+    for b in range(len(cells)):
+        kind, k, n, value = _accept_share(setup, asked_share[b], share[b], booked[b])
+        if kind == FEASIBLE and asked_power.shape[2] > 0:
+            kind, k, n, value = _accept_power(setup, cells[b], users[b], asked_power[b], share[b], power[b])
+        elif kind == FEASIBLE:
+            equal_power(setup, cells[b], users[b], share[b], power[b])
+        if kind != FEASIBLE:
+            return kind, b, k, n, value
+    return FEASIBLE, 0, 0, 0, 0.0
+
+
+def explain(fault: Fault, setup: Record, cells: Records, users: Records) -> str:
+    """A fault that `accept` found, in words."""
+    kind, b, k, n, value = fault
+    reason = {
+        _BAD_SHARE: f"share[{k}, {n}] is {value:g}; a share must be finite and not negative, and not NaN",
+        _OFF_GRAIN: f"share[{k}, {n}] is {value:g}, but this cell's grain is whole "
+        + ("subchannels" if setup["units"] == 1 else f"slots, 1/{setup['units']} of the frame each"),
+        _OVERBOOKED: f"the shares of subchannel {n} sum to {value:.7g}, which is more than the whole frame",
+        _BAD_POWER: f"power[{k}, {n}] is {value:g}; a power must be finite and not negative, and not NaN",
+        _NOT_EQUAL: f"power[{k}, {n}] is {value:g} W, but this cell sends at an equal {setup['equal_w']:g} W; "
+        "pass power=None, or set cell.power to 'frame' or 'average'",
+        _OVER_BUDGET: f"it spends {value:.7g} W, but the power budget allows {cells[b]['credit']:.7g} W now",
+        _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W, but its power credit is {users[b, k]['credit']:.7g} W",
+    }[kind]
+    return f"infeasible Allocation{f' in cell {b}' if len(cells) > 1 else ''}: {reason}"
+
+
+@leaf
+def equal_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
+    """Equal power, or less for a user whose own credit does not cover it."""
+    if power.shape[1] > 0:
+        for k in range(power.shape[0]):
+            for n in range(power.shape[1]):
+                power[k, n] = setup.equal_w
+        if setup.budget == state.AVERAGE_PER_USER:
+            fit_power(setup, cell, users, share, power)
+
+
+@leaf
+def fit_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
+    """Scale the powers down into the budget."""
+    spent = 0.0
+    for k in range(len(users)):
+        own = _dot(share[k], power[k])
+        if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
+            _scale(power[k], users[k].credit / own)
+            own = users[k].credit
+        spent += own
+    if spent > cell.credit * (1.0 + 1e-13):
+        for k in range(len(users)):
+            _scale(power[k], cell.credit / spent)
+
+
+@leaf
+def _accept_share(setup: Record, asked: Floats, share: Floats, booked: Floats) -> tuple[int, int, int, float]:
+    users, subchannels = asked.shape
+    units = float(setup.units)
+    for n in range(subchannels):
+        booked[n] = 0.0
+    for k in range(users):
+        faults = 0
+        for n in range(subchannels):  # no branch, so that it runs on vector registers
+            part = asked[k, n]
+            share[k, n] = np.rint(part * units) * (1.0 / units) if units > 0.0 else part
+            booked[n] += share[k, n]
+            faults += not ((part >= 0.0) & (abs(share[k, n] - part) <= _SLACK))
+        for n in range(subchannels if faults else 0):
+            if not 0.0 <= asked[k, n] < math.inf:
+                return _BAD_SHARE, k, n, asked[k, n]
+            if not abs(share[k, n] - asked[k, n]) <= _SLACK:
+                return _OFF_GRAIN, k, n, asked[k, n]
+    for n in range(subchannels):
+        if booked[n] > 1.0 + _SLACK:
+            return _OVERBOOKED, 0, n, booked[n]
+        if booked[n] > 1.0 + 1e-13:
+            for k in range(users):
+                share[k, n] /= booked[n]
+    return FEASIBLE, 0, 0, 0.0
+
+
+@leaf
+def _accept_power(
+    setup: Record, cell: Record, users: Records, asked: Floats, share: Floats, power: Floats
+) -> tuple[int, int, int, float]:
+    spent, fits = 0.0, True
+    for k in range(len(users)):
+        faults = 0
+        for n in range(asked.shape[1]):
+            faults += not ((asked[k, n] >= 0.0) & (asked[k, n] < math.inf))
+        for n in range(asked.shape[1] if faults or setup.budget == state.EQUAL else 0):
+            if not 0.0 <= asked[k, n] < math.inf:
+                return _BAD_POWER, k, n, asked[k, n]
+            if (
+                setup.budget == state.EQUAL
+                and share[k, n] > 0.0
+                and abs(asked[k, n] / setup.equal_w - 1.0) > _SLACK
+            ):
+                return _NOT_EQUAL, k, n, asked[k, n]
+        for n in range(power.shape[1]):
+            power[k, n] = asked[k, n]
+        own = _dot(share[k], asked[k])
+        if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
+            if own > users[k].credit * (1.0 + _SLACK):
+                return _OVER_OWN_BUDGET, k, 0, own
+            fits = False
+        spent += own
+    if setup.budget != state.EQUAL:
+        if spent > cell.credit * (1.0 + _SLACK):
+            return _OVER_BUDGET, 0, 0, spent
+        if not fits or spent > cell.credit * (1.0 + 1e-13):
+            fit_power(setup, cell, users, share, power)
+    return FEASIBLE, 0, 0, 0.0
+
+
+@summing
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for n in range(len(a)):
+        total += a[n] * b[n]
+    return total
+
+
+@leaf
+def _scale(values: Floats, factor: float) -> None:
+    for n in range(len(values)):
+        values[n] *= factor

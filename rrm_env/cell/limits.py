@@ -1,0 +1,44 @@
+"""Refuses a batch that is too large, before any of it is allocated."""
+
+import numbers
+
+from rrm_env.cell import state
+from rrm_env.cell.packets import DELAY_BINS
+from rrm_env.cell.rules import ring_size
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import taps
+from rrm_env.world.events import EVENT
+from rrm_env.world.world import BLOCK, channel_span
+
+MAX_CELLS = 65_536
+MAX_THREADS = 1024
+MAX_BYTES = 16 * 2**30
+
+
+def check_size(scenario: Scenario, cells: int, threads: int) -> None:
+    """Raise a ValueError that names what to reduce."""
+    for name, count, most in (("cells (num_envs)", cells, MAX_CELLS), ("threads", threads, MAX_THREADS)):
+        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= count <= most:
+            raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
+    needed = cells * bytes_per_cell(scenario)
+    if needed > MAX_BYTES:
+        raise ValueError(
+            f"{cells:,} cell(s) of {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels would "
+            f"take about {needed / 2**30:,.0f} GiB, over the limit of {MAX_BYTES // 2**30} GiB; use fewer cells, "
+            "users or subchannels, or a smaller traffic.buffer_bits or feedback.delay_frames"
+        )
+
+
+def bytes_per_cell(scenario: Scenario) -> int:
+    """An estimate of the memory that one cell holds."""
+    users, subchannels, channel = scenario.users, scenario.cell.subchannels, scenario.channel
+    flat = len(taps(channel.profile, 0.0)[0]) == 1 and not scenario.trace.files and channel.model is None
+    width = 1 if flat else subchannels
+    moving = channel.doppler_hz is not None or any(g.speed_mps or channel.speed_mps for g in scenario.groups)
+    channels = 2 * channel_span(users, width) + 2 * scenario.feedback.delay_frames + 64 * moving
+    total = users * (16 * subchannels + 4 * width * channels + state.USER.itemsize)
+    if scenario.link.errors or not scenario.full_buffer:
+        total += (
+            users * (BLOCK * EVENT.itemsize + ring_size(scenario) * state.BURST.itemsize) + 8 * DELAY_BINS
+        )
+    return total

@@ -1,0 +1,109 @@
+"""Turns a scenario into the records that compiled code reads."""
+
+import math
+
+import numpy as np
+
+from rrm_env.arrays import Records
+from rrm_env.cell import state
+from rrm_env.cell.curves import value
+from rrm_env.cell.state import Rules
+from rrm_env.cell.utilities import pack
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import THRESHOLD_SLACK, schemes
+from rrm_env.scenario.users import Traffic
+from rrm_env.world.traffic import SILENCE_BITS, SPEECH_BITS
+
+_LINKS = {"shannon": state.SHANNON, "table": state.TABLE, "quality": state.QUALITY}
+_BUDGETS = {
+    "equal": state.EQUAL,
+    "frame": state.PER_FRAME,
+    "average": state.AVERAGE,
+    "average-per-user": state.AVERAGE_PER_USER,
+}
+_REWARDS = {"sum": state.SUM, "gain": state.GAIN, "equivalent": state.EQUIVALENT, "max-min": state.MAX_MIN}
+_OF = {"rate": state.OF_RATE, "moving": state.OF_MOVING, "mean": state.OF_MEAN, "on-time": state.OF_ON_TIME}
+
+
+def rules_of(scenario: Scenario) -> Rules:
+    """The compiled form of a scenario."""
+    utilities = pack([group.utility for group in scenario.members], scenario.users)
+    profiles = np.zeros(scenario.users, state.PROFILE)
+    profiles["curve"] = utilities.curves
+    for index, (group, users) in enumerate(scenario.spans):
+        utility, traffic = group.utility, group.traffic
+        capped = utility.target is not None
+        _assign(
+            profiles[users],
+            of=_OF[utility.of],
+            group=index,
+            full=traffic.kind == "full",
+            freeze_idle=utility.freeze_idle,
+            leaves_when_done=group.leaves_when_done,
+            capped=capped,
+            best=value(utilities.curves[users.start], utilities.tables, utility.target or 0) if capped else 0,
+            unit_bps=utility.unit_bps,
+            pace=1 / utility.window_frames,
+            initial_bps=utility.initial * utility.unit_bps,
+            buffer_bits=traffic.buffer_bits,
+            packet_bits=SPEECH_BITS if traffic.kind == "voice" else traffic.packet_bits,
+            deadline=deadline_frames(scenario, traffic),
+        )
+    return Rules(_setup(scenario), profiles, utilities.tables)
+
+
+def deadline_frames(scenario: Scenario, traffic: Traffic) -> int:
+    """The whole frames within a packet's deadline; 0 if it has none."""
+    if traffic.deadline_s is None or traffic.kind == "full":
+        return 0
+    return math.floor(min(traffic.deadline_s / scenario.cell.frame_s + 1e-6, 2.0**62))
+
+
+def ring_size(scenario: Scenario) -> int:
+    """The most frames whose arrivals can be in one user's buffer at once."""
+    sizes = [1]
+    for group, _ in scenario.spans:
+        traffic = group.traffic
+        if traffic.kind != "full" and not group.leaves_when_done:
+            packets = traffic.buffer_bits / (SILENCE_BITS if traffic.kind == "voice" else traffic.packet_bits)
+            sizes.append(min(int(packets), deadline_frames(scenario, traffic) or 2**62, scenario.frames) + 2)
+    return max(sizes)
+
+
+def _setup(scenario: Scenario) -> Records:
+    cell, link = scenario.cell, scenario.link
+    lowest_db, bits = schemes(link.table)
+    spare = state.MAX_SCHEMES - len(bits)
+    setup = np.zeros(1, state.SETUP)
+    _assign(
+        setup,
+        subchannels=cell.subchannels,
+        units=cell.units,
+        frames=scenario.frames,
+        frame_s=cell.frame_s,
+        symbols_hz=scenario.symbols_hz,
+        power_w=cell.power_w,
+        equal_w=cell.equal_power_w,
+        budget=_BUDGETS[cell.power],
+        reward=_REWARDS[scenario.reward] if isinstance(scenario.reward, str) else state.SUM,
+        weight_range=scenario.weight_range,
+        link=_LINKS[link.kind],
+        gap=10 ** (link.gap_db / 10),
+        step=link.step_bps / scenario.symbols_hz,
+        thresholds=np.pad(10 ** (lowest_db / 10) * THRESHOLD_SLACK, (0, spare), constant_values=np.inf),
+        efficiencies=np.pad(bits, (1, spare)),
+        errors=link.errors,
+        bler_exponent=10 * link.bler_slope,
+        olla_up=10 ** min(link.olla_step_db * link.target_bler / (1 - link.target_bler) / 10, 10),
+        olla_down=10 ** (-link.olla_step_db / 10),
+        harq_delay=link.harq_delay_frames,
+        harq_retries=link.harq_retries,
+        report_delay=scenario.feedback.delay_frames,
+        report_period=scenario.feedback.period_frames,
+    )
+    return setup
+
+
+def _assign(records: Records, **fields: object) -> None:
+    for name, field in fields.items():
+        records[name] = field

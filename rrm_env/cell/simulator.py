@@ -1,0 +1,123 @@
+"""A batch of cells that move through their episodes in step. It knows nothing of Gymnasium."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrm_env.arrays import Floats, Records
+from rrm_env.cell import allocation, state
+from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.frame import transmit
+from rrm_env.cell.limits import check_size
+from rrm_env.cell.packets import DELAY_BINS
+from rrm_env.cell.queues import admit
+from rrm_env.cell.report import Report, View
+from rrm_env.cell.rules import ring_size, rules_of
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.threads import Threads
+from rrm_env.world.streams import Streams
+from rrm_env.world.world import World
+
+
+class Simulator:
+    """Fill `share` and `power`, by `accept` or directly, and call `step`.
+
+    It leaves the frame's results in `ledger` (cells, 5, K) and `totals` (cells, 2), which the next step
+    overwrites.
+    """
+
+    def __init__(self, scenario: Scenario, cells: int = 1, threads: int = 1) -> None:
+        check_size(scenario, cells, threads)
+        self.scenario, self.rules, self.threads = scenario, rules_of(scenario), Threads(cells, threads)
+        self.world = World(scenario, cells, self.threads)
+        users, subchannels = scenario.users, scenario.cell.subchannels
+        self.cells: Records = np.zeros(cells, state.CELL)
+        self.users: Records = np.zeros((cells, users), state.USER)
+        queued = users * self.world.eventful
+        self.queues = state.Queues(
+            np.zeros((cells, queued), state.FLOW),
+            np.zeros((cells, queued, ring_size(scenario)), state.BURST),
+            np.zeros((cells, queued, scenario.link.harq_processes * scenario.link.errors), state.BLOCK),
+            np.zeros((cells, DELAY_BINS * self.world.eventful)),
+        )
+        self.share = np.zeros((cells, users, subchannels))
+        self.power = np.zeros((cells, users, subchannels * (scenario.cell.power != "equal")))
+        self.ledger, self.totals = np.zeros((cells, 5, users)), np.zeros((cells, 2))
+        self.streams: Sequence[Streams] = ()
+        self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
+        self._first_offset = 10 ** (scenario.link.olla_start_db / 10) if scenario.link.errors else 1.0
+
+    def reset(self, streams: Sequence[Streams]) -> None:
+        """Start an episode in every cell."""
+        self.streams = streams
+        self.world.reset(streams)
+        profiles, power_w = self.rules.profiles, self.scenario.cell.power_w
+        for array in (self.cells, self.users, self.queues.flows, self.queues.delays, self.ledger, self.share):
+            array.view(np.uint8)[...] = 0
+        self.cells["credit"], self.users["credit"] = power_w, power_w / len(profiles)
+        self.users["offset"] = self._first_offset
+        if self.world.eventful:  # every user comes by way of its first event
+            self._admit()
+        else:
+            self.users["active"], self.users["queue"] = True, np.inf
+            self.users["throughput"] = profiles["initial_bps"]
+            self.users["level"] = profiles["initial_bps"] / profiles["unit_bps"]
+
+    def accept(self, share: Floats, power: Floats | None) -> None:
+        """Take an allocation, (cells, K, N), for the next step; a ValueError says why it is infeasible."""
+        fault = allocation.accept(
+            self.rules.setup,
+            self.cells,
+            self.users,
+            share,
+            self._no_power if power is None else power,
+            self.share,
+            self.power,
+            self._booked,
+        )
+        if fault[0] != allocation.FEASIBLE:
+            raise ValueError(allocation.explain(fault, self.rules.setup[0], self.cells, self.users))
+
+    def step(self) -> None:
+        """Run one frame, and move on to the next."""
+        world = self.world
+        traffic = (self.queues, world.events, world.reported) if world.eventful else None
+        arrays = (
+            self.cells,
+            self.users,
+            world.snr,
+            self.share,
+            self.power,
+            self.ledger,
+            self.totals,
+            traffic,
+        )
+        self.threads.call(transmit, self.rules, arrays)
+        world.advance()
+        if world.eventful:
+            self._admit()
+
+    def view(self) -> View:
+        """What the base station knows, in arrays that the next step changes."""
+        return View(self.cells, self.users, self.world.reported, self.world.mean, self.queues.flows)
+
+    def report(self, batched: bool) -> Report:
+        """A snapshot of what the base station knows."""
+        cells, users, flows = (_copy(array) for array in (self.cells, self.users, self.queues.flows))
+        snr, mean = self.world.reported.copy(), self.world.mean.copy()
+        if self.world.eventful and not (active := users["active"]).all():
+            snr[~active], mean[~active] = 0, 0  # the channel of an empty place is its next user's
+        return Report(self.rules, View(cells, users, snr, mean, flows), batched)
+
+    def last_allocation(self, cell: int = 0) -> Allocation:
+        """What the last frame carried out in one cell."""
+        return Allocation(self.share[cell].copy(), self.power[cell].copy() if self.power.size else None)
+
+    def _admit(self) -> None:
+        fixed = (self.rules.setup, self.rules.profiles, self.world.frame, self._first_offset)
+        self.threads.call(admit, fixed, (self.users, self.queues, self.world.events))
+
+
+def _copy(records: Records) -> Records:
+    """Copy as bytes: NumPy copies a structured array field by field, which is many times slower."""
+    return np.ndarray(records.shape, records.dtype, bytearray(records.view(np.uint8).data))

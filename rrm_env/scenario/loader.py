@@ -1,0 +1,128 @@
+"""Finds, reads, checks and writes scenarios."""
+
+import os
+import re
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rrm_env.names import unknown
+from rrm_env.scenario.overrides import FOR_EVERY_GROUP, Data, apply, plain
+from rrm_env.scenario.scenario import FORMAT, Scenario
+from rrm_env.scenario.section import explain
+from rrm_env.text import read_text
+
+BUILT_IN = (
+    "Elastic",
+    "Bursty",
+    "HardQoS",
+    "Mixed",
+    "SemiElastic",
+    "Fairness",
+    "TimeSharing",
+    "PowerControl",
+    "LimitedFeedback",
+    "MaxMin",
+    "Deadline",
+    "StaleCSI",
+    "Churn",
+)
+_MAX_BYTES = 1_000_000
+
+ScenarioSource = str | os.PathLike[str] | Scenario
+
+
+def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+    """A built-in scenario by name or id, a TOML file, or a scenario, with the overrides merged in."""
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        data, label = apply({}, plain(source)), source.name
+    else:
+        data, label = _read(source), os.fspath(source)
+    keys = [*Scenario.model_fields, "users", *FOR_EVERY_GROUP]
+    try:
+        data = apply(data, overrides)
+        for key in data.keys() - set(keys):
+            raise ValueError(unknown("key", key, keys))
+        groups = [{**group, "name": name} for name, group in data["groups"].items()]
+        return Scenario.model_validate({**data, "groups": groups})
+    except ValidationError as error:
+        raise ValueError(f"{label}: {explain(error, {'groups': list(data['groups'])})}") from None
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+
+
+def describe(scenario: Scenario) -> Data:
+    """Every value of a scenario as plain data that TOML and JSON can hold.
+
+    A Python function or a loaded trace, which no file can hold, appears as `<its name>`.
+    """
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: convert(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list | tuple):
+            return [convert(item) for item in value]
+        if isinstance(value, str | int | float):
+            return value
+        if hasattr(type(value), "model_fields"):
+            return convert(dict(value))
+        return f"<{getattr(value, 'name', None) or getattr(value, '__qualname__', type(value).__name__)}>"
+
+    data: Data = convert(scenario)
+    return {**data, "groups": {group.pop("name"): group for group in data["groups"]}}
+
+
+def _read(source: str | os.PathLike[str]) -> Data:
+    text = os.fspath(source)
+    name = _built_in(text)
+    if name is not None:
+        return _read_built_in(name)
+    path = Path(text)
+    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        raise ValueError(unknown("scenario", text, BUILT_IN))
+    content = read_text(path, max_bytes=_MAX_BYTES)
+    try:
+        data = tomllib.loads(content)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if data.get("format", FORMAT) != FORMAT:
+        raise ValueError(f"{path} has format {data['format']!r}; this rrm-env reads format {FORMAT}")
+    base = data.pop("base", None)
+    start = {}
+    if base is not None:
+        if (name := _built_in(str(base))) is None:
+            raise ValueError(f"{path}: {unknown('base', base, BUILT_IN)}")
+        start = _read_built_in(name)
+    try:
+        return _beside(path, apply(start, {"name": path.stem, **data}))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _built_in(text: str) -> str | None:
+    wanted = re.sub(r"^rrm_env/|-v0$", "", text).lower()
+    return next((name for name in BUILT_IN if name.lower() == wanted), None)
+
+
+def _read_built_in(name: str) -> Data:
+    folder = resources.files("rrm_env.configs")
+    data = tomllib.loads(folder.joinpath(f"{name}.toml").read_text(encoding="utf-8"))
+    tuned = folder.joinpath("tuned", f"{name}.toml")
+    if tuned.is_file():
+        data |= tomllib.loads(tuned.read_text(encoding="utf-8"))
+    return apply({}, {"name": name, **data})
+
+
+def _beside(path: Path, data: Data) -> Data:
+    """Take a file's relative trace paths from the file's own folder."""
+    files = data.get("trace", {}).get("files", [])
+    listed = files if isinstance(files, list | tuple) else [files]
+    if not listed:
+        return data
+    found = [str(path.parent / file) if isinstance(file, str) else file for file in listed]
+    return {**data, "trace": {**data["trace"], "files": found}}

@@ -1,0 +1,120 @@
+"""A whole scenario."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
+from rrm_env.scenario.section import Section
+from rrm_env.scenario.users import MAX_USERS, Group
+
+FORMAT = 1
+MAX_LINKS = 2**24  # users x subchannels
+MAX_GROUPS = 32
+_MAX_EVENTS = 100  # spells, pictures or files of one user in one frame
+_MAX_PACKETS = 1e7  # likewise
+
+ActionMode = Literal["allocation", "assignment", "shares", "weights"]
+
+
+class Scenario(Section):
+    """One cell, its users and what they value. Frozen: `load_scenario(scenario, ...)` makes a variant."""
+
+    format: int = FORMAT
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "Custom"
+    description: str = ""
+    frames: Annotated[int, Field(ge=1, le=2_000_000_000)] = 1000  # an episode
+    reward: Literal["sum", "gain", "equivalent", "max-min"] | Callable[..., Any] = "sum"
+    action: ActionMode = "weights"
+    weight_range: Annotated[float, Field(gt=0, le=300)] = 5.0  # the log priority of a `weights` action of 1
+    observation: Literal["features", "full"] = "features"
+    features: tuple[str, ...] | None = None  # None: those that matter in this scenario
+    reference: str = "gradient"  # the baseline that scores 1
+    baselines: dict[str, dict[str, Any]] = Field(default_factory=dict)  # their parameters here
+
+    cell: Cell = Field(default_factory=Cell)
+    link: Link = Field(default_factory=Link)
+    channel: Channel = Field(default_factory=Channel)
+    feedback: Feedback = Field(default_factory=Feedback)
+    trace: Replay = Field(default_factory=Replay)
+    groups: Annotated[tuple[Group, ...], Field(max_length=MAX_GROUPS)]
+
+    @property
+    def users(self) -> int:
+        """K, the number of users, or of places for users who come and go."""
+        return sum(group.users for group in self.groups)
+
+    @property
+    def members(self) -> tuple[Group, ...]:
+        """Each user's group, in the order of the users."""
+        return tuple(group for group in self.groups for _ in range(group.users))
+
+    @property
+    def spans(self) -> tuple[tuple[Group, slice], ...]:
+        """Each group that has users, with their indices."""
+        spans, start = [], 0
+        for group in self.groups:
+            if group.users:
+                spans.append((group, slice(start, start + group.users)))
+            start += group.users
+        return tuple(spans)
+
+    @property
+    def symbols_hz(self) -> float:
+        """The symbols a second that carry data on one subchannel."""
+        return self.cell.subchannel_hz * (1 - self.link.overhead)
+
+    @property
+    def full_buffer(self) -> bool:
+        """Whether every user is always there and always has data."""
+        return all(group.traffic.kind == "full" and group.stay is None for group, _ in self.spans)
+
+    @field_validator("format")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this rrm-env reads format {FORMAT}, not {version}; upgrade rrm-env")
+        return version
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not 1 <= self.users <= MAX_USERS:
+            raise ValueError(f"users must be between 1 and {MAX_USERS:,}, not {self.users:,}")
+        if self.users * self.cell.subchannels > MAX_LINKS:
+            raise ValueError(f"users x cell.subchannels must be at most {MAX_LINKS:,}")
+        if len({group.name for group in self.groups}) < len(self.groups):
+            raise ValueError("two groups have the same name")
+        if self.feedback.cqi and self.link.kind != "table":
+            raise ValueError("feedback.cqi needs link.kind = 'table'")
+        if self.trace.files and self.channel.model is not None:
+            raise ValueError("trace and channel.model both replace the channel; give only one")
+        if self.reward == "equivalent":
+            first, *others = (group.utility for group, _ in self.spans)
+            if first.kind == "step" or first.target or any(other != first for other in others):
+                raise ValueError("reward 'equivalent' needs one strictly increasing utility for all users")
+        for group, _ in self.spans:
+            _check_timing(group, self.cell.frame_s)
+        return self
+
+
+def _check_timing(group: Group, frame_s: float) -> None:
+    """Refuse traffic that the frame is too coarse to follow."""
+    traffic, where = group.traffic, f"groups.{group.name}.traffic"
+    if traffic.kind == "full":
+        return
+    if traffic.deadline_s is not None and traffic.deadline_s < frame_s * (1 - 1e-9):
+        raise ValueError(f"{where}.deadline_s is shorter than cell.frame_s, so no packet could meet it")
+    gaps_s = {
+        "on-off": {"on_s": traffic.on_s, "off_s": traffic.off_s},
+        "voice": {"on_s": traffic.on_s, "off_s": traffic.off_s},
+        "periodic": {"period_s": traffic.period_s},
+        "video": {"period_s": traffic.period_s},
+        "files": {"file_bits / rate_bps": traffic.file_bits / max(traffic.rate_bps, 1e-12)},
+    }
+    for key, gap_s in gaps_s.get(traffic.kind, {}).items():
+        if gap_s * _MAX_EVENTS < frame_s:
+            raise ValueError(f"{where}.{key} must be at least 1/{_MAX_EVENTS} of cell.frame_s")
+    burst_bits = max(traffic.rate_bps, traffic.rate_max_bps or 0) * max(frame_s, traffic.period_s)
+    if max(burst_bits, traffic.file_bits * (traffic.kind == "files")) > _MAX_PACKETS * traffic.packet_bits:
+        raise ValueError(f"{where} brings over {_MAX_PACKETS:,.0f} packets at once; raise packet_bits")

@@ -1,0 +1,102 @@
+"""One cell's true channel, from whichever source the scenario names."""
+
+import numpy as np
+
+from rrm_env.arrays import Bools, Singles
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.world.fading import make_fading
+from rrm_env.world.geometry import Geometry
+from rrm_env.world.replay import Logs
+from rrm_env.world.streams import Streams
+
+_MAX_SNR = 1e30
+
+
+class SimulatedChannel:
+    """Geometry times fading. Every channel draws SNR per watt (frames, K, width) and its mean (frames, K)."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
+        self.width = self._fading.width
+        comings = any(group.stay for group, _ in scenario.spans)
+        self.steady = not (self._geometry.moves or (comings and self._geometry.random))
+        self._mean = self._geometry.now()[None]
+
+    def reset(self, streams: Streams) -> None:
+        self._fading.reset(streams.of("fading"))
+        if self._geometry.random:
+            self._geometry.reset(streams.of("geometry"))
+            self._mean = self._geometry.now()[None]
+
+    def plan(self, frames: int, vacated: Bools | None) -> None:
+        """Walk the users through a block of frames, which `draw` then takes in pieces."""
+        if not self.steady:
+            self._mean = self._geometry.draw(frames, vacated)
+
+    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
+        """The next frames, which lie `offset` into the block. A mean that is steady has one row."""
+        mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + frames]
+        snr = self._fading.draw(frames)
+        snr *= mean[:, :, None]
+        return snr, mean
+
+
+class _Given:
+    """A channel that has no geometry."""
+
+    steady = False
+
+    def plan(self, frames: int, vacated: Bools | None) -> None:
+        """There is nobody to walk."""
+
+
+class ReplayedChannel(_Given):
+    """Logs, with or without fading laid over them."""
+
+    def __init__(self, scenario: Scenario, logs: Logs) -> None:
+        self._logs, self._fading = logs, make_fading(scenario) if scenario.trace.fading else None
+        self.width = max(logs.width, self._fading.width if self._fading else 1)
+
+    def reset(self, streams: Streams) -> None:
+        self._starts, self._frame = self._logs.starts(streams.of("replay")), 0
+        if self._fading:
+            self._fading.reset(streams.of("fading"))
+
+    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
+        snr = self._logs.draw(self._starts, self._frame, frames)
+        self._frame += frames
+        return snr * self._fading.draw(frames) if self._fading else snr, snr.mean(axis=2)
+
+
+class CustomChannel(_Given):
+    """A user's `channel.model`, checked as it draws."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.width = scenario, scenario.cell.subchannels
+
+    def reset(self, streams: Streams) -> None:
+        assert self._scenario.channel.model is not None
+        self._draw = self._scenario.channel.model(self._scenario, streams.of("model"))
+
+    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
+        snr, shape = np.asarray(self._draw(frames)), (frames, self._scenario.users, self.width)
+        if snr.shape not in (shape, (*shape[:2], 1)):
+            raise ValueError(
+                f"channel.model gave shape {snr.shape}, not (frames, users, subchannels) {shape}"
+            )
+        if np.iscomplexobj(snr) or not ((snr >= 0) & (snr <= _MAX_SNR)).all():
+            raise ValueError(f"channel.model must give real, linear SNRs from 0 to {_MAX_SNR:g}, and no NaN")
+        single = np.broadcast_to(snr, shape).astype(np.float32)
+        return single, single.mean(axis=2)
+
+
+AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel
+
+
+def make_channels(scenario: Scenario, cells: int) -> list[AnyChannel]:
+    """One channel for each cell."""
+    if scenario.trace.files:
+        logs = Logs(scenario)
+        return [ReplayedChannel(scenario, logs) for _ in range(cells)]
+    kind = SimulatedChannel if scenario.channel.model is None else CustomChannel
+    return [kind(scenario) for _ in range(cells)]

@@ -1,0 +1,131 @@
+"""Fast fading: the power gain of each user on each subchannel, frame by frame.
+
+Every model draws (frames, K, width) float32, where width is 1 for a flat channel and N otherwise.
+The result does not depend on how the frames are split between calls.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from rrm_env.arrays import Array, Floats, Singles
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import taps
+from rrm_env.world.geometry import per_user
+from rrm_env.world.path_loss import LIGHT_MPS
+
+_ANGLES = 16  # each gives two rays, at plus and minus its Doppler shift
+
+
+class Fading(Protocol):
+    width: int
+
+    def reset(self, rng: np.random.Generator) -> None:
+        """Start an episode."""
+
+    def draw(self, frames: int) -> Singles:
+        """The gains of the next frames, in a new array."""
+
+
+def make_fading(scenario: Scenario) -> Fading:
+    """The model that the scenario's channel names."""
+    channel = scenario.channel
+    if channel.fading != "rayleigh":
+        return Flat(scenario.users, channel.fading)
+    doppler_hz = per_user(scenario, "speed_mps") * channel.carrier_hz / LIGHT_MPS
+    if channel.doppler_hz is not None:
+        doppler_hz[:] = channel.doppler_hz
+    response = tap_response(scenario)
+    if channel.doppler_hz is not None or doppler_hz.any():
+        return Jakes(response, 2 * np.pi * doppler_hz * scenario.cell.frame_s)
+    return Flat(scenario.users, "rayleigh") if response.shape[1] == 1 else DelayLine(scenario.users, response)
+
+
+def tap_response(scenario: Scenario) -> Array:
+    """What each tap adds to each subchannel's centre frequency, (taps, width) complex."""
+    delay_s, power = taps(scenario.channel.profile, scenario.channel.delay_spread_s)
+    if len(power) == 1:
+        return np.ones((1, 1), np.complex64)
+    frequency_hz = np.arange(scenario.cell.subchannels) * scenario.cell.subchannel_hz
+    response = np.sqrt(power)[:, None] * np.exp(-2j * np.pi * np.outer(delay_s, frequency_hz))
+    return np.asarray(response, np.complex64)
+
+
+class Flat:
+    """One gain a user, independent between frames: exponential, uniform on (0, 1], or 1."""
+
+    width = 1
+
+    def __init__(self, users: int, kind: str) -> None:
+        self._users, self._kind = users, kind
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
+    def draw(self, frames: int) -> Singles:
+        shape = (frames, self._users, 1)
+        if self._kind == "rayleigh":
+            return self._rng.standard_exponential(shape, np.float32)
+        if self._kind == "uniform":
+            return 1 - self._rng.random(shape, np.float32)
+        return np.ones(shape, np.float32)
+
+
+class DelayLine:
+    """Rayleigh taps, independent between frames."""
+
+    def __init__(self, users: int, response: Array) -> None:
+        self._users, self.width = users, response.shape[1]
+        # the complex product as two real ones, from the taps' real and imaginary parts
+        half = response * np.float32(np.sqrt(0.5))
+        self._to_real = np.vstack([half.real, -half.imag])
+        self._to_imaginary = np.vstack([half.imag, half.real])
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
+    def draw(self, frames: int) -> Singles:
+        parts = self._rng.standard_normal((frames, self._users, len(self._to_real)), np.float32)
+        return _power(parts @ self._to_real, parts @ self._to_imaginary)
+
+
+class Jakes:
+    """Taps that each sum 32 rays of random phase, so that their time correlation is J0(2 pi f t).
+
+    The rays' angles are evenly spread, with a random turn for each user. Their mean power is exactly 1;
+    the fourth moment of a single tap is 2 - 1/32, against Rayleigh's 2.
+    """
+
+    def __init__(self, response: Array, turn_per_frame: Floats) -> None:
+        self._response, self._turn, self.width = response, turn_per_frame, response.shape[1]
+
+    def reset(self, rng: np.random.Generator) -> None:
+        users = len(self._turn)
+        angles = (np.arange(_ANGLES) + rng.random((users, 1))) * (np.pi / 2 / _ANGLES)
+        self._cycles = self._turn[:, None] * np.cos(angles) / (2 * np.pi)
+        phases = rng.random((2, users, _ANGLES, len(self._response)), np.float32) * np.float32(2 * np.pi)
+        rays = (np.cos(phases) + 1j * np.sin(phases)) * np.float32((2 * _ANGLES) ** -0.5)
+        up, down = rays @ self._response
+        # up e^(ix) + down e^(-ix) = (up + down) cos x + i (up - down) sin x
+        mix = np.concatenate([up + down, 1j * (up - down)], axis=1)
+        self._to_real, self._to_imaginary = np.ascontiguousarray(mix.real), np.ascontiguousarray(mix.imag)
+        self._frame = 0
+
+    def draw(self, frames: int) -> Singles:
+        cycles = self._cycles[:, :, None] * np.arange(self._frame, self._frame + frames, dtype=float)
+        self._frame += frames
+        cycles -= np.rint(cycles)
+        phase = cycles.astype(np.float32)
+        phase *= np.float32(2 * np.pi)
+        waves = np.empty((len(phase), 2 * _ANGLES, frames), np.float32)
+        np.cos(phase, out=waves[:, :_ANGLES])
+        np.sin(phase, out=waves[:, _ANGLES:])
+        by_frame = waves.transpose(0, 2, 1)
+        return _power(by_frame @ self._to_real, by_frame @ self._to_imaginary).transpose(1, 0, 2)
+
+
+def _power(real: Singles, imaginary: Singles) -> Singles:
+    real *= real
+    imaginary *= imaginary
+    real += imaginary
+    return real

@@ -1,0 +1,50 @@
+"""Path loss models: a power law, and the urban macro and micro cells of 3GPP TR 38.901."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrm_env.arrays import Floats
+from rrm_env.scenario.radio import Channel
+
+LIGHT_MPS = 299_792_458.0
+_USER_HEIGHT_M = 1.5
+
+
+class _Urban(NamedTuple):
+    mast_m: float
+    line_of_sight: tuple[float, float, float]  # intercept, slope before the breakpoint, breakpoint factor
+    obstructed: tuple[float, float, float]  # intercept, distance slope, frequency slope
+    shadowing: dict[bool, tuple[float, float]]  # by line of sight: deviation (dB), decorrelation (m)
+
+
+_URBAN = {
+    "uma": _Urban(25.0, (28.0, 22.0, 9.0), (13.54, 39.08, 20.0), {True: (4.0, 37.0), False: (6.0, 50.0)}),
+    "umi": _Urban(10.0, (32.4, 21.0, 9.5), (22.4, 35.3, 21.3), {True: (4.0, 10.0), False: (7.82, 13.0)}),
+}
+
+
+def loss_db(channel: Channel, distance_m: Floats) -> Floats:
+    """The path loss at a distance along the ground."""
+    if channel.path_loss == "power-law":
+        return channel.loss_1m_db + 10 * channel.exponent * np.log10(distance_m)
+    model = _URBAN[channel.path_loss]
+    height_m = model.mast_m - _USER_HEIGHT_M
+    log_d, log_f = np.log10(distance_m**2 + height_m**2) / 2, np.log10(channel.carrier_hz / 1e9)
+    breakpoint_m = 4 * (model.mast_m - 1) * (_USER_HEIGHT_M - 1) * channel.carrier_hz / LIGHT_MPS
+    intercept, slope, factor = model.line_of_sight
+    far = 40 * log_d - factor * np.log10(breakpoint_m**2 + height_m**2)
+    loss: Floats = intercept + 20 * log_f + np.where(distance_m <= breakpoint_m, slope * log_d, far)
+    if not channel.line_of_sight:
+        intercept, slope, factor = model.obstructed
+        loss = np.maximum(loss, intercept + slope * log_d + factor * log_f)
+    return loss
+
+
+def shadowing(channel: Channel) -> tuple[float, float]:
+    """The deviation of shadowing in dB, and the distance over which its correlation falls to 1/e."""
+    model = _URBAN.get(channel.path_loss)
+    deviation_db, distance_m = model.shadowing[channel.line_of_sight] if model else (0.0, 50.0)
+    if channel.shadowing_db is not None:
+        deviation_db = channel.shadowing_db
+    return deviation_db, channel.decorrelation_m or distance_m

@@ -1,0 +1,63 @@
+"""Plays logged channels back, one log a user."""
+
+import numpy as np
+
+from rrm_env.arrays import Floats, Singles
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import CQI_SNR_DB
+from rrm_env.world.traces import Trace, read_trace
+
+_NOT_READ_OPTIONS = {"files", "fading", "offset_db"}
+
+
+def with_traces_read(scenario: Scenario) -> Scenario:
+    """The scenario with each trace path replaced by its content, so that it needs no disk."""
+    replay = scenario.trace
+    if all(isinstance(file, Trace) for file in replay.files):
+        return scenario
+    options = replay.model_dump(exclude=_NOT_READ_OPTIONS, exclude_none=True)
+    files = tuple(file if isinstance(file, Trace) else read_trace(file, **options) for file in replay.files)
+    return scenario.model_copy(update={"trace": replay.model_copy(update={"files": files})})
+
+
+class Logs:
+    """A scenario's traces, as SNR per watt on its subchannels.
+
+    User k follows log k modulo their number, from a start drawn for the episode. Each sample holds until
+    the next, and a log that runs out plays backward, so that the channel never jumps.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        traces: tuple[Trace, ...] = with_traces_read(scenario).trace.files
+        cell, self._users = scenario.cell, scenario.users
+        self.width = cell.subchannels if any(trace.snr_db.shape[1] > 1 for trace in traces) else 1
+        self._rows_per_frame = [cell.frame_s / (trace.period_s or cell.frame_s) for trace in traces]
+        self._snr = []
+        for trace in traces:
+            snr = 10 ** ((_regroup(trace.snr_db, self.width) + scenario.trace.offset_db) / 10)
+            if scenario.link.kind == "quality":  # capacity, as a part of that at the best CQI
+                snr = np.log1p(snr) / np.log1p(10 ** (CQI_SNR_DB[-1] / 10))
+            self._snr.append((snr / cell.equal_power_w).astype(np.float32))
+
+    def starts(self, rng: np.random.Generator) -> Floats:
+        """Where each user begins, as a part of its log."""
+        return rng.random(self._users)
+
+    def draw(self, starts: Floats, first: int, frames: int) -> Singles:
+        """The SNR per watt from frame `first` on, (frames, K, width)."""
+        out = np.empty((frames, self._users, self.width), np.float32)
+        for index, (snr, pace) in enumerate(zip(self._snr, self._rows_per_frame, strict=True)):
+            users, length = slice(index, None, len(self._snr)), len(snr)
+            elapsed = np.floor(np.arange(first, first + frames)[:, None] * pace + 1e-9)
+            rows = (np.floor(starts[users] * length) + elapsed).astype(np.int64) % (2 * length)
+            out[:, users] = snr[np.minimum(rows, 2 * length - 1 - rows)]
+        return out
+
+
+def _regroup(snr_db: Floats, width: int) -> Floats:
+    """Spread a log's columns over `width` subchannels: neighbours are averaged in dB, or repeated."""
+    columns = snr_db.shape[1]
+    firsts = np.arange(width) * columns // width
+    if columns <= width:
+        return snr_db[:, firsts]
+    return np.add.reduceat(snr_db, firsts, axis=1) / np.diff(firsts, append=columns)

@@ -1,0 +1,19 @@
+"""The random streams of one episode of one cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# A stream is known by its position here, so new ones go at the end.
+_PURPOSES = ("fading", "geometry", "traffic", "stays", "errors", "replay", "model", "policy")
+
+
+class Streams(NamedTuple):
+    """Independent generators for each purpose, so that an option does not disturb the other draws."""
+
+    seed: int
+    episode: int  # 0 for the episode that a seeded reset starts
+
+    def of(self, purpose: str, index: int = 0) -> np.random.Generator:
+        key = (self.episode, _PURPOSES.index(purpose), index)
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))

@@ -1,0 +1,148 @@
+"""Packet arrivals for one group of users. Each source starts in its steady state."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from rrm_env.arrays import Array, Floats
+from rrm_env.scenario.users import Traffic
+
+SPEECH_BITS, SPEECH_PERIOD_S = 320, 0.02
+SILENCE_BITS, SILENCE_PERIOD_S = 120, 0.16
+
+Arrivals = tuple[Array, Array]  # packets, and their bits in all: (frames, users) each
+
+
+class Source(Protocol):
+    def draw(self, frames: int) -> Arrivals:
+        """What arrives in time for each of the next frames."""
+
+
+class _Base:
+    def __init__(self, traffic: Traffic, users: int, frame_s: float, rng: np.random.Generator) -> None:
+        self._traffic, self._users, self._frame_s, self._rng = traffic, users, frame_s, rng
+        self._start()
+
+    def _start(self) -> None:
+        """Draw what lasts between calls."""
+
+    def _packets(self, packets: Array) -> Arrivals:
+        return packets, packets * self._traffic.packet_bits
+
+    def _objects(self, counts: Array, mean_bits: float) -> Arrivals:
+        """Pictures or files of log-normal size, each cut into packets."""
+        where = np.repeat(np.flatnonzero(counts), counts[counts > 0])
+        sizes = object_packets(self._traffic, mean_bits, len(where), self._rng)
+        return self._packets(np.bincount(where, sizes, counts.size).reshape(counts.shape))
+
+
+class Poisson(_Base):
+    def draw(self, frames: int) -> Arrivals:
+        mean = self._traffic.rate_bps * self._frame_s / self._traffic.packet_bits
+        return self._packets(self._rng.poisson(mean, (frames, self._users)))
+
+
+class Files(_Base):
+    def draw(self, frames: int) -> Arrivals:
+        mean = self._traffic.rate_bps * self._frame_s / self._traffic.file_bits
+        return self._objects(self._rng.poisson(mean, (frames, self._users)), self._traffic.file_bits)
+
+
+class Periodic(_Base):
+    def _start(self) -> None:
+        self._clock = _Counter(self._rng.random(self._users))
+
+    def draw(self, frames: int) -> Arrivals:
+        return self._packets(self._clock.ticks(frames, self._frame_s / self._traffic.period_s))
+
+
+class Video(Periodic):
+    def draw(self, frames: int) -> Arrivals:
+        pictures = self._clock.ticks(frames, self._frame_s / self._traffic.period_s)
+        return self._objects(pictures, self._traffic.rate_bps * self._traffic.period_s)
+
+
+class OnOff(_Base):
+    def _start(self) -> None:
+        traffic = self._traffic
+        self._spells = _Spells(traffic, self._users, self._rng, traffic.rate_bps, traffic.rate_max_bps)
+        self._counter = _Counter(self._rng.random(self._users))
+
+    def draw(self, frames: int) -> Arrivals:
+        bits = self._spells.integrate(frames, self._frame_s)
+        return self._packets(self._counter.count(bits / self._traffic.packet_bits))
+
+
+class Voice(_Base):
+    def _start(self) -> None:
+        self._spells = _Spells(self._traffic, self._users, self._rng, 1.0, None)
+        self._speech, self._silence = (_Counter(phase) for phase in self._rng.random((2, self._users)))
+
+    def draw(self, frames: int) -> Arrivals:
+        talk_s = self._spells.integrate(frames, self._frame_s)
+        quiet_s = np.arange(1, frames + 1)[:, None] * self._frame_s - talk_s
+        speech = self._speech.count(talk_s / SPEECH_PERIOD_S)
+        silence = self._silence.count(quiet_s / SILENCE_PERIOD_S)
+        return speech + silence, speech * SPEECH_BITS + silence * SILENCE_BITS
+
+
+SOURCES: dict[str, Callable[[Traffic, int, float, np.random.Generator], Source]] = {
+    "on-off": OnOff,
+    "poisson": Poisson,
+    "periodic": Periodic,
+    "voice": Voice,
+    "video": Video,
+    "files": Files,
+}
+
+
+def object_packets(traffic: Traffic, mean_bits: float, count: int, rng: np.random.Generator) -> Floats:
+    """The packets in each of `count` pictures or files, rounded at random so as to keep the mean."""
+    sizes = mean_bits * rng.lognormal(-(traffic.size_spread**2) / 2, traffic.size_spread, count)
+    return np.floor(sizes / traffic.packet_bits + rng.random(count))
+
+
+class _Counter:
+    """Turns a growing quantity into the whole units that each frame completes."""
+
+    def __init__(self, part: Floats) -> None:
+        self._part = part
+
+    def count(self, running: Floats) -> Array:
+        total = running + self._part
+        whole = np.maximum.accumulate(np.floor(total).clip(min=0))  # rounding must not undo a unit
+        self._part = total[-1] - whole[-1]
+        return np.diff(whole, axis=0, prepend=0).astype(np.int64)
+
+    def ticks(self, frames: int, per_frame: float) -> Array:
+        return self.count(np.arange(1, frames + 1)[:, None] * per_frame)
+
+
+class _Spells:
+    """Alternating ON and OFF spells of exponential length, with a rate drawn for each ON spell."""
+
+    def __init__(
+        self, traffic: Traffic, users: int, rng: np.random.Generator, low: float, high: float | None
+    ) -> None:
+        self._on_s, self._off_s, self._rng = traffic.on_s, traffic.off_s, rng
+        self._range = (low, low if high is None else high)
+        self._on = rng.random(users) < self._on_s / (self._on_s + self._off_s)
+        self._rate = rng.uniform(*self._range, users)
+
+    def integrate(self, frames: int, frame_s: float) -> Floats:
+        """The integral of the rate up to the end of each of the next frames, (frames, users)."""
+        users, times_s = len(self._on), np.arange(1, frames + 1) * frame_s
+        more = 2 * int(times_s[-1] / (self._on_s + self._off_s)) + 8
+        lengths_s = np.zeros((users, 0))
+        while lengths_s.sum(axis=1).min() <= times_s[-1]:  # having no memory, a spell can start afresh
+            on = self._on[:, None] ^ (np.arange(more) % 2 == 1)
+            lengths_s = np.hstack([lengths_s, self._rng.exponential(np.where(on, self._on_s, self._off_s))])
+        on = self._on[:, None] ^ (np.arange(lengths_s.shape[1]) % 2 == 1)
+        rates = self._rng.uniform(*self._range, on.shape)
+        rates[:, 0] = self._rate
+        ends_s = np.pad(lengths_s.cumsum(axis=1), ((0, 0), (1, 0)))
+        sums = np.pad((lengths_s * rates * on).cumsum(axis=1), ((0, 0), (1, 0)))
+        last = np.arange(users), (ends_s[:, 1:] <= times_s[-1]).sum(axis=1)
+        self._on, self._rate = on[last], rates[last]
+        return np.stack([np.interp(times_s, ends_s[k], sums[k]) for k in range(users)], axis=1)
