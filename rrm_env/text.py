@@ -57,6 +57,8 @@ def read_text(
         raise ValueError(f"{path}: not {encoding} text ({error}); save it as UTF-8") from None
     # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if 20 * text.count("\0") < len(text):  # a few are padding from fixed-width fields
+        text = text.replace("\0", " ")
     if _CONTROL.search(text):
         raise ValueError(f"{path}: not a text file: it holds binary data")
     if not text or text.isspace():

@@ -1,0 +1,63 @@
+"""What one cell of a log says: a number, nothing, or something else."""
+
+import re
+from collections.abc import Iterable
+
+from rrm_env.world.traces.options import give
+
+_MISSING = re.compile(r"-*|\?|\.|[+-]?nan|n[/.]?a\.?|<na>|nat|null|none|nil|missing|#n/a|#[\w/]+[!?]", re.I)
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?|inf(inity)?)", re.I | re.A)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups} ']\d{{3}})+([{mark}]\d*)?", re.A)
+    for mark, groups in (".,", ",.")
+}
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_CLOCK = re.compile(r"\d:\d\d|\d[_T ]\d\d[.-]\d\d[.-]\d\d")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or says that it has no value."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def has_clock(cell: str) -> bool:
+    """Whether a cell holds a time of day."""
+    return _CLOCK.search(cell) is not None
+
+
+def numeral(cell: str, decimal: str | None = None) -> str | None:
+    """A cell's number as Python spells it, or None. With no `decimal`, either mark will do."""
+    if decimal != "," and _PLAIN.fullmatch(cell):
+        return cell
+    cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
+    for mark in decimal or ",.":
+        if _GROUPED[mark].fullmatch(cell):
+            return re.sub(rf"[^\d+{mark}-]", "", cell).replace(",", ".")
+        if _PLAIN.fullmatch(plain := cell.replace(mark, ".")):
+            return plain
+    return None
+
+
+def split_db(cell: str) -> tuple[str, bool]:
+    """A cell without its trailing "dB", and whether it had one."""
+    return (cell[:-2].rstrip(), True) if cell[-2:].lower() == "db" else (cell, False)
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a number, with or without "dB"."""
+    return numeral(split_db(cell)[0]) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of cells that may run into the thousands, where "1,250" has two readings."""
+    doubtful = None
+    for cell in cells:
+        if "," in cell and numeral(cell):
+            if not _ONE_GROUP.fullmatch(cell):
+                return "." if _GROUPED["."].fullmatch(cell) else ","
+            doubtful = doubtful or cell
+    if doubtful:
+        raise ValueError(
+            f"the comma in {doubtful!r} may mark decimals or thousands; {give('decimal', *',.')}"
+        )
+    return None

@@ -1,0 +1,79 @@
+"""The reader's options, and how a message asks for one."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from rrm_env.names import unknown
+
+UNITS = ("db", "cqi", "linear")
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
+NO_COLUMN = "none"
+
+_FLAGS = {
+    "column": "--trace-column",
+    "unit": "--trace-unit",
+    "period_s": "--trace-period",
+    "time_column": "--trace-time-column",
+}
+
+
+@dataclass
+class Options:
+    """What the user said about a log, checked. `read_trace` describes the fields."""
+
+    column: str | int | None = None
+    unit: str | None = None
+    period_s: float | None = None
+    time_column: str | int | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    max_gap_s: float | None = None
+    where: str | None = None
+    missing: str | float | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        self.unit = _choice("unit", self.unit, UNITS)
+        self.time_unit = _choice("time_unit", self.time_unit, SECONDS)
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        for name in ("column", "time_column"):
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, str | Integral | None):
+                raise ValueError(f"{name} must be a column's name or index, not {value!r}")
+        for name in ("period_s", "max_gap_s"):
+            value = getattr(self, name)
+            positive = isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0
+            if value is not None and (not positive or (name == "period_s" and value == math.inf)):
+                raise ValueError(f"{name} must be a positive number of seconds, not {value!r}")
+
+
+def _choice(name: str, value: str | None, choices: Collection[str]) -> str | None:
+    if value is None:
+        return None
+    if (choice := str(value).strip().lower()) not in choices:
+        raise ValueError(unknown(name, value, choices))
+    return choice
+
+
+def give(option: str, *values: object) -> str:
+    """Ask for an option, as both Python and the command line spell it. The first value is the example."""
+    python = " or ".join(f"{option}={value!r}" for value in values)
+    word = str(values[0])
+    if any(sign in word for sign in " *()[]|;&<>$"):
+        word = f'"{word}"'
+    flag = f"{_FLAGS[option]} {word}" if option in _FLAGS else f"--set trace.{option}={word}"
+    return f"give {python} (on the command line, {flag})"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """The first few names, for a message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:40]) for name in names[:most]) + rest
+
+
+def count(number: int, thing: str) -> str:
+    """'1 row' or '2 rows'."""
+    return f"{number} {thing}{'' if number == 1 else 's'}"
