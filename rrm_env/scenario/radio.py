@@ -132,6 +132,13 @@ class Replay(Section):
     unit: str | None = None
     period_s: Positive | None = None
     time_column: str | int | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    max_gap_s: Positive | None = None
+    where: str | None = None
+    missing: str | float | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
     @field_validator("files", mode="before")
     @classmethod
