@@ -1,9 +1,6 @@
 """What one cell of a log says: a number, nothing, or something else."""
 
 import re
-from collections.abc import Iterable
-
-from rrm_env.world.traces.options import give
 
 _MISSING = re.compile(r"-*|\?|\.|[+-]?nan|n[/.]?a\.?|<na>|nat|null|none|nil|missing|#n/a|#[\w/]+[!?]", re.I)
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?|inf(inity)?)", re.I | re.A)
@@ -11,7 +8,6 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups} ']\d{{3}})+([{mark}]\d*)?", re.A)
     for mark, groups in (".,", ",.")
 }
-_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _CLOCK = re.compile(r"\d:\d\d|\d[_T ]\d\d[.-]\d\d[.-]\d\d")
 
 
@@ -27,13 +23,13 @@ def has_clock(cell: str) -> bool:
 
 def numeral(cell: str, decimal: str | None = None) -> str | None:
     """A cell's number as Python spells it, or None. With no `decimal`, either mark will do."""
+    cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
     if decimal != "," and _PLAIN.fullmatch(cell):
         return cell
-    cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
     for mark in decimal or ",.":
         if _GROUPED[mark].fullmatch(cell):
             return re.sub(rf"[^\d+{mark}-]", "", cell).replace(",", ".")
-        if _PLAIN.fullmatch(plain := cell.replace(mark, ".")):
+        if (mark == "." or "." not in cell) and _PLAIN.fullmatch(plain := cell.replace(mark, ".")):
             return plain
     return None
 
@@ -48,16 +44,9 @@ def is_number(cell: str) -> bool:
     return numeral(split_db(cell)[0]) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of cells that may run into the thousands, where "1,250" has two readings."""
-    doubtful = None
-    for cell in cells:
-        if "," in cell and numeral(cell):
-            if not _ONE_GROUP.fullmatch(cell):
-                return "." if _GROUPED["."].fullmatch(cell) else ","
-            doubtful = doubtful or cell
-    if doubtful:
-        raise ValueError(
-            f"the comma in {doubtful!r} may mark decimals or thousands; {give('decimal', *',.')}"
-        )
-    return None
+def shown_mark(cell: str) -> str | None:
+    """The decimal mark that a number shows, if only one of the two can read it."""
+    if "." not in cell and "," not in cell:
+        return None
+    marks = [mark for mark in ".," if numeral(cell, mark)]
+    return marks[0] if len(marks) == 1 else None

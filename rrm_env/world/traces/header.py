@@ -34,36 +34,39 @@ def _numbers_columns(cells: list[str], options: Options) -> bool:
 
 
 def find_header(top: list[Row], width: int, options: Options) -> tuple[list[str], int | None]:
-    """The columns' names, if any, and the line on which the data starts."""
+    """The columns' names, if any, and the line on which the data starts.
+
+    The header is the last row with a known name, else the last row of text above the numbers. Rows that
+    begin with a word may be export details like "Rows,120", so a header can still follow them.
+    """
     names: list[str] = []
     known, start = False, None
     for line, cells in top:
         filled = filled_width(cells)
-        numbered = (
-            start is None and _numbers_columns(cells, options) and (cells[0] != "0" or _is_no_sample(top))
-        )
-        if numbered and cells[0] == "0":
-            continue
-        if not numbered and (is_data(cells) or all(map(is_missing, cells))):
+        if start is None and _numbers_columns(cells, options) and (cells[0] != "0" or _is_no_sample(top)):
+            if cells[0] != "0":
+                names, known = cells[:filled], True
+        elif is_data(cells) or all(map(is_missing, cells)):
             if start is None and _RULE.fullmatch(" ".join(cells)):
                 continue
-            if known:
-                return names, line
-            labelled = bool(cells[0]) and not is_data(cells[:1]) and not is_missing(cells[0])
-            if start is None and (not labelled or len(cells) >= width >= filled > 2 or filled == width):
-                start = line
-        elif len(cells) >= width and (filled > 1 or width == 1):
-            if numbered or any(_is_known(cell, options) for cell in cells):
-                if known and _is_units(cells):
-                    names = _with_units(names, cells)
-                else:
-                    names, known, start = cells[:filled], True, None
-            elif known:
-                names = _with_units(names, cells)
-            elif start is None and filled <= max(len(row) for _, row in top[-2:]):
-                names = cells[:filled]
-        elif start is None and any(_is_known(cell, options) for cell in cells) and filled > 1:
-            names, known = cells[:filled], True  # too short for the rows, as reading them will say
+            worded = not is_data(cells[:1]) and not is_missing(cells[0])
+            if known and not worded:
+                return names, start or line
+            if known or not worded or filled == width or len(cells) >= width >= filled > 2:
+                start = start or line
+        elif (filled == 1 and width > 1) or cells[:filled] == names:
+            continue  # a title, or the header again
+        elif any(_is_known(cell, options) for cell in cells) and not (known and _is_units(cells)):
+            if len(cells) >= width or not names:
+                names, known, start = cells[:filled], True, None
+        elif start is not None:
+            continue
+        elif known and any(re.search(r"\d", cell) for cell in cells):
+            start = line  # damaged data, which must not pass for a row of units
+        elif known:
+            names = _with_units(names, cells)
+        elif width <= len(cells) and filled <= max(len(row) for _, row in top[-2:]):
+            names = cells[:filled]
     return names, start
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from rrm_env.arrays import Floats
 from rrm_env.scenario.tables import CQI_SNR_DB
 from rrm_env.world.traces import headings
-from rrm_env.world.traces.cells import decimal_mark, is_missing, numeral, split_db
+from rrm_env.world.traces.cells import is_missing, numeral, split_db
 from rrm_env.world.traces.options import Options, count, give
 from rrm_env.world.traces.table import Table
 from rrm_env.world.traces.trace import MAX_VALUES, check_size
@@ -44,7 +44,7 @@ def has_values(table: Table, columns: list[int], options: Options) -> bool:
 def read_levels(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
     """The SNR in dB, (rows, columns), with NaN where a value is missing."""
     unit = _unit(table, columns, options)
-    decimal = options.decimal or (decimal_mark(table.cells(columns)) if unit == "linear" else None)
+    decimal = options.decimal or (table.decimal_mark(table.cells(columns)) if unit == "linear" else None)
     parse = _parser(unit, options, decimal)
     if len(table.lines) * len(columns) > MAX_VALUES:
         check_size(sum(1 for _ in table.rows()), len(columns), "split the file")

@@ -3,10 +3,11 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from rrm_env.world.traces import headings
+from rrm_env.world.traces.cells import shown_mark
 from rrm_env.world.traces.dialect import COMMENT, WHOLE_LINES, Row, filled_width, find_separator, split
 from rrm_env.world.traces.header import commented_header, find_header, is_data
 from rrm_env.world.traces.options import Options, count, give
@@ -16,6 +17,7 @@ _PREAMBLE_ROWS = 200
 _SAMPLE_LINES = 40
 _TOTAL = re.compile(r"\W*(grand total|totals?|sum|mean|average|avg)\b", re.I)
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(?:,(\d+))?\s*")
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2012\u2013\u2014"), "-")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
@@ -42,7 +44,7 @@ class Table:
         """The rows of data, each with a cell for every column."""
         width = len(self.names)
         for line, cells in split(self.lines, self.separator):
-            if not any(cells):
+            if not any(cells) and self.lines[line - 1] != '""':  # how one column's empty cell is saved
                 continue
             if len(cells) < width or any(cells[width:]):
                 raise ValueError(f"line {line} has {count(len(cells), 'cell')}, but the table has {width}")
@@ -52,6 +54,25 @@ class Table:
     def cells(self, columns: Sequence[int]) -> Iterator[str]:
         """The cells of some columns, row after row."""
         return (cells[column] for _, cells in self.rows() for column in columns)
+
+    def decimal_mark(self, cells: Iterable[str]) -> str | None:
+        """The decimal mark of cells that may run into the thousands, where "1,250" has two readings."""
+        doubtful = None
+        for cell in cells:
+            if _ONE_GROUP.fullmatch(cell):
+                doubtful = cell if "," in cell or not doubtful else doubtful
+            elif mark := shown_mark(cell):
+                return mark
+        if doubtful is None:
+            return None
+        elsewhere = {shown_mark(cell) for cells in self.head(_SAMPLE_LINES) for cell in cells}
+        if "," in elsewhere:
+            return ","
+        if "." in elsewhere or "," not in doubtful:
+            return "."
+        raise ValueError(
+            f"the comma in {doubtful!r} may mark decimals or thousands; {give('decimal', *',.')}"
+        )
 
     def head(self, rows: int) -> list[list[str]]:
         """The first rows."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from rrm_env.arrays import Floats
 from rrm_env.world.traces import dates, headings
-from rrm_env.world.traces.cells import decimal_mark, is_missing, numeral
+from rrm_env.world.traces.cells import is_missing, numeral
 from rrm_env.world.traces.grid import usual_step
 from rrm_env.world.traces.options import NO_COLUMN, SECONDS, Options, give
 from rrm_env.world.traces.table import Table
@@ -42,7 +42,7 @@ def read_times(
             seconds[timed] = dates.elapsed(given, options.time_format)
         else:
             unit = options.time_unit or unit or headings.time_unit(table.names[columns[-1]])
-            first, ticks = _ticks(numbers, options.decimal or decimal_mark(numbers))
+            first, ticks = _ticks(numbers, options.decimal or table.decimal_mark(numbers))
             seconds[timed] = ticks * SECONDS[unit or _unit(first, ticks, label, options, notes)]
     except dates.BadTime as bad:
         line, cell = next(pair for pair in zip(lines, cells, strict=True) if pair[1].startswith(bad.args[0]))
