@@ -1,1 +1,59 @@
-"""The rrm command, one file per verb."""
+"""The `rrm` command. Each verb is a module of this package with a function `command`.
+
+A verb imports torch and matplotlib inside its function, so that the others start quickly.
+"""
+
+import importlib
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from rrm_env import __version__
+from rrm_env.cli.console import fail
+
+VERBS = (
+    "list",
+)  # fmt: skip
+
+_EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari", "h5py": "minari"}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _verb in VERBS:
+    app.command(_verb)(importlib.import_module(f"rrm_env.cli.{_verb}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rrm-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate one OFDMA cell, train schedulers on it, and compare them with expert baselines."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit. A user's mistake ends it with one line on standard error."""
+    try:
+        app(args=arguments, prog_name="rrm")
+    except ValueError as error:
+        fail(str(error))
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in _EXTRAS:
+            raise
+        fail(f"this needs {package}; install it with: pip install 'rrm-env[{_EXTRAS[package]}]'")

@@ -1,0 +1,88 @@
+"""The options that every verb with a scenario shares: `--set` and the `--trace` family."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from rrm_env.cli.console import note
+from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.overrides import Data, merge, parse
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.world.replay import with_traces_read
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A name from `rrm list`, or a TOML file.")
+]
+
+
+def _overrides(
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change the scenario, as in users=8. Repeatable."),
+    ] = None,
+    trace: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Replay a logged channel, one file a user in turn. Repeatable."),
+    ] = None,
+    trace_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The log's SNR or CQI column, by name or index.")
+    ] = None,
+    trace_unit: Annotated[
+        str | None, typer.Option(metavar="db|cqi|linear", help="What the log's values are.")
+    ] = None,
+    trace_period: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The time between the log's samples.")
+    ] = None,
+    trace_time_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The log's time column, by name or index, or none.")
+    ] = None,
+    trace_fading: Annotated[
+        bool, typer.Option("--trace-fading", help="Lay the scenario's fast fading over the log.")
+    ] = False,
+) -> Data:
+    overrides = parse(settings or ())
+    replay = {
+        "files": trace or None,
+        "column": trace_column,
+        "unit": trace_unit,
+        "period_s": trace_period,
+        "time_column": trace_time_column,
+        "fading": trace_fading or None,
+    }
+    given = {key: value for key, value in replay.items() if value is not None}
+    return merge(overrides, {"trace": given}) if given else overrides
+
+
+def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a verb the shared options. It receives them as its keyword-only parameter `overrides`."""
+    shared = inspect.signature(_overrides).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def verb(**arguments: Any) -> None:
+        overrides = _overrides(**{name: arguments.pop(name) for name in shared})
+        command(**arguments, overrides=overrides)
+
+    vars(verb)["__signature__"] = inspect.Signature(parameters)
+    verb.__annotations__ = {p.name: p.annotation for p in parameters}
+    return verb
+
+
+def open_scenario(source: str, overrides: Data) -> Scenario:
+    """The scenario with its overrides and its traces read. Tells what the reader filled in or assumed."""
+    scenario = load_scenario(source, **overrides)
+    if (
+        isinstance(replay := overrides.get("trace"), dict)
+        and "files" not in replay
+        and not scenario.trace.files
+    ):
+        raise ValueError("the trace options need a log to apply to; give --trace FILE")
+    scenario = with_traces_read(scenario)
+    for trace in scenario.trace.files:
+        for remark in trace.notes:
+            note(f"{trace.name}: {remark}")
+    return scenario

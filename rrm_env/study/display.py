@@ -1,0 +1,48 @@
+"""Tables and progress bars for a terminal."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+
+def text_table(rows: Sequence[Sequence[str]], left: int = 1, width: int | None = None) -> str:
+    """Aligned columns under the first row. The first `left` hold text, and the others numbers.
+
+    Numbers that do not fit in `width` go on in another block below, so that none is ever cut.
+    """
+    sizes = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    blocks = [list(range(left))]
+    for column in range(left, len(sizes)):
+        needed = sum(sizes[other] + 2 for other in blocks[-1]) + sizes[column]
+        if width is not None and needed > width and len(blocks[-1]) > left:
+            blocks.append(list(range(left)))
+        blocks[-1].append(column)
+
+    def line(row: Sequence[str], block: list[int]) -> str:
+        gaps = {column: " " * (sizes[column] - cell_len(row[column])) for column in block}
+        return "  ".join(row[c] + gaps[c] if c < left else gaps[c] + row[c] for c in block).rstrip()
+
+    ruled = [rows[0], ["-" * size for size in sizes], *rows[1:]]
+    return "\n\n".join("\n".join(line(row, block) for row in ruled) for block in blocks)
+
+
+def terminal_width() -> int:
+    """The columns that a table may fill."""
+    return shutil.get_terminal_size((120, 24)).columns
+
+
+def progress_bar(show: bool = True) -> Progress:
+    """A bar on standard error. It moves in a terminal or a notebook; a log gets its last state."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        disable=not show,
+        redirect_stdout=sys.stdout.isatty(),
+    )

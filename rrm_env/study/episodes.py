@@ -1,0 +1,88 @@
+"""Runs a policy through seeded episodes. Every comparison in this package rests on it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrm_env.arrays import Floats, Ints
+from rrm_env.baselines import Policy
+from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.frame import REWARD
+from rrm_env.cell.metrics import delay_of_bin, episode_metrics, user_throughput_bps
+from rrm_env.envs.batch import Batch, seeds_of
+from rrm_env.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Episodes:
+    """What one policy achieved in E episodes of K users."""
+
+    seeds: Ints  # (E,)
+    reward: Floats  # (E,), the mean per frame
+    metrics: dict[str, Floats]  # (E,) each: those of the last `info` of an episode
+    user_throughput_bps: Floats  # (E, K); NaN for a place that no user ever took
+    delay_s: Floats  # (D,), ascending: the delays that occurred
+    delay_packets: Floats  # (E, D): the packets delivered with each of them
+    decision_s: Floats  # (E,): the wall time of `allocate` per frame, shared between the cells of its batch
+
+    def __len__(self) -> int:
+        return len(self.seeds)
+
+
+def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Episodes:
+    """Play the episode of `env.reset(seed=s)` for each seed, all at once as the cells of one batch.
+
+    The decision time leaves out the first frame, in which kernels are loaded or compiled.
+    """
+    listed = list(seeds)
+    batch = Batch(scenario, len(listed))
+    batch.reset(seeds_of(listed, len(listed)))
+    policy.reset(listed)
+    simulator, frames = batch.simulator, scenario.frames
+    reward, spent_s = np.zeros(len(listed)), 0.0
+    for frame in range(frames):
+        report = simulator.report(batched=True)
+        start = time.perf_counter()
+        allocation = policy.allocate(report)
+        if frame or frames == 1:
+            spent_s += time.perf_counter() - start
+        batch.step(as_allocation(allocation))
+        reward += simulator.totals[:, REWARD] / frames  # the plain sum could overflow at a large alpha
+
+    rates, present = user_throughput_bps(simulator)
+    bins = np.flatnonzero(simulator.queues.delays.any(axis=0))
+    return Episodes(
+        seeds=np.array(listed, np.int64),
+        reward=reward,
+        metrics=episode_metrics(simulator),
+        user_throughput_bps=np.where(present, rates, np.nan),
+        delay_s=delay_of_bin(bins.astype(float)) * scenario.cell.frame_s,
+        delay_packets=simulator.queues.delays[:, bins],
+        decision_s=np.full(len(listed), spent_s / max(frames - 1, 1) / len(listed)),
+    )
+
+
+def join(parts: Sequence[Episodes]) -> Episodes:
+    """The episodes of several runs of one scenario, in order."""
+    delay_s = np.unique(np.concatenate([part.delay_s for part in parts]))
+    packets = [np.zeros((len(part), len(delay_s))) for part in parts]
+    for spread, part in zip(packets, parts, strict=True):
+        spread[:, np.searchsorted(delay_s, part.delay_s)] = part.delay_packets
+    return Episodes(
+        seeds=np.concatenate([part.seeds for part in parts]),
+        reward=np.concatenate([part.reward for part in parts]),
+        metrics={name: np.concatenate([part.metrics[name] for part in parts]) for name in parts[0].metrics},
+        user_throughput_bps=np.concatenate([part.user_throughput_bps for part in parts]),
+        delay_s=delay_s,
+        delay_packets=np.concatenate(packets),
+        decision_s=np.concatenate([part.decision_s for part in parts]),
+    )
+
+
+def as_allocation(decision: object) -> Allocation:
+    """Refuse what a policy returned unless it is an `Allocation`."""
+    if not isinstance(decision, Allocation):
+        raise ValueError(f"a policy must return an rrm_env.Allocation, not {type(decision).__name__}")
+    return decision
