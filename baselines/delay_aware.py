@@ -1,10 +1,10 @@
 """The field's standard schedulers that look at queues and deadlines.
 
 As is usual in LTE and NR, users that a rule does not cover (full buffers, and for the deadline rules any
-user without a deadline) are weighted by proportional fairness, and `bias` sets the classes against each other.
+user without a deadline) are weighted by proportional fairness, and `bias` ranks the classes.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,7 @@ class QueueRule(PriorityPolicy):
     """log weight = `urgency` - `channel_fairness` x ln(mean capacity) for the users that it covers."""
 
     needs = (_queues,)
+    tunable: ClassVar[tuple[str, ...]] = ("bias", "fairness", "channel_fairness")
 
     class Parameters(PriorityPolicy.Parameters):
         fairness: Exponent = 1.0  # the power of the throughput, for the users that the rule does not cover
@@ -70,6 +71,8 @@ class QueueRule(PriorityPolicy):
 class MaxWeight(QueueRule):
     """The longest queue times rate, which is stable wherever any scheduler is."""
 
+    tunable = (*QueueRule.tunable, "power")
+
     class Parameters(QueueRule.Parameters):
         channel_fairness: Annotated[float, Field(ge=-20, le=20)] = 0.0
         power: Exponent = 1.0  # of the queue
@@ -88,19 +91,22 @@ class EarliestDeadline(QueueRule):
     """Earliest deadline first, whatever the channel; each user takes its best free subchannels."""
 
     by_rate = False
+    tunable = ("fairness",)
 
     def priorities(self, report: Report) -> Floats:
         left_s = self.budget_s - report.delay
-        # The pivot is above every weight that a user without a deadline can have.
         spare = self.uncovered(report) + np.log(report.rate.mean(axis=2) / self.scenario.symbols_hz + 1e-9)
         urgent = -np.arcsinh(left_s / self.scenario.cell.frame_s)
-        pivot = np.where(self.covered, urgent, np.inf).min(axis=1, keepdims=True) - 1
+        # Users without a deadline share what is left, below the last of those with one.
+        pivot = np.where(self.covered, urgent, 0.0).min(axis=1, keepdims=True) - 1
         return np.where(self.covered, urgent, spare - spare.max(axis=1, keepdims=True) + pivot)
 
 
 @register("mlwdf")
 class LargestWeightedDelay(QueueRule):
     """Modified largest weighted delay first: head-of-line delay over its budget, times relative rate."""
+
+    tunable: ClassVar[tuple[str, ...]] = (*QueueRule.tunable, "power")
 
     class Parameters(QueueRule.Parameters):
         power: Exponent = 1.0  # of the delay
@@ -113,6 +119,8 @@ class LargestWeightedDelay(QueueRule):
 @register("exp-pf")
 class ExponentialRule(QueueRule):
     """The exponential rule: exp((a W - mean) / (1 + sqrt(mean))) times relative rate, W being the delay."""
+
+    tunable = (*QueueRule.tunable, "gain", "centring")
 
     class Parameters(QueueRule.Parameters):
         gain: Scale = 5.0  # a, times the delay budget
@@ -130,6 +138,8 @@ class ExponentialRule(QueueRule):
 class LogRule(QueueRule):
     """The log rule: ln(c + a W) times relative rate, W being the head-of-line delay."""
 
+    tunable = (*QueueRule.tunable, "gain", "floor")
+
     class Parameters(QueueRule.Parameters):
         gain: Scale = 5.0  # a, times the delay budget
         floor: Scale = 0.1  # c - 1
@@ -141,6 +151,8 @@ class LogRule(QueueRule):
 @register("srpt")
 class ShortestRemaining(LargestWeightedDelay):
     """Shortest remaining time first for queues without a deadline; M-LWDF for those with one."""
+
+    tunable = (*LargestWeightedDelay.tunable, "size_power")
 
     class Parameters(LargestWeightedDelay.Parameters):
         size_power: Exponent = 1.0  # of the bits that remain

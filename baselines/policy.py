@@ -23,6 +23,7 @@ class Policy:
     """
 
     needs: ClassVar[tuple[Need, ...]] = ()
+    tunable: ClassVar[tuple[str, ...]] = ()  # the parameters that `rrm tune` searches
 
     class Parameters(Section):
         """What `make` takes as keywords, and a scenario under `baselines.<name>`."""

@@ -35,6 +35,8 @@ class RoundRobin(Policy):
 class MaxRate(PriorityPolicy):
     """Each subchannel goes to the user with the highest rate on it."""
 
+    tunable = ("bias",)
+
     def priorities(self, report: Report) -> Floats:
         # Link tables tie often. The faint preference breaks those ties toward the less served.
         return -1e-5 * self.log_throughput(report)
@@ -43,6 +45,8 @@ class MaxRate(PriorityPolicy):
 @register("pf")
 class ProportionalFair(PriorityPolicy):
     """Proportional fairness: the highest rate over average throughput."""
+
+    tunable = ("bias", "fairness")
 
     class Parameters(PriorityPolicy.Parameters):
         fairness: Exponent = 1.0  # the power of the throughput
@@ -60,11 +64,16 @@ class Gradient(PriorityPolicy):
     the cell lets a scheduler set power, power is water-filled by the same weights.
     """
 
+    tunable = ("bias", "power")
+
+    class Parameters(PriorityPolicy.Parameters):
+        power: Exponent = 1.0  # of the marginal utility
+
     def priorities(self, report: Report) -> Floats:
         rules, view, _ = unpack(report)
         weights = np.empty(view.users.shape)
         _marginals(*rules, view.users, view.flows, weights)
-        return weights
+        return np.maximum(weights, -1e9) * float(self.parameters.power)
 
     def decide(self, report: Report) -> Allocation:
         if water_fills(self.scenario):

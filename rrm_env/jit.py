@@ -29,13 +29,20 @@ def leaf(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def inline(function: F) -> F:
+    """A leaf that is compiled into each caller, for the innermost loops."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def summing(function: F) -> F:
-    """A leaf whose sums may be regrouped, so that they run on vector registers. Inf and NaN still count."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})
+    """An inlined leaf whose sums may be regrouped, to run on vector registers. Inf and NaN count."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "nsz"})
 
 
 def _compile(function: F, **options: Any) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # Pickle by name. Numba would send the code, and the receiver would compile it anew.
+    compiled.__reduce_ex__ = lambda protocol: function.__qualname__
     # RuntimeError: no folder is writable. AttributeError: NUMBA_DISABLE_JIT is set.
     with contextlib.suppress(RuntimeError, AttributeError):
         stamp = _stamp(Path(function.__code__.co_filename))

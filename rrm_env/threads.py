@@ -4,10 +4,10 @@ import functools
 import itertools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
-T = TypeVar("T")
+Task = Callable[[], None]
 
 
 class Threads:
@@ -17,23 +17,26 @@ class Threads:
         count = min(threads, cells)
         edges = [cells * part // count for part in range(count + 1)]
         self._parts = [slice(start, stop) for start, stop in itertools.pairwise(edges)]
-        self.several = count > 1
 
-    def run(self, work: Callable[[slice], T]) -> list[T]:
-        """What `work` returns for each slice of the cells."""
+    def run(self, work: Callable[[slice], None]) -> None:
+        """Call `work` with each slice of the cells, and wait for all of them."""
         first, *others = self._parts
         futures = [_pool(os.getpid(), len(others)).submit(work, part) for part in others]
         try:
-            mine = work(first)
+            work(first)
         finally:
-            wait(futures)
-        return [mine, *(future.result() for future in futures)]
+            for future in futures:
+                future.result()
 
-    def call(self, kernel: Callable[..., Any], fixed: tuple[Any, ...], per_cell: tuple[Any, ...]) -> Any:
-        """`kernel(*fixed, *per_cell)`, with `per_cell` cut along its cell axis. Returns any truthy result."""
-        if not self.several:
-            return kernel(*fixed, *per_cell)
-        return next(filter(None, self.run(lambda part: kernel(*fixed, *_cut(per_cell, part)))), None)
+    def bind(self, kernel: Callable[..., None], fixed: tuple[Any, ...], per_cell: tuple[Any, ...]) -> Task:
+        """A call of `kernel(*fixed, *per_cell)`, in which each thread takes its cells of `per_cell`."""
+        if len(self._parts) == 1:
+            return functools.partial(kernel, *fixed, *per_cell)
+        return functools.partial(self.run, functools.partial(_call_on_part, kernel, fixed, per_cell))
+
+
+def _call_on_part(kernel: Callable[..., None], fixed: tuple[Any, ...], per_cell: Any, part: slice) -> None:
+    kernel(*fixed, *_cut(per_cell, part))
 
 
 def _cut(value: Any, part: slice) -> Any:

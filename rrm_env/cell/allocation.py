@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from rrm_env.arrays import Floats, Record, Records
 from rrm_env.cell import state
-from rrm_env.jit import leaf, summing
+from rrm_env.cell.vectors import dot, scale
+from rrm_env.jit import inline, leaf
 
 _SLACK = 1e-6  # relative: what rounding may add to a share or a budget. The cell scales it away.
 
@@ -79,20 +80,20 @@ def explain(fault: Fault, setup: Record, cells: Records, users: Records) -> str:
     """A fault that `accept` found, in words."""
     kind, b, k, n, value = fault
     reason = {
-        _BAD_SHARE: f"share[{k}, {n}] is {value:g}; a share must be finite and not negative, and not NaN",
+        _BAD_SHARE: f"share[{k}, {n}] is {value:g}; a share must not be NaN, infinite or negative",
         _OFF_GRAIN: f"share[{k}, {n}] is {value:g}, but this cell's grain is whole "
         + ("subchannels" if setup["units"] == 1 else f"slots, 1/{setup['units']} of the frame each"),
         _OVERBOOKED: f"the shares of subchannel {n} sum to {value:.7g}, which is more than the whole frame",
-        _BAD_POWER: f"power[{k}, {n}] is {value:g}; a power must be finite and not negative, and not NaN",
-        _NOT_EQUAL: f"power[{k}, {n}] is {value:g} W, but this cell sends at an equal {setup['equal_w']:g} W; "
+        _BAD_POWER: f"power[{k}, {n}] is {value:g}; a power must not be NaN, infinite or negative",
+        _NOT_EQUAL: f"power[{k}, {n}] is {value:g} W, but this cell's is an equal {setup['equal_w']:g} W; "
         "pass power=None, or set cell.power to 'frame' or 'average'",
         _OVER_BUDGET: f"it spends {value:.7g} W, but the power budget allows {cells[b]['credit']:.7g} W now",
-        _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W, but its power credit is {users[b, k]['credit']:.7g} W",
+        _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W; its power credit is {users[b, k]['credit']:.7g} W",
     }[kind]
     return f"infeasible Allocation{f' in cell {b}' if len(cells) > 1 else ''}: {reason}"
 
 
-@leaf
+@inline
 def equal_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
     """Equal power, or less for a user whose own credit does not cover it."""
     if power.shape[1] > 0:
@@ -108,14 +109,14 @@ def fit_power(setup: Record, cell: Record, users: Records, share: Floats, power:
     """Scale the powers down into the budget."""
     spent = 0.0
     for k in range(len(users)):
-        own = _dot(share[k], power[k])
+        own = dot(share[k], power[k])
         if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
-            _scale(power[k], users[k].credit / own)
+            scale(power[k], users[k].credit / own)
             own = users[k].credit
         spent += own
     if spent > cell.credit * (1.0 + 1e-13):
         for k in range(len(users)):
-            _scale(power[k], cell.credit / spent)
+            scale(power[k], cell.credit / spent)
 
 
 @leaf
@@ -165,7 +166,7 @@ def _accept_power(
                 return _NOT_EQUAL, k, n, asked[k, n]
         for n in range(power.shape[1]):
             power[k, n] = asked[k, n]
-        own = _dot(share[k], asked[k])
+        own = dot(share[k], asked[k])
         if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
             if own > users[k].credit * (1.0 + _SLACK):
                 return _OVER_OWN_BUDGET, k, 0, own
@@ -177,17 +178,3 @@ def _accept_power(
         if not fits or spent > cell.credit * (1.0 + 1e-13):
             fit_power(setup, cell, users, share, power)
     return FEASIBLE, 0, 0, 0.0
-
-
-@summing
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for n in range(len(a)):
-        total += a[n] * b[n]
-    return total
-
-
-@leaf
-def _scale(values: Floats, factor: float) -> None:
-    for n in range(len(values)):
-        values[n] *= factor

@@ -12,12 +12,13 @@ import math
 
 import numpy as np
 
-from rrm_env.arrays import Array, Floats, Ints
+from rrm_env.arrays import Array, Floats, Ints, Singles
 from rrm_env.jit import kernel, leaf
 
 _SLACK = np.float32(1e-6)  # a rough offer, per unit of weight, is off by at most this...
 _DOUBT = 1e-5  # ...plus this part of itself
 _LIGHTEST = 1e-25  # lighter weights are scored as this, and always checked
+_SMALLEST = 1e-37  # that single precision holds in full
 _ONE = np.float32(1.0)
 _ONE_BITS = 0x3F800000
 _ROOT_HALF_BITS = 0x3F3504F3
@@ -33,14 +34,13 @@ def best_at_power(snr: Array, weights: Floats, power: Floats, owner: Ints) -> bo
     """
     users, subchannels = snr.shape
     first, second, mask = _no_keys(users, subchannels)
+    row, watts = np.empty(subchannels, np.float32), np.empty(subchannels, np.float32)
+    for n in range(subchannels):
+        watts[n] = max(power[n], _SMALLEST) if power[n] > 0.0 else 0.0
     for k in range(users):
         if weights[k] > 0.0:
-            weight = np.float32(max(weights[k], _LIGHTEST))
-            for n in range(subchannels):
-                lit = power[n] > 0.0
-                x = np.float32(snr[k, n] * (power[n] if lit else 1.0))
-                rate = _rough_log(_ONE + x)
-                _enter(first, second, n, _bits(weight * ((rate if lit else x) + _SLACK)), k, mask)
+            _read_row(snr, k, row)
+            _offer_at_power(row, weights[k], watts, first, second, np.int32(k), mask)
     changed = False
     for n in range(subchannels):
         winner = _clear_winner(first[n], second[n], mask, weights)
@@ -61,14 +61,11 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
     """
     users, subchannels = snr.shape
     first, second, mask = _no_keys(users, subchannels)
+    row = np.empty(subchannels, np.float32)
     for k in range(users):
-        if weights[k] > 0.0:
-            weight, height = np.float32(max(weights[k], _LIGHTEST)), weights[k] * level
-            for n in range(subchannels):
-                z = np.float32(snr[k, n] * height)
-                lit = _bits(weight * (_rough_log(z) - _ONE + _ONE / z + _SLACK))
-                dark = np.int32(_bits(z) - _ONE_BITS)  # negative, and in the order of z
-                _enter(first, second, n, lit if z > _ONE - _SLACK else dark, k, mask)
+        if weights[k] > 0.0 and level < 1e30:
+            _read_row(snr, k, row)
+            _offer_at_level(row, weights[k], level, first, second, np.int32(k), mask)
     changed = False
     for n in range(subchannels):
         if -_ONE_BITS // 2 < first[n] < 0:  # dark, with a z that single precision holds well
@@ -76,10 +73,42 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
         else:
             winner = _clear_winner(first[n], second[n], mask, weights)
         if winner < 0:
-            winner = _exact_at_level(snr, weights, n, level)
+            winner = exact_at_level(snr, weights, n, level)
         changed |= owner[n] != winner
         owner[n] = winner
     return changed
+
+
+@leaf
+def _read_row(snr: Array, k: int, row: Singles) -> None:
+    """A loop of its own, because a double in the scoring loops would halve their vector width."""
+    for n in range(len(row)):
+        row[n] = snr[k, n]
+
+
+@leaf
+def _offer_at_power(
+    snr: Singles, weight: float, power: Singles, first: Array, second: Array, user: np.int32, mask: np.int32
+) -> None:
+    single = np.float32(max(weight, _LIGHTEST))
+    for n in range(len(snr)):
+        lit = power[n] > 0.0
+        x = snr[n] * (power[n] if lit else _ONE)
+        rate = _rough_log(_ONE + x)
+        bits = _bits(single * ((rate if lit else x) + _SLACK))
+        first[n], second[n] = _best_two(first[n], second[n], bits, user, mask)
+
+
+@leaf
+def _offer_at_level(
+    snr: Singles, weight: float, level: float, first: Array, second: Array, user: np.int32, mask: np.int32
+) -> None:
+    single, height = np.float32(max(weight, _LIGHTEST)), np.float32(max(weight * level, _SMALLEST))
+    for n in range(len(snr)):
+        z = snr[n] * height
+        lit = _bits(single * (_rough_log(z) - _ONE + _ONE / z + _SLACK))
+        dark = np.int32(_bits(z) - _ONE_BITS)  # negative, and in the order of z
+        first[n], second[n] = _best_two(first[n], second[n], lit if z > _ONE - _SLACK else dark, user, mask)
 
 
 @leaf
@@ -94,19 +123,20 @@ def _exact_at_power(snr: Array, weights: Floats, n: int, power: float) -> int:
 
 
 @leaf
-def _exact_at_level(snr: Array, weights: Floats, n: int, level: float) -> int:
+def exact_at_level(snr: Array, weights: Floats, n: int, level: float) -> int:
+    """`best_at_level` for subchannel n alone."""
     winner, best = 0, -math.inf
     for k in range(len(weights)):
         if k == 0 or weights[k] > weights[winner] or snr[k, n] > snr[winner, n]:
             z = weights[k] * level * snr[k, n]
-            offer = weights[k] * max(math.log(z) - (z - 1.0) / z, 0.0) if z > 1.0 else -np.float64(1.0) / z
+            offer = weights[k] * max(math.log(z) - (z - 1.0) / z, 0.0) if z > 1.0 else -1.0 / z
             if offer > best:
                 winner, best = k, offer
     return winner
 
 
 @kernel
-def _no_keys(users: int, subchannels: int) -> tuple[Array, Array, int]:
+def _no_keys(users: int, subchannels: int) -> tuple[Array, Array, np.int32]:
     """The best and second-best key of each subchannel before any offer, and the mask of a key's user."""
     first, second = np.empty(subchannels, np.int32), np.empty(subchannels, np.int32)
     for n in range(subchannels):
@@ -114,18 +144,19 @@ def _no_keys(users: int, subchannels: int) -> tuple[Array, Array, int]:
     mask = 1
     while mask < users - 1:
         mask = 2 * mask + 1
-    return first, second, mask
+    return first, second, np.int32(mask)
 
 
 @leaf
-def _enter(first: Array, second: Array, n: int, bits: np.int32, user: int, mask: int) -> None:
-    key, leader = np.int32(bits & ~mask | user), first[n]
-    second[n] = max(second[n], min(leader, key))
-    first[n] = max(leader, key)
+def _best_two(
+    first: np.int32, second: np.int32, bits: np.int32, user: np.int32, mask: np.int32
+) -> tuple[np.int32, np.int32]:
+    key = np.int32(np.int32(bits & np.int32(~mask)) | user)
+    return max(first, key), max(second, min(first, key))
 
 
 @leaf
-def _clear_winner(first: np.int32, second: np.int32, mask: int, weights: Floats) -> int:
+def _clear_winner(first: np.int32, second: np.int32, mask: np.int32, weights: Floats) -> int:
     """The user of the best key, or -1 unless its lead exceeds every rounding error."""
     if first < 0:
         return -1

@@ -8,7 +8,8 @@ from rrm_env.cell.link import efficiency, needed_snr
 from rrm_env.cell.queues import send, settle
 from rrm_env.cell.reward import credit_user, reward_of
 from rrm_env.cell.state import Queues
-from rrm_env.jit import leaf
+from rrm_env.cell.vectors import dot, total_of
+from rrm_env.jit import inline, leaf
 
 REWARD, POWER = range(2)  # the columns of `totals`
 
@@ -76,18 +77,14 @@ def transmit(
             cell.credit += setup.power_w - spent
 
 
-@leaf
+@inline
 def _cost(setup: Record, share: Floats, power: Floats) -> tuple[float, float]:
     """The subchannel-frames and the watts that one user's grant takes."""
-    time = watts = 0.0
-    for n in range(len(share)):
-        if share[n] > 0.0:
-            time += share[n]
-            watts += share[n] * (power[n] if len(power) else setup.equal_w)
-    return time, watts
+    time = share[0] if len(share) == 1 else total_of(share)
+    return time, dot(share, power) if len(power) and time > 0.0 else time * setup.equal_w
 
 
-@leaf
+@inline
 def _capacity(setup: Record, snr: Singles, offset: float, share: Floats, power: Floats, time: float) -> float:
     """The bits that one user's grant can carry."""
     bits = 0.0

@@ -7,9 +7,10 @@ import numpy as np
 from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import state
 from rrm_env.cell.allocation import equal_power, fit_power
-from rrm_env.cell.link import fill_rates
+from rrm_env.cell.link import efficiency
+from rrm_env.cell.vectors import clear, largest, largest_where, scale
 from rrm_env.cell.waterfill import max_weighted_rate
-from rrm_env.jit import kernel, leaf
+from rrm_env.jit import inline, kernel, leaf
 
 _FAINTEST = -600.0  # nats below the top weight; lower weights are raised to it, so that none becomes 0
 
@@ -35,36 +36,42 @@ def grant_by_weight(
     Without `by_rate` the weight alone ranks the users. Either way a user takes its best free subchannel.
     This maximises the weighted rate where no queue runs dry, and on a flat, fluid channel.
     """
-    count, subchannels = share.shape
+    subchannels = share.shape[1]
     clear(share)
-    rates, free = np.empty((count, subchannels)), np.ones(subchannels)
-    left, offer, choice = np.empty(count), np.zeros(count), np.zeros(count, np.int64)
-    for k in range(count):
-        left[k] = users[k].queue / setup.frame_s
+    free, units = np.ones(subchannels), max(setup.units, 1)  # `free` counts units, so that none is rounded
+    is_free = np.ones(subchannels, np.float32)
+    # for each user who still wants something: who it is, its choice, its rate there, and what it wants
+    who, choice = np.empty((2, len(users)), np.int64)
+    offer, rate, left = np.empty((3, len(users)))
+    waiting = first = 0
+    scale(free, units)
+    for k in range(len(users)):
         if weights[k] > 0.0:
-            fill_rates(setup, snr[k], users[k].offset, rates[k])
-            choice[k] = _best_free(rates[k], free)
-            offer[k] = _offer(weights[k], rates[k, choice[k]], by_rate)
-    remaining = subchannels
-    while remaining > 0:
-        k = _largest(offer)
-        n = choice[k]
-        if offer[k] <= 0.0:
+            who[waiting], left[waiting] = k, users[k].queue / setup.frame_s
+            choice[waiting], rate[waiting] = _best_free(setup, users[k], snr[k], is_free, first)
+            offer[waiting] = _offer(weights[k], rate[waiting], by_rate)
+            waiting += 1
+    while waiting > 0:
+        i = largest(offer[:waiting])
+        k, n = who[i], choice[i]
+        if offer[i] <= 0.0:
             return
-        if free[n] <= 0.0:  # its choice has been taken, so its offer may have to fall
-            choice[k] = _best_free(rates[k], free)
-            offer[k] = _offer(weights[k], rates[k, choice[k]], by_rate)
-            continue
-        part = left[k] / rates[k, n]
-        if setup.units > 0 and part < 1.0:
-            part = max(math.ceil(part * setup.units - 1e-9), 1) / setup.units
-        part = min(part, free[n])
-        share[k, n] += part
-        left[k] -= part * rates[k, n]
-        free[n] = free[n] - part if free[n] - part > 1e-12 else 0.0
-        remaining -= free[n] == 0.0
-        if left[k] * setup.frame_s <= 1e-7:
-            offer[k] = 0.0
+        if is_free[n]:
+            wanted = left[i] / rate[i] * units
+            taken = min(max(np.ceil(wanted - 1e-9), 1.0) if setup.units else wanted, free[n])
+            share[k, n] = taken / units
+            left[i] -= share[k, n] * rate[i]
+            free[n] -= taken
+            is_free[n] = free[n] > 1e-12
+            while not is_free[first]:
+                first += 1
+                if first == subchannels:
+                    return
+            if taken >= wanted - 1e-9:
+                offer[i] = 0.0
+                continue
+        choice[i], rate[i] = _best_free(setup, users[k], snr[k], is_free, first)
+        offer[i] = _offer(weights[k], rate[i], by_rate)
 
 
 @kernel
@@ -112,7 +119,7 @@ def grant_owners(
         fit_power(setup, cell, users, share, power)
 
 
-@leaf
+@inline
 def grant_parts(setup: Record, parts: Floats, share: Floats) -> None:
     """Give each user its part of the frame; the parts sum to at most 1, and are overwritten.
 
@@ -164,33 +171,13 @@ def round_to_units(parts: Floats, units: int) -> None:
         parts[k] = whole + (tied or parts[k] - whole > cut)
 
 
-@leaf
-def clear(matrix: Floats) -> None:
-    """Set every element to 0."""
-    for k in range(matrix.shape[0]):
-        for n in range(matrix.shape[1]):
-            matrix[k, n] = 0.0
-
-
-@leaf
+@inline
 def _offer(weight: float, rate: float, by_rate: bool) -> float:
     return weight * rate if by_rate or rate == 0.0 else weight
 
 
-@leaf
-def _best_free(rates: Floats, free: Floats) -> int:
-    choice, best = 0, -1.0
-    for n in range(len(rates)):
-        rate = rates[n] if free[n] > 0.0 else -1.0
-        if rate > best:
-            choice, best = n, rate
-    return choice
-
-
-@leaf
-def _largest(values: Floats) -> int:
-    choice, best = 0, values[0]
-    for k in range(1, len(values)):
-        if values[k] > best:
-            choice, best = k, values[k]
-    return choice
+@inline
+def _best_free(setup: Record, user: Record, snr: Singles, free: Singles, first: int) -> tuple[int, float]:
+    """A user's best free subchannel and its rate there. None before `first` is free."""
+    n = largest_where(snr, free) if len(snr) > 1 else first
+    return n, setup.symbols_hz * efficiency(setup, snr[min(n, len(snr) - 1)] * setup.equal_w, user.offset)

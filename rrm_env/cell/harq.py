@@ -3,7 +3,7 @@
 from rrm_env.arrays import Array, Record, Records
 from rrm_env.cell.link import block_error_rate
 from rrm_env.cell.packets import deliver, discard, take
-from rrm_env.jit import leaf
+from rrm_env.jit import inline, leaf
 
 _GIVEN_UP = -1
 _LEAST_OFFSET, _MOST_OFFSET = 0.01, 10.0
@@ -78,7 +78,7 @@ def release(flow: Record, ring: Records, blocks: Records, delays: Array, frame: 
     deliver(flow, ring, delays, flow.sent, frame)
 
 
-@leaf
+@inline
 def due_bits(flow: Record, blocks: Records, frame: int) -> float:
     """The bits that wait to be sent again, and may be."""
     bits = 0.0

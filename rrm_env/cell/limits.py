@@ -23,9 +23,9 @@ def check_size(scenario: Scenario, cells: int, threads: int) -> None:
     needed = cells * bytes_per_cell(scenario)
     if needed > MAX_BYTES:
         raise ValueError(
-            f"{cells:,} cell(s) of {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels would "
-            f"take about {needed / 2**30:,.0f} GiB, over the limit of {MAX_BYTES // 2**30} GiB; use fewer cells, "
-            "users or subchannels, or a smaller traffic.buffer_bits or feedback.delay_frames"
+            f"{cells:,} cell(s) of {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels "
+            f"would take about {needed / 2**30:,.0f} GiB, over the limit of {MAX_BYTES // 2**30} GiB; use "
+            "fewer cells, users or subchannels, or a smaller traffic.buffer_bits or feedback.delay_frames"
         )
 
 

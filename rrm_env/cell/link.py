@@ -4,12 +4,12 @@ import math
 
 from rrm_env.arrays import Floats, Record, Records, Singles
 from rrm_env.cell.state import MAX_SCHEMES, QUALITY, TABLE
-from rrm_env.jit import leaf
+from rrm_env.jit import inline, leaf
 
 _LOG2_E = 1 / math.log(2)
 
 
-@leaf
+@inline
 def efficiency(setup: Record, snr: float, offset: float) -> float:
     """Bits a symbol at a received SNR, which link adaptation multiplies by `offset`."""
     bits: float
@@ -25,7 +25,7 @@ def efficiency(setup: Record, snr: float, offset: float) -> float:
     return bits
 
 
-@leaf
+@inline
 def scheme(setup: Record, snr: float, offset: float) -> int:
     """The best scheme that the SNR meets, counted from 1.
 

@@ -6,27 +6,27 @@ from rrm_env.arrays import Array, Record, Records
 from rrm_env.cell import harq
 from rrm_env.cell.packets import discard, enqueue, take
 from rrm_env.cell.state import OF_ON_TIME, Queues
-from rrm_env.jit import leaf
+from rrm_env.jit import inline, leaf
 
 
 @leaf
 def admit(
     setups: Records,
     profiles: Records,
-    frame: int,
-    first_offset: float,
+    cells: Records,
     users: Records,
     queues: Queues,
     events: Records,
 ) -> None:
     """Let users come and go, queue the frame's arrivals, and bring the base station's view up to date."""
-    for b in range(users.shape[0]):
+    for b in range(len(cells)):
+        frame = cells[b].frame
         for k in range(users.shape[1]):
             profile, user, flow, event = profiles[k], users[b, k], queues.flows[b, k], events[b, k]
             ring = queues.bursts[b, k]
             flow.arrived = flow.served = flow.dropped = 0.0
             if event.stay != flow.stay:
-                _change_user(profile, user, flow, ring, event.stay, first_offset)
+                _change_user(profile, user, flow, ring, event.stay, setups[0].first_offset)
             if flow.bursts == 0 and flow.blocks == 0:  # positions stay small, and so exact
                 flow.admitted = flow.sent = flow.done = 0.0
                 flow.head = 0
@@ -43,7 +43,7 @@ def admit(
             user.queue = fresh + flow.resend_bits if user.active else 0.0
 
 
-@leaf
+@inline
 def send(
     setup: Record,
     profile: Record,
@@ -70,7 +70,7 @@ def send(
         harq.judge(setup, user, flow, blocks, start, margin, luck, frame)
 
 
-@leaf
+@inline
 def settle(
     profile: Record, user: Record, flow: Record, ring: Records, blocks: Records, delays: Array, frame: int
 ) -> None:

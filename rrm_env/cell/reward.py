@@ -5,10 +5,10 @@ import math
 from rrm_env.arrays import Floats, Record, Records
 from rrm_env.cell import curves
 from rrm_env.cell.state import EQUIVALENT, GAIN, MAX_MIN, OF_MEAN, OF_ON_TIME, OF_RATE
-from rrm_env.jit import leaf
+from rrm_env.jit import inline, leaf
 
 
-@leaf
+@inline
 def credit_user(profile: Record, tables: Floats, user: Record, rate_bps: float, idle: bool) -> float:
     """Move an active user's averages on by one frame, and return its utility."""
     user.age += 1.0
@@ -25,7 +25,7 @@ def credit_user(profile: Record, tables: Floats, user: Record, rate_bps: float, 
     return utility
 
 
-@leaf
+@inline
 def reward_of(
     setup: Record, profiles: Records, tables: Floats, users: Records, cell: Record, total: float
 ) -> float:

@@ -45,7 +45,15 @@ class Simulator:
         self.ledger, self.totals = np.zeros((cells, 5, users)), np.zeros((cells, 2))
         self.streams: Sequence[Streams] = ()
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
-        self._first_offset = 10 ** (scenario.link.olla_start_db / 10) if scenario.link.errors else 1.0
+        world, bind = self.world, self.threads.bind
+        # What the base station knows, in arrays that each step changes
+        self.view = View(self.cells, self.users, world.reported, world.mean, self.queues.flows)
+        traffic = (self.queues, world.events, world.reported) if world.eventful else None
+        grants, results = (self.share, self.power), (self.ledger, self.totals)
+        self._transmit = bind(
+            transmit, self.rules, (self.cells, self.users, world.snr, *grants, *results, traffic)
+        )
+        self._admit = bind(admit, self.rules[:2], (self.cells, self.users, self.queues, world.events))
 
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in every cell."""
@@ -55,7 +63,7 @@ class Simulator:
         for array in (self.cells, self.users, self.queues.flows, self.queues.delays, self.ledger, self.share):
             array.view(np.uint8)[...] = 0
         self.cells["credit"], self.users["credit"] = power_w, power_w / len(profiles)
-        self.users["offset"] = self._first_offset
+        self.users["offset"] = self.rules.setup["first_offset"]
         if self.world.eventful:  # every user comes by way of its first event
             self._admit()
         else:
@@ -80,26 +88,10 @@ class Simulator:
 
     def step(self) -> None:
         """Run one frame, and move on to the next."""
-        world = self.world
-        traffic = (self.queues, world.events, world.reported) if world.eventful else None
-        arrays = (
-            self.cells,
-            self.users,
-            world.snr,
-            self.share,
-            self.power,
-            self.ledger,
-            self.totals,
-            traffic,
-        )
-        self.threads.call(transmit, self.rules, arrays)
-        world.advance()
-        if world.eventful:
+        self._transmit()
+        self.world.advance()
+        if self.world.eventful:
             self._admit()
-
-    def view(self) -> View:
-        """What the base station knows, in arrays that the next step changes."""
-        return View(self.cells, self.users, self.world.reported, self.world.mean, self.queues.flows)
 
     def report(self, batched: bool) -> Report:
         """A snapshot of what the base station knows."""
@@ -112,10 +104,6 @@ class Simulator:
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""
         return Allocation(self.share[cell].copy(), self.power[cell].copy() if self.power.size else None)
-
-    def _admit(self) -> None:
-        fixed = (self.rules.setup, self.rules.profiles, self.world.frame, self._first_offset)
-        self.threads.call(admit, fixed, (self.users, self.queues, self.world.events))
 
 
 def _copy(records: Records) -> Records:

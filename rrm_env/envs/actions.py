@@ -11,8 +11,9 @@ from rrm_env.arrays import Array, Floats, Records, Singles
 from rrm_env.cell import curves, grants, state
 from rrm_env.cell.allocation import Allocation, equal_power, fit_power
 from rrm_env.cell.report import Report, unpack
+from rrm_env.cell.vectors import clear
 from rrm_env.cell.waterfill import water_fill
-from rrm_env.jit import kernel, leaf
+from rrm_env.jit import inline, kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 
 PEAK = 4.0  # under an average budget, the `allocation` action reaches this many frames' power at once
@@ -93,7 +94,7 @@ def _boxed(parts: Floats) -> Singles:
     return np.clip(2 * parts - 1, -1, 1).astype(np.float32)
 
 
-@leaf
+@inline
 def _part(action: float) -> float:
     """From [-1, 1] to [0, 1]."""
     return (min(max(action, -1.0), 1.0) + 1.0) / 2.0
@@ -194,7 +195,7 @@ def _assignment(
     power: Floats,
 ) -> None:
     for b in range(len(cells)):
-        grants.clear(share[b])
+        clear(share[b])
         for n in range(action.shape[1]):
             k = int(action[b, n])
             share[b, k, n] = users[b, k].queue > 0.0

@@ -30,7 +30,7 @@ class Batch:
         self.scenario, self.batched = scenario, cells is not None
         self.simulator = simulator = Simulator(scenario, 1 if cells is None else cells, threads)
         self.cells = len(simulator.cells)
-        self.action_space, self._decode = action_mode(scenario)
+        self.action_space, decode = action_mode(scenario)
         self.observation_space = observation_space(scenario)
         self.observations = np.zeros((self.cells, scenario.users, row_width(scenario)), np.float32)
         self.frames_left = 0
@@ -38,7 +38,10 @@ class Batch:
         self._action = np.zeros((self.cells, *self.action_space.shape))
         self._action_shape = self._action.shape[not self.batched :]
         self._choices = scenario.users if scenario.action == "assignment" else 0
-        self._observe_fixed = (*simulator.rules, feature_codes(scenario))
+        bind, rules, view = simulator.threads.bind, simulator.rules, simulator.view
+        self._decode = bind(decode, rules, (*view[:3], self._action, simulator.share, simulator.power))
+        scratch = np.zeros((self.cells, 3, scenario.users))
+        self._observe = bind(observe, (*rules, feature_codes(scenario)), (*view, scratch, self.observations))
         self._custom_reward = None if isinstance(scenario.reward, str) else scenario.reward
 
     def reset(self, seeds: Sequence[int | None]) -> None:
@@ -67,8 +70,7 @@ class Batch:
             simulator.accept(self._per_link(action.share, "share"), power)
         else:
             self._take(action)
-            arrays = (simulator.cells, simulator.users, simulator.world.reported, self._action)
-            simulator.threads.call(self._decode, simulator.rules, (*arrays, simulator.share, simulator.power))
+            self._decode()
         simulator.step()
         self.frames_left -= 1
         self._observe()
@@ -81,10 +83,6 @@ class Batch:
             raise ValueError(f"action_masks() is for action='assignment', not '{self.scenario.action}'")
         backlogged = self.simulator.users["queue"] > 0
         return np.tile(backlogged | ~backlogged.any(axis=1, keepdims=True), self.scenario.cell.subchannels)
-
-    def _observe(self) -> None:
-        simulator = self.simulator
-        simulator.threads.call(observe, self._observe_fixed, (*simulator.view(), self.observations))
 
     def _take(self, action: Any) -> None:
         if type(action) is not np.ndarray or action.dtype.kind not in "fi":

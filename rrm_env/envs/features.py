@@ -5,14 +5,13 @@ from rrm_env.scenario.scenario import Scenario
 
 # In the order of their codes in `rrm_env.envs.observations`. All are clipped to [-1, 1].
 FEATURES = {
-    "active": "1 for a user, 0 for an empty place, whose other features are 0 too",
     "rate": "bits a symbol at the SNR averaged over subchannels, over the link's best (10 for Shannon)",
     "snr": "that SNR at equal power, in dB / 60",
     "peak_snr": "the best subchannel's SNR at equal power, in dB / 60",
     "mean_snr": "the SNR without fast fading, at equal power, in dB / 60",
     "throughput": "ln(throughput / (1 bit a symbol on an equal part of the band) + 0.0001) / 10",
-    "marginal": "log marginal utility per bit/s: 1 for the highest, -1 at 2 x weight_range below it",
     "need": "the part of the frame that takes a step or S-shaped utility to its scale",
+    "marginal": "log marginal utility: 1 for the highest, -1 at 2 x weight_range below it",
     "backlogged": "1 if there is anything to send",
     "queue": "ln(1 + queue / (symbols in a subchannel's frame)) / 10",
     "drain": "the square root of the part of the frame that would empty the queue",
@@ -27,6 +26,7 @@ FEATURES = {
     "credit": "c / (c + 10), where c is the power credit in frames of the budget",
     "age": "ln(1 + frames since the user came) / 10",
     "time": "the part of the episode that has passed",
+    "active": "1 for a user, 0 for an empty place, whose other features are 0 too",
 }
 GROUP = "group:"  # followed by a group's name: 1 for its members
 
@@ -60,7 +60,9 @@ def feature_names(scenario: Scenario) -> tuple[str, ...]:
         or any(g.snr_db is not None for g in groups),
         "throughput": averaged or queued,
         "marginal": averaged,
-        "need": any(group.utility.kind in ("step", "sigmoid", "logistic") for group in groups),
+        "need": any(
+            g.utility.kind in ("step", "sigmoid", "logistic") and g.utility.of != "on-time" for g in groups
+        ),
         **dict.fromkeys(["backlogged", "queue", "drain", "delay"], queued),
         **dict.fromkeys(["urgency", "pace"], deadlines),
         "loss": any(group.utility.of == "on-time" for group in groups),

@@ -8,14 +8,16 @@ from gymnasium import spaces
 from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import curves, state
 from rrm_env.cell.link import efficiency
+from rrm_env.cell.vectors import mean_of, peak_of, rough_log
 from rrm_env.envs.features import FEATURES, GROUP, feature_names
-from rrm_env.jit import leaf, summing
+from rrm_env.jit import inline, leaf
 from rrm_env.scenario.scenario import Scenario
 
 (
-    _ACTIVE, _RATE, _SNR, _PEAK_SNR, _MEAN_SNR, _THROUGHPUT, _MARGINAL, _NEED, _BACKLOGGED, _QUEUE, _DRAIN,
-    _DELAY, _URGENCY, _PACE, _LOSS, _RESEND, _OFFSET, _REPORT_AGE, _LEAD, _CREDIT, _AGE, _TIME, _FIRST_GROUP,
+    _RATE, _SNR, _PEAK_SNR, _MEAN_SNR, _THROUGHPUT, _NEED, _MARGINAL, _BACKLOGGED, _QUEUE, _DRAIN, _DELAY,
+    _URGENCY, _PACE, _LOSS, _RESEND, _OFFSET, _REPORT_AGE, _LEAD, _CREDIT, _AGE, _TIME, _ACTIVE, _FIRST_GROUP,
 ) = range(len(FEATURES) + 1)  # fmt: skip
+_SUBCHANNEL = -1  # a column of the `full` observation
 _NOBODY = 2**31  # the code of a group that has no users
 
 _PER_NEPER = 10 / math.log(10) / 60  # from ln(SNR) to dB / 60
@@ -48,152 +50,149 @@ def observe(
     snr: Singles,
     mean_snr: Singles,
     flows: Records,
+    scratch: Floats,
     out: Singles,
 ) -> None:
-    """Fill `out`, (cells, K, row_width), from the base station's view."""
+    """Fill `out`, (cells, K, row_width), from the base station's view. `scratch` is (cells, 3, K)."""
     setup = setups[0]
-    best = 1.0 if setup.link == state.QUALITY else 10.0 if setup.link == state.SHANNON else _top_scheme(setup)
-    marginal = lead = False
-    for code in codes:
-        marginal, lead = marginal or code == _MARGINAL, lead or code == _LEAD
     for b in range(len(cells)):
-        steepest = _steepest(profiles, tables, users[b]) if marginal else 0.0
-        poorest = _poorest(users[b]) if lead else 0.0
-        for k in range(len(profiles)):
-            profile, user, row = profiles[k], users[b, k], out[b, k]
-            if not user.active:
-                for column in range(len(row)):
-                    row[column] = 0.0
-                continue
-            wideband = (_mean(snr[b, k]) if snr.shape[2] > 1 else snr[b, k, 0]) * setup.equal_w
-            bits = efficiency(setup, wideband, user.offset)
-            for column in range(len(codes)):
-                code = codes[column]
-                if code == _RATE:
-                    x = bits / best
-                elif code == _SNR:
-                    x = _scaled_db(wideband)
-                elif code == _PEAK_SNR:
-                    x = _scaled_db(_peak(snr[b, k]) * setup.equal_w)
-                elif code == _MEAN_SNR:
-                    x = _scaled_db(mean_snr[b, k] * setup.equal_w)
-                elif code == _MARGINAL:
-                    own = log_marginal(profile, tables, user)
-                    x = 1.0 if own == steepest else 1.0 + (own - steepest) / setup.weight_range
-                elif code == _LEAD:
-                    x = 1.0 - 10.0 / (user.total_utility - poorest + 10.0)
-                elif _DELAY <= code <= _RESEND:
-                    x = _of_flow(code, setup, profile, user, flows[b, k], bits) if flows.shape[1] else 0.0
-                else:
-                    x = _of_user(code, setup, profile, cells[b], user, bits, len(profiles))
-                row[column] = min(max(x, -1.0), 1.0)
-            for n in range(len(row) - len(codes)):
-                x = _scaled_db(snr[b, k, min(n, snr.shape[2] - 1)] * setup.equal_w)
-                row[len(codes) + n] = min(max(x, -1.0), 1.0)
+        wideband, bits, x = scratch[b, 0], scratch[b, 1], scratch[b, 2]
+        for k in range(len(x)):
+            wideband[k] = (mean_of(snr[b, k]) if snr.shape[2] > 1 else snr[b, k, 0]) * setup.equal_w
+            bits[k] = efficiency(setup, wideband[k], users[b, k].offset)
+        for column in range(out.shape[2]):
+            code = codes[column] if column < len(codes) else _SUBCHANNEL
+            if code <= _MEAN_SNR:
+                _of_channel(code, setup, snr[b], column - len(codes), mean_snr[b], wideband, bits, x)
+            elif code <= _MARGINAL:
+                _of_utility(code, setup, profiles, tables, users[b], bits, x)
+            elif _DELAY <= code <= _RESEND:
+                _of_flow(code, setup, profiles, users[b], flows[b], bits, x)
+            else:
+                _of_user(code, setup, profiles, cells[b], users[b], bits, x)
+            for k in range(len(x)):
+                out[b, k, column] = min(max(x[k], -1.0), 1.0) if users[b, k].active else 0.0
 
 
-@leaf
-def log_marginal(profile: Record, tables: Floats, user: Record) -> float:
-    """ln of the slope of a user's utility: per bit/s, or per unit of its on-time share."""
-    slope = curves.log_slope(profile.curve, tables, user.level)
-    return slope if profile.of == state.OF_ON_TIME else slope - math.log(profile.unit_bps)
+# Each function below fills x, (K,), with one feature. `bits` is what the `rate` feature scales.
 
 
-@leaf
-def _of_user(
-    code: int, setup: Record, profile: Record, cell: Record, user: Record, bits: float, count: int
-) -> float:
+@inline
+def _of_channel(
+    code: int,
+    setup: Record,
+    snr: Singles,
+    n: int,
+    mean_snr: Singles,
+    wideband: Floats,
+    bits: Floats,
+    x: Floats,
+) -> None:
+    if code == _RATE:
+        for k in range(len(x)):
+            x[k] = bits[k] * (1.0 / setup.best_bits)
+        return
+    for k in range(len(x)):
+        if code == _SNR:
+            x[k] = wideband[k]
+        elif code == _PEAK_SNR:
+            x[k] = peak_of(snr[k]) * setup.equal_w
+        else:
+            x[k] = (mean_snr[k] if code == _MEAN_SNR else snr[k, min(n, snr.shape[1] - 1)]) * setup.equal_w
+    _logs(x, 1e-30, _PER_NEPER)
+
+
+@inline
+def _of_utility(
+    code: int, setup: Record, profiles: Records, tables: Floats, users: Records, bits: Floats, x: Floats
+) -> None:
     band_hz = setup.symbols_hz * setup.subchannels
-    x: float
-    if code >= _FIRST_GROUP:
-        x = 1.0 if profile.group == code - _FIRST_GROUP else 0.0
-    elif code == _THROUGHPUT:
-        x = math.log(user.throughput * count / band_hz + 1e-4) / 10.0
+    if code == _THROUGHPUT:
+        for k in range(len(x)):
+            x[k] = users[k].throughput * (len(x) / band_hz)
+        _logs(x, 1e-4, 0.1)
     elif code == _NEED:
-        shaped = not profile.curve.concave and profile.curve.kind != curves.TABLE
-        x = profile.curve.scale * profile.unit_bps / (bits * band_hz) if shaped else 0.0
-    elif code == _BACKLOGGED:
-        x = 1.0 if user.queue > 0.0 else 0.0
-    elif code == _QUEUE:
-        x = math.log(1.0 + user.queue / (setup.symbols_hz * setup.frame_s)) / 10.0 if user.queue else 0.0
-    elif code == _DRAIN:
-        x = math.sqrt(user.queue / (bits * band_hz * setup.frame_s)) if user.queue else 0.0
-    elif code == _OFFSET:
-        x = math.log10(user.offset) / 2.0
-    elif code == _REPORT_AGE:
-        x = cell.frame % setup.report_period / setup.report_period
-    elif code == _CREDIT:
-        credit = user.credit * count if setup.budget == state.AVERAGE_PER_USER else cell.credit
-        x = credit / (credit + 10.0 * setup.power_w)
-    elif code == _AGE:
-        x = math.log(1.0 + user.age) / 10.0
-    elif code == _TIME:
-        x = cell.frame / setup.frames
+        for k in range(len(x)):
+            curve = profiles[k].curve
+            shaped = not curve.concave and curve.kind != curves.TABLE and profiles[k].of != state.OF_ON_TIME
+            x[k] = curve.scale * profiles[k].unit_bps / (bits[k] * band_hz) if shaped else 0.0
     else:
-        x = 1.0
-    return x
+        steepest = -math.inf
+        for k in range(len(x)):
+            x[k] = -math.inf
+            if users[k].active:
+                x[k] = curves.log_slope(profiles[k].curve, tables, users[k].level)
+                steepest = max(steepest, x[k])
+        for k in range(len(x)):
+            x[k] = 1.0 if x[k] == steepest else 1.0 + (x[k] - steepest) / setup.weight_range
+
+
+@inline
+def _of_flow(
+    code: int, setup: Record, profiles: Records, users: Records, flows: Records, bits: Floats, x: Floats
+) -> None:
+    frame_symbols = setup.symbols_hz * setup.subchannels * setup.frame_s
+    for k in range(len(x)):
+        x[k] = 0.0
+    for k in range(len(flows)):
+        flow, deadline = flows[k], profiles[k].deadline
+        timed = deadline > 0 and flow.bursts > 0
+        if code == _DELAY and flow.waited > 0:
+            x[k] = flow.waited / deadline if timed else math.log(1.0 + flow.waited) / 8.0
+        elif code == _URGENCY and timed:
+            x[k] = 1.0 / (deadline - flow.waited)
+        elif code == _PACE and timed:
+            x[k] = math.sqrt(flow.head_bits / (bits[k] * frame_symbols * (deadline - flow.waited)))
+        elif code == _LOSS and flow.bad > 0.0:
+            x[k] = math.sqrt(flow.bad / (flow.good + flow.bad + profiles[k].packet_bits))
+        elif code == _RESEND and flow.resend_bits > 0.0:
+            x[k] = 1.0 if profiles[k].full else flow.resend_bits / users[k].queue
+
+
+@inline
+def _of_user(
+    code: int, setup: Record, profiles: Records, cell: Record, users: Records, bits: Floats, x: Floats
+) -> None:
+    symbols, count = setup.symbols_hz * setup.frame_s, len(x)
+    if code >= _FIRST_GROUP:
+        for k in range(count):
+            x[k] = profiles[k].group == code - _FIRST_GROUP
+    elif code == _BACKLOGGED:
+        for k in range(count):
+            x[k] = users[k].queue > 0.0
+    elif code == _QUEUE:
+        for k in range(count):
+            x[k] = users[k].queue * (1.0 / symbols)
+        _logs(x, 1.0, 0.1)
+    elif code == _DRAIN:
+        for k in range(count):
+            x[k] = math.sqrt(users[k].queue / (bits[k] * symbols * setup.subchannels + 1e-300))
+    elif code == _OFFSET:
+        for k in range(count):
+            x[k] = users[k].offset
+        _logs(x, 0.0, 3 * _PER_NEPER)
+    elif code == _AGE:
+        for k in range(count):
+            x[k] = users[k].age
+        _logs(x, 1.0, 0.1)
+    elif code == _LEAD:
+        poorest = math.inf
+        for k in range(count):
+            poorest = min(poorest, users[k].total_utility)
+        for k in range(count):
+            x[k] = 1.0 - 10.0 / (users[k].total_utility - poorest + 10.0)
+    elif code == _CREDIT:
+        for k in range(count):
+            credit = users[k].credit * count if setup.budget == state.AVERAGE_PER_USER else cell.credit
+            x[k] = credit / (credit + 10.0 * setup.power_w)
+    else:
+        phase = cell.frame % setup.report_period / setup.report_period
+        for k in range(count):
+            x[k] = phase if code == _REPORT_AGE else cell.frame / setup.frames if code == _TIME else 1.0
 
 
 @leaf
-def _of_flow(code: int, setup: Record, profile: Record, user: Record, flow: Record, bits: float) -> float:
-    x = 0.0
-    timed = profile.deadline > 0 and flow.bursts > 0
-    if code == _DELAY and flow.waited > 0:
-        x = flow.waited / profile.deadline if timed else math.log(1.0 + flow.waited) / 8.0
-    elif code == _URGENCY and timed:
-        x = 1.0 / (profile.deadline - flow.waited)
-    elif code == _PACE and timed:
-        symbols = setup.symbols_hz * setup.subchannels * setup.frame_s * (profile.deadline - flow.waited)
-        x = math.sqrt(flow.head_bits / (bits * symbols))
-    elif code == _LOSS:
-        x = math.sqrt(flow.bad / (flow.good + flow.bad + profile.packet_bits))
-    elif code == _RESEND and flow.resend_bits > 0.0:
-        x = 1.0 if profile.full else flow.resend_bits / user.queue
-    return x
-
-
-@leaf
-def _steepest(profiles: Records, tables: Floats, users: Records) -> float:
-    steepest = -math.inf
-    for k in range(len(users)):
-        if users[k].active:
-            steepest = max(steepest, log_marginal(profiles[k], tables, users[k]))
-    return steepest
-
-
-@leaf
-def _poorest(users: Records) -> float:
-    poorest = math.inf
-    for k in range(len(users)):
-        poorest = min(poorest, users[k].total_utility)
-    return poorest
-
-
-@leaf
-def _top_scheme(setup: Record) -> float:
-    top = 0.0
-    for bits in setup.efficiencies:
-        top = max(top, bits)
-    return top
-
-
-@leaf
-def _scaled_db(snr: float) -> float:
-    return math.log(snr + 1e-30) * _PER_NEPER
-
-
-@summing
-def _mean(snr: Singles) -> float:
-    total = np.float32(0.0)
-    for n in range(len(snr)):
-        total += snr[n]
-    return float(total) / len(snr)
-
-
-@leaf
-def _peak(snr: Singles) -> float:
-    """Compares bit patterns, which order as non-negative floats do and run on vector registers."""
-    peak = np.int32(0)
-    for n in range(len(snr)):
-        peak = max(peak, np.float32(snr[n]).view(np.int32))
-    return float(np.int32(peak).view(np.float32))
+def _logs(x: Floats, offset: float, factor: float) -> None:
+    """x = factor * ln(x + offset), to the precision of the float32 that it ends up in."""
+    for k in range(len(x)):
+        x[k] = factor * rough_log(min(x[k] + offset, 1e30))

@@ -22,18 +22,13 @@ def channel_span(users: int, width: int) -> int:
 
 
 class World:
-    """Shows one frame at a time, in arrays that `advance` replaces.
+    """Shows one frame at a time, in arrays that `advance` overwrites.
 
     snr       (cells, K, width)  true, per watt; width is 1 where the channel is flat
     reported  (cells, K, width)  as the base station knows it
     mean      (cells, K)         as reported, without fast fading
-    events    (cells, K)         of EVENT; None where all buffers are full and no block fails
+    events    (cells, K)         of EVENT; no users where all buffers are full and no block fails
     """
-
-    snr: Singles
-    reported: Singles
-    mean: Singles
-    events: Records | None
 
     def __init__(self, scenario: Scenario, cells: int = 1, threads: Threads | None = None) -> None:
         self._scenario, self._threads = scenario, threads or Threads(cells)
@@ -48,7 +43,11 @@ class World:
         self.eventful = scenario.link.errors or not scenario.full_buffer
         self._events = np.zeros((BLOCK * self.eventful, cells, users), EVENT)
         self._sources: list[Events | None] = [None] * cells
-        self.events, self.frame = None, 0
+        self.snr: Singles = self._snr[0].copy()
+        self.reported: Singles = self.snr if self._exact else self.snr.copy()
+        self.mean: Singles = self._mean[0].copy()
+        self.events: Records = np.zeros((cells, users * self.eventful), EVENT)
+        self.frame = 0
 
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in each cell, and show its frame 0."""
@@ -62,12 +61,13 @@ class World:
         row = frame % self._span
         if row == 0:
             self._threads.run(self._draw)
-        self.snr = self._snr[row]
-        self.reported = self.snr if self._exact else self._reported[row]
+        self.snr[...] = self._snr[row]
+        if not self._exact:
+            self.reported[...] = self._reported[row]
         if row == 0 or not self._steady:
-            self.mean = self._mean[row]
-        if self.eventful:
-            self.events = self._events[frame % BLOCK]
+            self.mean[...] = self._mean[row]
+        if self.eventful:  # as bytes, because NumPy copies records field by field
+            self.events.view(np.uint8)[...] = self._events[frame % BLOCK].view(np.uint8)
 
     def _start(self, cells: slice) -> None:
         for cell in range(cells.start, cells.stop):
