@@ -136,6 +136,51 @@ def best_response(curve: Record, tables: Floats, log_price: float) -> float:
 
 
 @leaf
+def log_gain(curve: Record, tables: Floats, x: float, more: float) -> float:
+    """ln(U(x + more) - U(x)), in forms that neither cancel nor underflow for the concave kinds."""
+    y, kind, scale = x + curve.shift, curve.kind, curve.scale
+    f: float
+    if more <= 0.0:
+        return -math.inf
+    if kind == EXPONENTIAL:
+        f = -y / scale + math.log(-math.expm1(-more / scale))
+    elif kind in (LOG, LOG1P):
+        f = math.log(math.log1p(more / (y if kind == LOG else scale + y)))
+    elif kind == ALPHA:
+        power = 1.0 - curve.shape
+        if curve.shape == 0.0:
+            f = math.log(more)
+        else:  # the end at which y^power is larger, times the part of it that the other end lacks
+            part = -math.expm1(-abs(power) * math.log1p(more / y))
+            f = power * math.log(y + more if power > 0.0 else y) + math.log(part / abs(power))
+    else:
+        rise = value(curve, tables, x + more) - value(curve, tables, x)
+        return math.log(rise) if rise > 0.0 else -math.inf
+    return f + math.log(curve.weight)
+
+
+@leaf
+def demand_slope(curve: Record, tables: Floats, x: float) -> tuple[float, float]:
+    """T = -U' / U'', by which a concave curve's `demand` falls per unit of log price, and dT/dx.
+
+    T is infinite where the curve is straight.
+    """
+    y, kind = x + curve.shift, curve.kind
+    if kind == EXPONENTIAL:
+        return curve.scale, 0.0
+    if kind == LOG1P:
+        return curve.scale + y, 1.0
+    if kind == LOG:
+        return y, 1.0
+    if kind == ALPHA:
+        return (y / curve.shape, 1.0 / curve.shape) if curve.shape > 0.0 else (math.inf, 0.0)
+    knots, slopes = tables[curve.table, KNOTS], tables[curve.table, SLOPES]
+    run = 1e-6 * y + knots[1]
+    here = _interpolate(knots, slopes, y)
+    return here * run / max(here - _interpolate(knots, slopes, y + run), 0.0), 0.0
+
+
+@leaf
 def _parabola(inflection: float) -> float:
     return float(((1.0 - _CUBE_ROOT_SHIFT) * inflection) ** (1 / 3) / inflection**2)
 
