@@ -63,7 +63,7 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
     first, second, mask = _no_keys(users, subchannels)
     row = np.empty(subchannels, np.float32)
     for k in range(users):
-        if weights[k] > 0.0 and level < 1e30:
+        if weights[k] > 0.0 and 1e-15 < level < 1e30:
             _read_row(snr, k, row)
             _offer_at_level(row, weights[k], level, first, second, np.int32(k), mask)
     changed = False

@@ -1,0 +1,157 @@
+"""Dual iteration search for semi-elastic users (paper C, section 3 and Table 2)."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrm_env.arrays import Floats, Ints, Records
+from rrm_env.baselines.solvers.subcarriers import checked_power, checked_snr, per_nat, relative_weights
+from rrm_env.baselines.solvers.tangent import Tangents, tangents
+from rrm_env.cell.curves import TABLE, best_response, log_slope, value
+from rrm_env.cell.utilities import AnyUtilities, pack
+from rrm_env.cell.waterfill import add_rates, maximise_from
+from rrm_env.jit import kernel
+
+_ITERATIONS = 150
+_FIRST_STEP, _GROW, _SHRINK = 0.1, 1.2, 0.55  # of a log price
+_SETTLED = 3e-3  # equation 18's delta, on log prices
+_LIFT = 1.0  # by which reselection raises the limit on a log price
+
+
+class PricedAssignment(NamedTuple):
+    """One frame's decision, and the prices of rate that lead to it."""
+
+    owner: Ints  # (N,)
+    power: Floats  # (N,), watts
+    log_prices: Floats  # (K,), ln of utility per unit of rate; -inf for a user who was switched off
+
+
+class PriceRange(NamedTuple):
+    """The limits on each user's log price (equation 17), and a first guess between them."""
+
+    floor: Floats  # (K,)
+    guess: Floats  # (K,)
+    ceiling: Floats  # (K,)
+
+
+def dis(
+    snr: ArrayLike, utility: AnyUtilities, power_w: float, bandwidth: float, reselect: bool = True
+) -> PricedAssignment:
+    """Seek the largest sum of U_k(R_k) within `power_w` (problem 4) by pricing each user's rate.
+
+    `snr` is (K, N), linear, per watt. A subcarrier carries bandwidth * log2(1 + snr p), in the unit that
+    the utilities take. At given prices the cell maximises the priced rate (equations 15 and 16) and each
+    user asks for its best response (11). A price rises if its user asks for more than it gets, else it
+    falls (17). O(K N) an iteration. Departures from Table 2:
+
+    - The paper gives no step size. Each log price has its own, which grows until its direction turns.
+    - The price of power comes from `maximise_from`, not bisection, so every iterate is feasible. The best
+      iterate is returned, not the last, and the first prices are a guess, not the lower limit.
+    - Users can end short of their tangent rate at the highest price, which is the duality gap. With
+      `reselect`, two more searches switch the weakest of them off and let the others' prices rise until
+      they reach that rate. Without it, the prices keep to the paper's limits.
+
+    Prices cannot split subcarriers that are all alike, so on a flat channel `hs` does better.
+    """
+    gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
+    unit, (curves, tables) = per_nat(bandwidth), pack(utility, len(gains))
+    tangent = tangents(curves, tables)
+    limits = price_range(gains, curves, tables, tangent, power_w, unit)
+    best, most, rates = _iterate(gains, curves, tables, limits, tangent.rate, power_w, unit)
+    for narrowed in _reselections(limits, tangent.rate, rates) if reselect else ():
+        found, total, _ = _iterate(gains, curves, tables, narrowed, tangent.rate, power_w, unit)
+        if total > most:
+            best, most = found, total
+    return best
+
+
+def _reselections(limits: PriceRange, least: Floats, rates: Floats) -> Iterator[PriceRange]:
+    """Limits that keep as many of the users short of `least` as their rates add up to, rounded both ways."""
+    short = np.flatnonzero((rates < least) & (limits.guess > limits.ceiling - 10 * _SETTLED))
+    progress = rates[short] / least[short]
+    if not progress.any():
+        return
+    ranked = short[np.argsort(-progress, kind="stable")]
+    for kept in (int(progress.sum()), int(progress.sum()) + 1):
+        rows = np.array([limits.floor, limits.guess, limits.ceiling + _LIFT * (least > 0.0)])
+        rows[:, ranked[kept:]] = -math.inf
+        yield PriceRange(*rows)
+
+
+@kernel
+def price_range(
+    snr: Floats, curves: Records, tables: Floats, tangent: Tangents, power_w: float, unit: float
+) -> PriceRange:
+    """From the slope at a rate that a user cannot exceed, up to its tangent slope.
+
+    The guess is the slope at an equal share of the rate that the user's mean SNR would carry.
+    """
+    users, subcarriers = snr.shape
+    floor, guess, ceiling = np.empty(users), np.empty(users), np.empty(users)
+    for k in range(users):
+        peak, mean = 0.0, 0.0
+        for n in range(subcarriers):
+            peak, mean = max(peak, snr[k, n]), mean + snr[k, n] / subcarriers
+        most = unit * subcarriers * math.log1p(peak * power_w / subcarriers)
+        share = unit * subcarriers * math.log1p((mean + peak) / 2 * power_w / subcarriers) / users
+        curve, ceiling[k] = curves[k], tangent.log_slope[k]
+        floor[k] = min(log_slope(curve, tables, most), ceiling[k]) if most > tangent.rate[k] else ceiling[k]
+        if curve.kind == TABLE and not curve.concave:  # its slope may dip and rise again
+            floor[k] = -math.inf
+        slope = log_slope(curve, tables, share) if share > tangent.rate[k] else ceiling[k]
+        guess[k] = max(min(slope, ceiling[k]), floor[k]) if slope > -math.inf else ceiling[k]
+    return PriceRange(floor, guess, ceiling)
+
+
+@kernel
+def _iterate(
+    snr: Floats,
+    curves: Records,
+    tables: Floats,
+    limits: PriceRange,
+    least: Floats,
+    power_w: float,
+    unit: float,
+) -> tuple[PricedAssignment, float, Floats]:
+    """Table 2's outer loop: its best iterate, that one's utility, and the rates of the last iterate.
+
+    The prices move in place, in `limits.guess`. `least` holds the tangent rates.
+    """
+    users, subcarriers = snr.shape
+    floor, log_prices, ceiling = limits
+    owner, power = np.full(subcarriers, 0), np.empty(subcarriers)
+    best, most = PricedAssignment(np.full(subcarriers, 0), np.empty(subcarriers), np.empty(users)), -math.inf
+    rates, steps = np.empty(users), np.empty(users)
+    for iteration in range(_ITERATIONS):
+        maximise_from(snr, relative_weights(snr, log_prices), power_w, owner, power)
+        for k in range(users):
+            rates[k] = 0.0
+        add_rates(snr, owner, power, unit, rates)
+        total = 0.0
+        for k in range(users):
+            total += value(curves[k], tables, rates[k])
+        if total > most or iteration == 0:
+            most = total
+            for n in range(subcarriers):
+                best.owner[n], best.power[n] = owner[n], power[n]
+            for k in range(users):
+                best.log_prices[k] = log_prices[k]
+        moved = 0.0
+        for k in range(users):
+            if floor[k] < ceiling[k]:
+                wanted = max(best_response(curves[k], tables, log_prices[k]), least[k])
+                direction = 1.0 if wanted > rates[k] or rates[k] == 0.0 else -1.0
+                if iteration == 0:
+                    steps[k] = direction * _FIRST_STEP
+                elif direction * steps[k] < 0.0:
+                    steps[k] *= -_SHRINK
+                elif floor[k] < log_prices[k] < ceiling[k]:
+                    steps[k] *= _GROW
+                price = max(min(log_prices[k] + steps[k], ceiling[k]), floor[k])
+                moved, log_prices[k] = max(moved, abs(price - log_prices[k])), price
+        if moved < _SETTLED:
+            break
+    return best, most, rates

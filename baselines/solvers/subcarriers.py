@@ -1,0 +1,81 @@
+"""What the solvers of papers C and D share: their answer, and the checks on their input."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrm_env.arrays import Array, Floats, Ints
+from rrm_env.jit import kernel, leaf
+
+
+class Assignment(NamedTuple):
+    """One frame's decision. A subcarrier without power still names an owner, who gets nothing from it."""
+
+    owner: Ints  # (N,)
+    power: Floats  # (N,), watts
+
+
+def checked_snr(snr: ArrayLike) -> Array:
+    """`snr` as a contiguous (K, N) array. One of float32 or float64 is not copied."""
+    array = np.asarray(snr)
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"snr must have shape (users, subcarriers), with one of each; got {array.shape}")
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"snr must hold real numbers, not {array.dtype}")
+    array = np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
+    if _count_invalid(array):
+        raise ValueError("snr must be finite and not negative: it is linear, not in dB")
+    return array
+
+
+def checked_logs(name: str, logs: ArrayLike, users: int) -> Floats:
+    """One logarithm for each user; -inf stands for zero."""
+    array = np.asarray(logs, np.float64)
+    if array.shape != (users,):
+        raise ValueError(f"{name} must have shape ({users},), one for each row of snr; got {array.shape}")
+    if not array.max() < math.inf:
+        raise ValueError(f"{name} must be finite or -inf")
+    return np.ascontiguousarray(array)
+
+
+def checked_power(power_w: float) -> float:
+    if not 0.0 <= power_w < math.inf:
+        raise ValueError(f"power_w must be finite and not negative; got {power_w}")
+    return float(power_w)
+
+
+def per_nat(bandwidth: float) -> float:
+    """The rate that one nat stands for, where a subcarrier carries bandwidth * log2(1 + snr p)."""
+    if not 0.0 < bandwidth < math.inf:
+        raise ValueError(f"bandwidth must be finite and positive; got {bandwidth}")
+    return float(bandwidth) / math.log(2.0)
+
+
+@kernel
+def relative_weights(snr: Array, log_weights: Floats) -> Floats:
+    """exp(log_weights), scaled so that the heaviest user with any signal has 1.
+
+    A user without signal has 0, and so has one too light to ever draw power from the heaviest.
+    """
+    users, subcarriers = snr.shape
+    weights, top = np.empty(users), -math.inf
+    for k in range(users):
+        weights[k] = -math.inf
+        for n in range(subcarriers):
+            if snr[k, n] > 0.0:
+                weights[k], top = log_weights[k], max(top, log_weights[k])
+                break
+    for k in range(users):
+        weights[k] = math.exp(weights[k] - top) if weights[k] - top > -500.0 else 0.0
+    return weights
+
+
+@leaf
+def _count_invalid(snr: Array) -> int:
+    count = 0
+    for k in range(snr.shape[0]):
+        for n in range(snr.shape[1]):
+            count += (snr[k, n] < 0.0) | (snr[k, n] - snr[k, n] != 0.0)
+    return count
