@@ -21,7 +21,7 @@ def efficiency(setup: Record, snr: float, offset: float) -> float:
         x = snr * offset / setup.gap
         bits = (math.log(1.0 + x) if x > 1e-4 else math.log1p(x)) * _LOG2_E
     if setup.step > 0.0:
-        bits = math.floor(bits / setup.step) * setup.step
+        bits = math.floor(bits / setup.step + 1e-9) * setup.step
     return bits
 
 
