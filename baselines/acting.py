@@ -28,7 +28,7 @@ class ActingPolicy(Policy):
         raise NotImplementedError(f"{type(self).__name__} must implement choose(report)")
 
     def decide(self, report: Report) -> Allocation:
-        return decode_report(self.mode.decode, report, self.choose(report))
+        return decode_report(self.scenario, self.mode.decode, report, self.choose(report))
 
     def log_weights(self, report: Report) -> Floats:
         if self.scenario.action != "weights":

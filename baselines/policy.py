@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rrm_env.arrays import Array, Floats
-from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.allocation import Allocation, first_cell
 from rrm_env.cell.report import Report, unpack, with_cell_axis
 from rrm_env.envs.actions import from_allocation, from_log_weights
 from rrm_env.scenario.scenario import Scenario
@@ -50,9 +50,7 @@ class Policy:
     def allocate(self, report: Report) -> Allocation:
         """The decision with full control, for `env.step` in any action mode."""
         allocation = self.decide(self._checked(report))
-        if unpack(report)[2]:
-            return allocation
-        return Allocation(allocation.share[0], None if allocation.power is None else allocation.power[0])
+        return allocation if unpack(report)[2] else first_cell(allocation)
 
     def act(self, env: Any) -> Array:
         """The decision as an action in `env.action_space`: exact where the mode can say it, else nearest."""

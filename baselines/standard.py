@@ -77,7 +77,7 @@ class Gradient(PriorityPolicy):
 
     def decide(self, report: Report) -> Allocation:
         if water_fills(self.scenario):
-            return fill_by_weight(report, self.log_weights(report))
+            return fill_by_weight(self.scenario, report, self.log_weights(report))
         return super().decide(report)
 
 

@@ -1,26 +1,19 @@
-"""A scheduler's decision in physical terms, and the check that the cell can carry it out."""
+"""A scheduler's decision in physical terms."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.arrays import Floats, Record, Records
-from rrm_env.cell import state
-from rrm_env.cell.vectors import dot, scale
-from rrm_env.jit import inline, leaf
-
-_SLACK = 1e-6  # relative: what rounding may add to a share or a budget. The cell scales it away.
-
-FEASIBLE, _BAD_SHARE, _OFF_GRAIN, _OVERBOOKED, _BAD_POWER, _NOT_EQUAL, _OVER_BUDGET, _OVER_OWN_BUDGET = range(
-    8
-)
-
-Fault = tuple[int, int, int, int, float]  # kind, cell, user, subchannel, value
+from rrm_env.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, init=False, eq=False)
+class Owners(NamedTuple):
+    owner: Ints
+    watts: Floats | None
+    users: int
+
+
 class Allocation:
     """Who holds each subchannel, for how long, and at what power.
 
@@ -28,12 +21,69 @@ class Allocation:
     sent meanwhile. None means equal power. For a vector environment both have a leading cell axis.
     """
 
-    share: Floats
-    power: Floats | None
-
     def __init__(self, share: ArrayLike, power: ArrayLike | None = None) -> None:
-        object.__setattr__(self, "share", real_array(share, "Allocation.share"))
-        object.__setattr__(self, "power", None if power is None else real_array(power, "Allocation.power"))
+        self._share = real_array(share, "Allocation.share")
+        self._power = None if power is None else real_array(power, "Allocation.power")
+        self._owners: Owners | None = None
+
+    @classmethod
+    def from_owners(cls, owner: ArrayLike, watts: ArrayLike | None, users: int) -> "Allocation":
+        """Whole subchannels: user `owner[n]` holds subchannel n at `watts[n]`, or at equal power for None.
+
+        It is the same as the matrices, which it builds only if they are read, and is quicker to step.
+        """
+        held = np.asarray(owner)
+        if (
+            held.dtype.kind not in "iu"
+            or not held.size
+            or not held.ndim
+            or not 0 <= held.min() <= held.max() < users
+        ):
+            raise ValueError(f"owner must hold a user from 0 to {users - 1} for each subchannel")
+        power = None if watts is None else real_array(watts, "watts")
+        if power is not None and power.shape != held.shape:
+            raise ValueError(f"watts has shape {power.shape}, but owner has shape {held.shape}")
+        return cls._of_owners(Owners(np.array(held, np.int64, order="C"), power, users))
+
+    @classmethod
+    def _of_owners(cls, owners: Owners) -> "Allocation":
+        allocation = cls.__new__(cls)
+        allocation._owners = owners
+        return allocation
+
+    @property
+    def share(self) -> Floats:
+        self._spread()
+        return self._share
+
+    @property
+    def power(self) -> Floats | None:
+        self._spread()
+        return self._power
+
+    def __repr__(self) -> str:
+        return f"Allocation(share={self.share!r}, power={self.power!r})"
+
+    def _spread(self) -> None:
+        """From here on the matrices count, because the caller may write to them."""
+        if self._owners is not None:
+            (owner, watts, users), self._owners = self._owners, None
+            held = owner[..., None, :] == np.arange(users)[:, None]
+            self._share = held.astype(float)
+            self._power = None if watts is None else np.where(held, watts[..., None, :], 0.0)
+
+
+def owners_of(allocation: Allocation) -> Owners | None:
+    """The short form of an allocation that still has it."""
+    return allocation._owners
+
+
+def first_cell(allocation: Allocation) -> Allocation:
+    """An allocation without its cell axis."""
+    if allocation._owners is None:
+        return Allocation(allocation.share[0], None if allocation.power is None else allocation.power[0])
+    owner, watts, users = allocation._owners
+    return Allocation._of_owners(Owners(owner[0], None if watts is None else watts[0], users))
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:
@@ -47,134 +97,3 @@ def real_array(values: ArrayLike, name: str) -> Floats:
             f"{name} must be an array of real numbers, not {type(values).__name__} of {array.dtype}"
         )
     return np.asarray(array, dtype=np.float64, order="C")
-
-
-@leaf
-def accept(
-    setups: Records,
-    cells: Records,
-    users: Records,
-    asked_share: Floats,
-    asked_power: Floats,
-    share: Floats,
-    power: Floats,
-    booked: Floats,
-) -> Fault:
-    """Copy an allocation into `share` and `power`, or return its first fault.
-
-    `asked_power` has no subchannels where None was given. `booked` (cells, N) is scratch.
-    """
-    setup = setups[0]
-    for b in range(len(cells)):
-        kind, k, n, value = _accept_share(setup, asked_share[b], share[b], booked[b])
-        if kind == FEASIBLE and asked_power.shape[2] > 0:
-            kind, k, n, value = _accept_power(setup, cells[b], users[b], asked_power[b], share[b], power[b])
-        elif kind == FEASIBLE:
-            equal_power(setup, cells[b], users[b], share[b], power[b])
-        if kind != FEASIBLE:
-            return kind, b, k, n, value
-    return FEASIBLE, 0, 0, 0, 0.0
-
-
-def explain(fault: Fault, setup: Record, cells: Records, users: Records) -> str:
-    """A fault that `accept` found, in words."""
-    kind, b, k, n, value = fault
-    reason = {
-        _BAD_SHARE: f"share[{k}, {n}] is {value:g}; a share must not be NaN, infinite or negative",
-        _OFF_GRAIN: f"share[{k}, {n}] is {value:g}, but this cell's grain is whole "
-        + ("subchannels" if setup["units"] == 1 else f"slots, 1/{setup['units']} of the frame each"),
-        _OVERBOOKED: f"the shares of subchannel {n} sum to {value:.7g}, which is more than the whole frame",
-        _BAD_POWER: f"power[{k}, {n}] is {value:g}; a power must not be NaN, infinite or negative",
-        _NOT_EQUAL: f"power[{k}, {n}] is {value:g} W, but this cell's is an equal {setup['equal_w']:g} W; "
-        "pass power=None, or set cell.power to 'frame' or 'average'",
-        _OVER_BUDGET: f"it spends {value:.7g} W, but the power budget allows {cells[b]['credit']:.7g} W now",
-        _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W; its power credit is {users[b, k]['credit']:.7g} W",
-    }[kind]
-    return f"infeasible Allocation{f' in cell {b}' if len(cells) > 1 else ''}: {reason}"
-
-
-@inline
-def equal_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
-    """Equal power, or less for a user whose own credit does not cover it."""
-    if power.shape[1] > 0:
-        for k in range(power.shape[0]):
-            for n in range(power.shape[1]):
-                power[k, n] = setup.equal_w
-        if setup.budget == state.AVERAGE_PER_USER:
-            fit_power(setup, cell, users, share, power)
-
-
-@leaf
-def fit_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
-    """Scale the powers down into the budget."""
-    spent = 0.0
-    for k in range(len(users)):
-        own = dot(share[k], power[k])
-        if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
-            scale(power[k], users[k].credit / own)
-            own = users[k].credit
-        spent += own
-    if spent > cell.credit * (1.0 + 1e-13):
-        for k in range(len(users)):
-            scale(power[k], cell.credit / spent)
-
-
-@leaf
-def _accept_share(setup: Record, asked: Floats, share: Floats, booked: Floats) -> tuple[int, int, int, float]:
-    users, subchannels = asked.shape
-    units = float(setup.units)
-    for n in range(subchannels):
-        booked[n] = 0.0
-    for k in range(users):
-        faults = 0
-        for n in range(subchannels):  # no branch, so that it runs on vector registers
-            part = asked[k, n]
-            share[k, n] = np.rint(part * units) * (1.0 / units) if units > 0.0 else part
-            booked[n] += share[k, n]
-            faults += not ((part >= 0.0) & (abs(share[k, n] - part) <= _SLACK))
-        for n in range(subchannels if faults else 0):
-            if not 0.0 <= asked[k, n] < math.inf:
-                return _BAD_SHARE, k, n, asked[k, n]
-            if not abs(share[k, n] - asked[k, n]) <= _SLACK:
-                return _OFF_GRAIN, k, n, asked[k, n]
-    for n in range(subchannels):
-        if booked[n] > 1.0 + _SLACK:
-            return _OVERBOOKED, 0, n, booked[n]
-        if booked[n] > 1.0 + 1e-13:
-            for k in range(users):
-                share[k, n] /= booked[n]
-    return FEASIBLE, 0, 0, 0.0
-
-
-@leaf
-def _accept_power(
-    setup: Record, cell: Record, users: Records, asked: Floats, share: Floats, power: Floats
-) -> tuple[int, int, int, float]:
-    spent, fits = 0.0, True
-    for k in range(len(users)):
-        faults = 0
-        for n in range(asked.shape[1]):
-            faults += not ((asked[k, n] >= 0.0) & (asked[k, n] < math.inf))
-        for n in range(asked.shape[1] if faults or setup.budget == state.EQUAL else 0):
-            if not 0.0 <= asked[k, n] < math.inf:
-                return _BAD_POWER, k, n, asked[k, n]
-            if (
-                setup.budget == state.EQUAL
-                and share[k, n] > 0.0
-                and abs(asked[k, n] / setup.equal_w - 1.0) > _SLACK
-            ):
-                return _NOT_EQUAL, k, n, asked[k, n]
-        for n in range(power.shape[1]):
-            power[k, n] = asked[k, n]
-        own = dot(share[k], asked[k])
-        if setup.budget == state.AVERAGE_PER_USER and own > users[k].credit:
-            if own > users[k].credit * (1.0 + _SLACK):
-                return _OVER_OWN_BUDGET, k, 0, own
-            fits = False
-        spent += own
-    if setup.budget != state.EQUAL:
-        if spent > cell.credit * (1.0 + _SLACK):
-            return _OVER_BUDGET, 0, 0, spent
-        if not fits or spent > cell.credit * (1.0 + 1e-13):
-            fit_power(setup, cell, users, share, power)
-    return FEASIBLE, 0, 0, 0.0

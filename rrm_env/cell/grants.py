@@ -6,7 +6,7 @@ import numpy as np
 
 from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import state
-from rrm_env.cell.allocation import equal_power, fit_power
+from rrm_env.cell.feasibility import equal_power, fit_power, place_owners
 from rrm_env.cell.link import efficiency
 from rrm_env.cell.vectors import clear, largest, largest_where, scale
 from rrm_env.cell.waterfill import max_weighted_rate
@@ -110,11 +110,8 @@ def usable_snr(setup: Record, users: Records, snr: Singles) -> Singles:
 def grant_owners(
     setup: Record, cell: Record, users: Records, owner: Ints, watts: Floats, share: Floats, power: Floats
 ) -> None:
-    """Give each subchannel whole to its owner, at its watts."""
-    clear(share)
-    clear(power)
-    for n in range(len(owner)):
-        share[owner[n], n], power[owner[n], n] = 1.0, watts[n]
+    """Give each subchannel whole to its owner, at its watts or what its own credit allows."""
+    place_owners(owner, watts, share, power)
     if setup.budget == state.AVERAGE_PER_USER:
         fit_power(setup, cell, users, share, power)
 

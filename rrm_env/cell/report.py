@@ -9,6 +9,7 @@ from rrm_env.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.cell import state
 from rrm_env.cell.link import fill_all_rates
 from rrm_env.cell.state import Rules
+from rrm_env.scenario.scenario import Scenario
 
 
 class View(NamedTuple):
@@ -24,7 +25,8 @@ class View(NamedTuple):
 class Report:
     """A snapshot for K users and N subchannels, in physical units. It holds nothing of the future.
 
-    From a vector environment every field has a leading cell axis. An empty place reads 0 throughout.
+    From a vector environment every field has a leading cell axis. An empty place reads 0, except in
+    `total_utility` and `credit_w`, which belong to the place.
     """
 
     def __init__(self, rules: Rules, view: View, batched: bool) -> None:
@@ -61,7 +63,7 @@ class Report:
     @property
     def throughput(self) -> Floats:
         """(K,) bit/s: the mean since the user came where its utility is of that, else the moving average."""
-        return self._user("throughput")
+        return self._present("throughput")
 
     @property
     def active(self) -> Bools:
@@ -72,7 +74,7 @@ class Report:
     @property
     def level(self) -> Floats:
         """(K,) the x that each utility was last taken of."""
-        return self._user("level")
+        return self._present("level")
 
     @property
     def total_utility(self) -> Floats:
@@ -82,7 +84,7 @@ class Report:
     @property
     def age_frames(self) -> Floats:
         """(K,) frames since the user came."""
-        return self._user("age")
+        return self._present("age")
 
     @property
     def head_bits(self) -> Floats:
@@ -97,7 +99,7 @@ class Report:
     @property
     def offset_db(self) -> Floats:
         """(K,) what link adaptation adds to the reported SNR."""
-        return 10 * np.log10(self._user("offset"))
+        return np.where(self.active, 10 * np.log10(self._user("offset")), 0.0)
 
     @property
     def credit_w(self) -> Any:
@@ -128,6 +130,9 @@ class Report:
     def _user(self, name: str) -> Floats:
         return self._shaped(self._view.users[name])
 
+    def _present(self, name: str) -> Floats:
+        return self._shaped(self._view.users[name] * self._view.users["active"])
+
     def _flow(self, name: str) -> Floats:
         flows = self._view.flows
         return self._shaped(flows[name] if flows.size else np.zeros(self._view.users.shape))
@@ -142,6 +147,15 @@ def unpack(report: Report) -> tuple[Rules, View, bool]:
     if not isinstance(report, Report):
         raise ValueError(f"expected a Report, such as env.unwrapped.report, not {type(report).__name__}")
     return report._rules, report._view, report._batched
+
+
+def as_seen_in(scenario: Scenario, report: Report) -> tuple[Rules, View]:
+    """A report's compiled form for a policy of `scenario`, whose `weight_range` may be its own."""
+    rules, view, _ = unpack(report)
+    if rules.setup["weight_range"][0] != scenario.weight_range:
+        rules = rules._replace(setup=rules.setup.copy())
+        rules.setup["weight_range"] = scenario.weight_range
+    return rules, view
 
 
 def with_cell_axis(report: Report) -> Report:

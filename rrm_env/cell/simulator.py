@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrm_env.arrays import Floats, Records
-from rrm_env.cell import allocation, state
+from rrm_env.arrays import Floats, Ints, Records
+from rrm_env.cell import feasibility, state
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.frame import transmit
 from rrm_env.cell.limits import check_size
@@ -73,7 +73,7 @@ class Simulator:
 
     def accept(self, share: Floats, power: Floats | None) -> None:
         """Take an allocation, (cells, K, N), for the next step; a ValueError says why it is infeasible."""
-        fault = allocation.accept(
+        fault = feasibility.accept(
             self.rules.setup,
             self.cells,
             self.users,
@@ -83,8 +83,12 @@ class Simulator:
             self.power,
             self._booked,
         )
-        if fault[0] != allocation.FEASIBLE:
-            raise ValueError(allocation.explain(fault, self.rules.setup[0], self.cells, self.users))
+        if fault[0] != feasibility.FEASIBLE:
+            raise ValueError(feasibility.explain(fault, self.rules.setup[0], self.cells, self.users))
+
+    def accept_owners(self, owner: Ints, watts: Floats) -> bool:
+        """`accept` for whole subchannels, (cells, N), if they are plainly feasible; else nothing is taken."""
+        return feasibility.accept_owners(self.rules.setup, self.cells, owner, watts, self.share, self.power)
 
     def step(self) -> None:
         """Run one frame, and move on to the next."""
@@ -103,7 +107,8 @@ class Simulator:
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""
-        return Allocation(self.share[cell].copy(), self.power[cell].copy() if self.power.size else None)
+        share = self.share[cell].copy()
+        return Allocation(share, self.power[cell] * (share > 0) if self.power.size else None)
 
 
 def _copy(records: Records) -> Records:

@@ -9,8 +9,9 @@ from gymnasium import spaces
 
 from rrm_env.arrays import Array, Floats, Records, Singles
 from rrm_env.cell import curves, grants, state
-from rrm_env.cell.allocation import Allocation, equal_power, fit_power
-from rrm_env.cell.report import Report, unpack
+from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.feasibility import equal_power, fit_power
+from rrm_env.cell.report import Report, as_seen_in
 from rrm_env.cell.vectors import clear
 from rrm_env.cell.waterfill import water_fill
 from rrm_env.jit import inline, kernel, leaf
@@ -47,18 +48,18 @@ def water_fills(scenario: Scenario) -> bool:
     return scenario.cell.power != "equal" and scenario.link.kind == "shannon"
 
 
-def decode_report(decode: Decoder, report: Report, action: Array) -> Allocation:
+def decode_report(scenario: Scenario, decode: Decoder, report: Report, action: Array) -> Allocation:
     """What the cell makes of a finite action for each cell of a report."""
-    rules, view, _ = unpack(report)
+    rules, view = as_seen_in(scenario, report)
     subchannels, powered = rules.setup["subchannels"][0], rules.setup["budget"][0] != state.EQUAL
-    share, power = (np.empty((*view.users.shape, width)) for width in (subchannels, subchannels * powered))
+    share, power = (np.zeros((*view.users.shape, width)) for width in (subchannels, subchannels * powered))
     decode(*rules, view.cells, view.users, view.snr, np.array(action, float, order="C"), share, power)
     return Allocation(share, power if powered else None)
 
 
-def fill_by_weight(report: Report, log_weights: Floats) -> Allocation:
+def fill_by_weight(scenario: Scenario, report: Report, log_weights: Floats) -> Allocation:
     """What the `weights` action does in a cell that water-fills, for log priorities of any range."""
-    return decode_report(_filled, report, log_weights)
+    return decode_report(scenario, _filled, report, log_weights)
 
 
 def from_allocation(scenario: Scenario, share: Floats, power: Floats | None) -> Array:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from rrm_env.arrays import Bools, Floats
+from rrm_env.arrays import Bools, Floats, Singles
 from rrm_env.cell import state
-from rrm_env.cell.allocation import Allocation, real_array
+from rrm_env.cell.allocation import Allocation, owners_of, real_array
 from rrm_env.cell.frame import REWARD
 from rrm_env.cell.simulator import Simulator
 from rrm_env.envs.actions import action_mode, first_invalid
@@ -66,8 +66,7 @@ class Batch:
                 "the episode is over; call reset()" if simulator.streams else "call reset() first"
             )
         if isinstance(action, Allocation):
-            power = None if action.power is None else self._per_link(action.power, "power")
-            simulator.accept(self._per_link(action.share, "share"), power)
+            self._accept(action)
         else:
             self._take(action)
             self._decode()
@@ -77,12 +76,27 @@ class Batch:
         if self._custom_reward is not None:
             self._apply_custom_reward()
 
+    def flat_observations(self) -> Singles:
+        """A copy of the observations, one row a cell."""
+        return self.observations.reshape(self.cells, -1).copy()
+
     def masks(self) -> Bools:
         """(cells, N x K): for each subchannel, the users with something to send; all of them if none has."""
         if not self._choices:
             raise ValueError(f"action_masks() is for action='assignment', not '{self.scenario.action}'")
         backlogged = self.simulator.users["queue"] > 0
         return np.tile(backlogged | ~backlogged.any(axis=1, keepdims=True), self.scenario.cell.subchannels)
+
+    def _accept(self, allocation: Allocation) -> None:
+        if (owners := owners_of(allocation)) is not None and owners.watts is not None:
+            owner, watts = (
+                values if self.batched else values[None] for values in (owners.owner, owners.watts)
+            )
+            fits = (*owner.shape[:-1], owners.users, owner.shape[-1]) == self.simulator.share.shape
+            if fits and self.simulator.accept_owners(owner, watts):
+                return
+        power = None if allocation.power is None else self._per_link(allocation.power, "power")
+        self.simulator.accept(self._per_link(allocation.share, "share"), power)
 
     def _take(self, action: Any) -> None:
         if type(action) is not np.ndarray or action.dtype.kind not in "fi":

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import curves, state
 from rrm_env.cell.link import efficiency
+from rrm_env.cell.report import Report, as_seen_in
 from rrm_env.cell.vectors import mean_of, peak_of, rough_log
 from rrm_env.envs.features import FEATURES, GROUP, feature_names
 from rrm_env.jit import inline, leaf
@@ -37,6 +38,16 @@ def feature_codes(scenario: Scenario) -> Ints:
     """The scenario's features, as `observe` takes them."""
     names = [*FEATURES, *(GROUP + group.name for group, _ in scenario.spans)]
     return np.array([names.index(name) if name in names else _NOBODY for name in feature_names(scenario)])
+
+
+def observe_report(scenario: Scenario, codes: Ints, report: Report) -> Singles:
+    """The flat observation of each cell of a report, as an environment of `scenario` would give it."""
+    rules, view = as_seen_in(scenario, report)
+    cells, users = view.users.shape
+    width = len(codes) + scenario.cell.subchannels * (scenario.observation == "full")
+    out = np.empty((cells, users, width), np.float32)
+    observe(*rules, codes, *view, np.empty((cells, 3, users)), out)
+    return out.reshape(cells, -1)
 
 
 @leaf

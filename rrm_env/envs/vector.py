@@ -50,13 +50,19 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         seeds = seeds_of(seed, self.num_envs)
         super().reset(seed=None if seeds[0] is None else int(seeds[0]))
         self._batch.reset(seeds)
-        return self._observations(), {}
+        return self._batch.flat_observations(), {}
 
     def step(self, actions: Any) -> tuple[Singles, Floats, Bools, Bools, dict[str, Any]]:
         batch, cells = self._batch, self.num_envs
         if not batch.frames_left and batch.simulator.streams:
             batch.reset([None] * cells)
-            return self._observations(), np.zeros(cells), np.zeros(cells, bool), np.zeros(cells, bool), {}
+            return (
+                self._batch.flat_observations(),
+                np.zeros(cells),
+                np.zeros(cells, bool),
+                np.zeros(cells, bool),
+                {},
+            )
         batch.step(actions)
         totals = batch.simulator.totals
         info: dict[str, Any] = dict(
@@ -67,7 +73,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
             info["metrics"] = self._with_masks(episode_metrics(batch.simulator))
         ended = np.full(cells, not batch.frames_left)
         return (
-            self._observations(),
+            self._batch.flat_observations(),
             totals[:, REWARD].copy(),
             np.zeros(cells, bool),
             ended,
@@ -80,9 +86,6 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         from rrm_env.envs.picture import draw_cell
 
         return tuple(draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs))
-
-    def _observations(self) -> Singles:
-        return self._batch.observations.reshape(self.num_envs, -1).copy()
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
         """Gymnasium marks the cells that have a key under `_key`. Here all of them do."""

@@ -1,0 +1,66 @@
+"""What an agent sees and does: all that must match between its training and its use."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rrm_env.envs.features import feature_names
+from rrm_env.scenario.scenario import ActionMode, Scenario
+from rrm_env.scenario.section import Section
+
+
+class Interface(Section):
+    """The observation and the action of the scenario that an agent was trained on."""
+
+    features: Annotated[tuple[str, ...], Field(min_length=1, max_length=256)]
+    chosen_features: bool  # whether the scenario listed them itself
+    observation: Literal["features", "full"]
+    action: ActionMode
+    weight_range: Annotated[float, Field(gt=0, le=300)]
+    sets_power: bool
+    users: Annotated[int, Field(ge=1)]
+    subchannels: Annotated[int, Field(ge=1)]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Interface":
+        return cls(
+            features=feature_names(scenario),
+            chosen_features=scenario.features is not None,
+            observation=scenario.observation,
+            action=scenario.action,
+            weight_range=scenario.weight_range,
+            sets_power=scenario.action == "allocation" and scenario.cell.power != "equal",
+            users=scenario.users,
+            subchannels=scenario.cell.subchannels,
+        )
+
+    def imposed_on(self, scenario: Scenario) -> Scenario:
+        """The scenario seen and driven as in training. The cell itself stays as it is."""
+        settings = self.model_dump(include={"observation", "action", "weight_range"})
+        return scenario.model_copy(
+            update=settings | {"features": self.features if self.chosen_features else None}
+        )
+
+    def misfit(self, scenario: Scenario, any_size: bool) -> str | None:
+        """What differs in a scenario, or None. With `any_size` the numbers of users and subchannels may."""
+        try:
+            other = Interface.of(self.imposed_on(scenario))
+        except ValueError as error:
+            return str(error)
+        differences = []
+        if missing := [name for name in self.features if name not in other.features]:
+            differences.append(f"the agent sees {', '.join(missing)}, which this scenario lacks")
+        if extra := [name for name in other.features if name not in self.features]:
+            differences.append(f"this scenario has {', '.join(extra)}, which the agent never saw")
+        if not differences and other.features != self.features:
+            differences.append("this scenario lists its groups in another order")
+        if other.sets_power != self.sets_power:
+            differences.append(
+                f"the agent {'sets' if self.sets_power else 'does not set'} power, unlike here"
+            )
+        for size in () if any_size else ("users", "subchannels"):
+            if getattr(other, size) != getattr(self, size):
+                differences.append(
+                    f"the agent's MLP takes {getattr(self, size)} {size}, not {getattr(other, size)}"
+                )
+        return "; ".join(differences) or None

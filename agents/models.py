@@ -1,0 +1,90 @@
+"""Runs a neural network as a `Policy`, from the report alone."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from rrm_env.agents.interface import Interface
+from rrm_env.agents.policies import actor_output, is_actors, policy_for
+from rrm_env.agents.saved import Card
+from rrm_env.arrays import Array, Singles
+from rrm_env.baselines.acting import ActingPolicy
+from rrm_env.baselines.policy import Policy, scenario_of
+from rrm_env.cell.report import Report
+from rrm_env.envs.actions import action_mode
+from rrm_env.envs.observations import feature_codes, observation_space, observe_report
+from rrm_env.scenario.scenario import Scenario
+
+
+class NetworkPolicy(ActingPolicy):
+    """Observes as the environment would, and asks `predict` for the actions."""
+
+    def __init__(self, scenario: Scenario, predict: Callable[[Singles], Array]) -> None:
+        super().__init__(scenario)
+        self._predict, self._codes = predict, feature_codes(scenario)
+
+    def choose(self, report: Report) -> Array:
+        actions = self._predict(observe_report(self.scenario, self._codes, report))
+        if not np.isfinite(actions).all():
+            raise ValueError("the network's action is NaN or infinite")
+        return actions
+
+
+class Greedy:
+    """A Stable-Baselines3 policy's action without noise."""
+
+    def __init__(self, policy: Any, scenario: Scenario) -> None:
+        self._policy, self._choices = policy, scenario.users if scenario.action == "assignment" else 0
+
+    def __call__(self, observations: Singles) -> Array:
+        with torch.inference_mode():
+            output: Array = actor_output(self._policy, torch.from_numpy(observations)).numpy()
+        if self._choices:
+            return np.asarray(output.reshape(len(output), -1, self._choices).argmax(axis=2))
+        return output.clip(-1, 1)
+
+
+class _Predictor:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __call__(self, observations: Singles) -> Array:
+        return np.asarray(self._model.predict(observations, deterministic=True)[0])
+
+
+def model_policy(model: Any, env: Any) -> Policy:
+    """A Stable-Baselines3 model as a policy, for an environment with the spaces that it was trained on.
+
+    A model trained behind `VecNormalize` must have its observations normalised by its own `predict`.
+    """
+    scenario = scenario_of(env)
+    for kind, space in (
+        ("observation", observation_space(scenario)),
+        ("action", action_mode(scenario).space),
+    ):
+        own = getattr(model, f"{kind}_space", space)
+        if type(own) is not type(space) or own.shape != space.shape:
+            raise ValueError(
+                f"the model's {kind} space is {own}, but {scenario.name} with {kind}="
+                f"'{getattr(scenario, kind)}' and {scenario.users} users has {space}"
+            )
+    return NetworkPolicy(scenario, _Predictor(model))
+
+
+def agent_policy(card: Card, weights: Mapping[str, Array], scenario: Scenario) -> Policy:
+    """Rebuild a saved actor at the size of a scenario."""
+    kind, keywords = policy_for(card.algo, card.network, Interface.of(scenario))
+    build: Any = kind
+    with torch.random.fork_rng():  # loading leaves the caller's random numbers alone
+        policy = build(observation_space(scenario), action_mode(scenario).space, float, **keywords)
+    shapes = {name: tuple(tensor.shape) for name, tensor in policy.state_dict().items() if is_actors(name)}
+    for name in sorted(shapes.keys() | weights.keys()):
+        stored = weights[name].shape if name in weights else None
+        if stored != shapes.get(name):
+            raise ValueError(
+                f"the weights do not match agent.json: {name} is {stored}, not {shapes.get(name)}"
+            )
+    policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()}, strict=False)
+    return NetworkPolicy(scenario, Greedy(policy, scenario))

@@ -1,0 +1,144 @@
+"""Networks that share their weights between users, so that neither their order nor their number matters."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from rrm_env.agents.interface import Interface
+from rrm_env.agents.recipe import Network
+
+_MASKED_LOGIT = -30.0
+
+
+class Rows(NamedTuple):
+    """An observation, taken apart."""
+
+    features: Tensor  # (batch, K, inputs), standardised
+    channel: Tensor  # (batch, K, N); zeros unless the observation is `full`
+    active: Tensor  # (batch, K, 1)
+    backlogged: Tensor  # (batch, K, 1)
+
+
+class Reader(nn.Module):
+    """Cuts a flat observation into rows, and standardises them by fixed statistics."""
+
+    centre: Tensor
+    spread: Tensor
+
+    def __init__(self, interface: Interface, ranked: bool) -> None:
+        super().__init__()
+        self._names, self._ranked = interface.features, ranked
+        self._subchannels, self._full = interface.subchannels, interface.observation == "full"
+        self.inputs = len(self._names) * (2 if ranked else 1)
+        self.register_buffer("centre", torch.zeros(self.inputs))
+        self.register_buffer("spread", torch.ones(self.inputs))
+
+    def calibrate(self, observations: Tensor) -> None:
+        """Take the statistics from a sample. A feature that hardly varies is not blown up."""
+        self.centre.zero_()
+        self.spread.fill_(1)
+        rows = self.forward(observations)
+        seen = rows.features[rows.active[..., 0] > 0]
+        if len(seen) > 1:
+            self.centre.copy_(seen.mean(dim=0))
+            self.spread.copy_(seen.std(dim=0).clamp(min=0.03))
+
+    def forward(self, observations: Tensor) -> Rows:
+        count = len(self._names)
+        rows = observations.reshape(len(observations), -1, count + self._subchannels * self._full)
+        features, ones = rows[..., :count], torch.ones_like(rows[..., :1])
+        active = self._column(rows, "active", ones)
+        backlogged = self._column(rows, "backlogged", active)
+        if self._ranked:  # the sums over the users whose first feature, the rate, is at least as high
+            ahead = features[:, None, :, 0] >= features[:, :, None, 0]
+            features = torch.cat([features, ahead.float() @ features], dim=-1)
+        channel = 3 * rows[..., count:] if self._full else (0 * ones).expand(-1, -1, self._subchannels)
+        return Rows((features - self.centre) / self.spread, channel, active, backlogged)
+
+    def _column(self, rows: Tensor, name: str, default: Tensor) -> Tensor:
+        return rows[..., self._names.index(name), None] if name in self._names else default
+
+
+class Body(nn.Module):
+    """A vector for each user. Each round mixes in the mean and the maximum over the active users."""
+
+    def __init__(self, inputs: int, network: Network) -> None:
+        super().__init__()
+        width = network.width
+        self.embed = nn.Linear(inputs, width)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(network.rounds))
+        self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(network.rounds))
+        self.finish = nn.Linear(width, width)
+
+    def forward(self, features: Tensor, active: Tensor) -> Tensor:
+        users = torch.relu(self.embed(features))
+        for index, (own, others) in enumerate(zip(self.own, self.others, strict=True)):
+            mixed = torch.relu(own(users) + others(pool(users, active))[:, None])
+            users = users + mixed if index else mixed
+        return torch.relu(self.finish(users))
+
+
+def pool(users: Tensor, active: Tensor) -> Tensor:
+    """The mean and the maximum of vectors that are not negative, over the active users."""
+    present = users * active
+    return torch.cat([present.sum(dim=1) / active.sum(dim=1).clamp(min=1), present.max(dim=1).values], dim=-1)
+
+
+class Actor(nn.Module):
+    """From an observation to the mean action, or to the logits of an assignment.
+
+    A user with nothing to send gets the lowest action, so that it takes no part in learning.
+    """
+
+    def __init__(self, reader: Reader, interface: Interface, network: Network) -> None:
+        super().__init__()
+        self.reader, self.body, self._mode = reader, Body(reader.inputs, network), interface.action
+        self._per_subchannel = interface.action in ("assignment", "allocation")
+        if self._per_subchannel:
+            self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)
+        self.head = nn.Linear(16 if self._per_subchannel else network.width, 1 + interface.sets_power)
+        with torch.no_grad():
+            self.head.weight *= 0.01
+            self.head.bias.zero_()
+
+    def forward(self, observations: Tensor) -> Tensor:
+        rows = self.reader(observations)
+        users = self.body(rows.features, rows.active)
+        if not self._per_subchannel:
+            return torch.where(rows.backlogged > 0, self.head(users), -1.0)[..., 0]
+        links = self.head(torch.relu(self.user_part(users)[:, :, None] + self.link_part(_link_inputs(rows))))
+        if self._mode == "assignment":  # subchannel by subchannel
+            return torch.where(rows.backlogged > 0, links[..., 0], _MASKED_LOGIT).transpose(1, 2).flatten(1)
+        return torch.where(rows.backlogged[..., None] > 0, links, -1.0).permute(0, 3, 1, 2).flatten(1)
+
+
+def _link_inputs(rows: Rows) -> Tensor:
+    """For each user and subchannel: its SNR, that against the user's and the others' mean, and its place."""
+    snr = rows.channel
+    others = (snr * rows.active).sum(dim=1, keepdim=True) / rows.active.sum(dim=1, keepdim=True).clamp(min=1)
+    place = torch.linspace(-1, 1, snr.shape[2]).expand_as(snr)
+    return torch.stack([snr, 4 * (snr - snr.mean(dim=2, keepdim=True)), snr - others, place], dim=-1)
+
+
+class Critic(nn.Module):
+    """From an observation, and for Q-learning an action, to a value: a term a user, and one for the cell."""
+
+    def __init__(self, reader: Reader, network: Network, actions_per_user: int = 0, planes: int = 1) -> None:
+        super().__init__()
+        self.reader, self._actions, self._planes = reader, actions_per_user, planes
+        self.body = Body(reader.inputs + actions_per_user, network)
+        self.user_term = nn.Linear(network.width, 1)
+        self.cell_term = nn.Sequential(
+            nn.Linear(2 * network.width, network.width), nn.ReLU(), nn.Linear(network.width, 1)
+        )
+
+    def forward(self, observations: Tensor, actions: Tensor | None = None) -> Tensor:
+        rows = self.reader(observations)
+        features = rows.features
+        if actions is not None:
+            by_user = actions.reshape(len(actions), self._planes, features.shape[1], -1).transpose(1, 2)
+            features = torch.cat([features, by_user.flatten(2) * rows.backlogged], dim=-1)
+        users = self.body(features, rows.active)
+        value: Tensor = (self.user_term(users) * rows.active).sum(dim=1) / features.shape[1] ** 0.5
+        return value + self.cell_term(pool(users, rows.active))

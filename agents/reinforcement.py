@@ -1,0 +1,135 @@
+"""Sets up PPO or SAC from a recipe, and runs it in stretches."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from rrm_env.agents.interface import Interface
+from rrm_env.agents.networks import Reader
+from rrm_env.agents.policies import actor_parameters, policy_for
+from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.vec_env import CellVecEnv
+from rrm_env.scenario.scenario import Scenario
+
+_MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a first frame's jump does not swamp the rest
+
+
+class RewardScale(NamedTuple):
+    """Episodes have a fixed length, so neither a shift nor a factor changes the best policy."""
+
+    centre: float = 0.0
+    spread: float = 1.0
+
+
+class _Scaled(VecEnvWrapper):
+    def __init__(self, env: CellVecEnv, gamma: float) -> None:
+        super().__init__(env)
+        self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(gamma, 0.999) ** 2)
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        deviations = (rewards.astype(float) - self.scale.centre) / self.scale.spread
+        scaled = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * self._horizon
+        return observations, scaled.astype(np.float32), ended, infos
+
+
+class Learner:
+    """A Stable-Baselines3 model on its environment, whose learning rate follows the whole run."""
+
+    def __init__(
+        self, scenario: Scenario, recipe: Recipe, seed: int, first_seed: int, logger: Logger
+    ) -> None:
+        assert recipe.cells is not None
+        self._recipe, self._first_seed, self.steps = recipe, first_seed, 0
+        reward = {"reward": "gain"} if recipe.gain and scenario.reward == "sum" else {}
+        self._cells = CellVecEnv(scenario.model_copy(update=reward), recipe.cells)
+        self.env = _Scaled(self._cells, recipe.gamma)
+        policy, keywords = policy_for(recipe.algo, recipe.network, Interface.of(scenario))
+        common: dict[str, Any] = {
+            "policy": policy,
+            "env": self.env,
+            "policy_kwargs": {**keywords, "log_std_init": recipe.log_std},
+            "learning_rate": self._learning_rate,
+            "gamma": recipe.gamma,
+            "seed": seed,
+            "device": "cpu",
+        }
+        self.model: Any
+        if recipe.algo == "sac":
+            self.stride = recipe.cells
+            self.model = SAC(
+                buffer_size=max(min(recipe.replay, recipe.steps), 2 * recipe.cells),
+                batch_size=recipe.batch,
+                ent_coef=recipe.entropy,
+                learning_starts=0,
+                **common,
+            )
+        else:
+            self.stride = recipe.cells * recipe.rollout
+            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+            self.model = PPO(
+                n_steps=recipe.rollout,
+                batch_size=max(
+                    size for size in range(2, recipe.batch + 1) if self.stride % size == 0 or size == 2
+                ),
+                n_epochs=recipe.epochs,
+                gae_lambda=recipe.gae_lambda,
+                clip_range=recipe.clip_range,
+                target_kl=recipe.target_kl,
+                **common,
+            )
+        self.model.set_logger(logger)
+        self._started = False
+        self.optimizers()[0].register_step_pre_hook(self._hold_actor)
+
+    def calibrate_inputs(self, observations: torch.Tensor) -> None:
+        """Fix the statistics by which the networks standardise their features."""
+        for module in self.model.policy.modules():
+            if isinstance(module, Reader):
+                module.calibrate(observations)
+
+    def calibrate_reward(self) -> None:
+        """Fix the reward's scale from the present policy, with its noise. Medians ignore rare jumps."""
+        self._cells.seed(self._first_seed)
+        observations, rewards = self._cells.reset(), []
+        for _ in range(min(self._cells.scenario.frames, 100)):
+            step: Any = self._cells.step(self.model.predict(observations)[0])
+            observations = step[0]
+            rewards.append(step[1].astype(float))
+        low, centre, high = np.quantile(rewards, [0.05, 0.5, 0.95])
+        self.env.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(rewards) or 1.0))
+
+    def learn(self) -> None:
+        """One rollout and update of PPO, or a like amount of SAC."""
+        if not self._started:
+            self._cells.seed(self._first_seed)
+        steps = self.stride if self._recipe.algo == "ppo" else 16 * self.stride
+        self.model.learn(steps, reset_num_timesteps=not self._started, log_interval=None)
+        self._started, self.steps = True, self.steps + steps
+
+    def optimizers(self) -> list[torch.optim.Optimizer]:
+        """Those whose state a checkpoint holds, the actor's first."""
+        policy = self.model.policy
+        return (
+            [policy.optimizer]
+            if self._recipe.algo == "ppo"
+            else [policy.actor.optimizer, policy.critic.optimizer]
+        )
+
+    def _hold_actor(self, *_: Any) -> None:
+        """While the critic warms up, its advantages are noise that would destroy a clone."""
+        if self.steps < self._recipe.warm_up * self._recipe.steps:
+            for parameter in actor_parameters(self.model.policy).values():
+                parameter.grad = None
+
+    def _learning_rate(self, _: float) -> float:
+        return self._recipe.learning_rate * max(1 - self.steps / max(self._recipe.steps, 1), 0.0)

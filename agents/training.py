@@ -1,0 +1,233 @@
+"""A whole training run: imitation, then reinforcement learning, with validation and checkpoints."""
+
+import hashlib
+import importlib.util
+import json
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, make_output_format
+
+from rrm_env import baselines, seeds
+from rrm_env.agents import run_folder
+from rrm_env.agents.imitation import imitate as run_imitation
+from rrm_env.agents.interface import Interface
+from rrm_env.agents.models import Greedy
+from rrm_env.agents.recipe import Recipe, load_recipe
+from rrm_env.agents.reinforcement import Learner
+from rrm_env.agents.run_folder import Point
+from rrm_env.agents.saved import CARD, Agent, Card, load_agent, read_card
+from rrm_env.cell.frame import REWARD
+from rrm_env.envs.batch import Batch
+from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
+from rrm_env.scenario.scenario import Scenario
+
+_CHECKPOINT_S = 120.0  # at the latest
+_PACKAGES = ("rrm-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+# Called with the frames done, the frames in all, and the newest point of the learning curve
+OnProgress = Callable[[int, int, Point], None]
+
+
+def train(
+    scenario: ScenarioSource,
+    out: str | os.PathLike[str],
+    *,
+    steps: int | None = None,
+    algo: str | None = None,
+    imitate: str | None = None,
+    seed: int | None = None,
+    recipe: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    threads: int = 1,
+    progress: OnProgress | None = None,
+    command: str | None = None,
+    **overrides: Any,
+) -> Agent:
+    """Train into the run folder `out`, and return the agent that did best on the validation episodes.
+
+    `recipe` is a TOML file in place of the scenario's own recipe, and `settings` changes its values;
+    `steps`, `algo` and `imitate` (a baseline, or "reference") are short for three of them. Other keywords
+    override the scenario. `resume` continues a run, whose `steps` alone may change.
+    """
+    folder, chosen = Path(out), load_scenario(scenario, **overrides)
+    named = {"steps": steps, "algo": algo, "imitate": imitate}
+    changes = {**(settings or {}), **{key: value for key, value in named.items() if value is not None}}
+    if resume:
+        plan, card = _resumed(folder, chosen, recipe, changes, seed)
+    else:
+        _check_free(folder)
+        plan = load_recipe(chosen, recipe, changes)
+        card = _card(chosen, plan, seed or 0, command)
+    if threads < 1:
+        raise ValueError(f"threads must be at least 1, not {threads}")
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        _Run(folder, chosen, plan, card, progress).run()
+    finally:
+        torch.set_num_threads(before)
+    return load_agent(folder)
+
+
+class _Run:
+    def __init__(
+        self, folder: Path, scenario: Scenario, recipe: Recipe, card: Card, tell: OnProgress | None
+    ) -> None:
+        self._folder, self._scenario, self._recipe, self._tell = folder, scenario, recipe, tell
+        self._expert = baselines.make(recipe.imitate, scenario) if recipe.imitate else None
+        self._progress, arrays = run_folder.read_checkpoint(folder)
+        self._progress.restarts += bool(arrays)
+        # Each restart and each stage plays episodes of its own.
+        self._first_seeds = [
+            seeds.for_training(card.seed, 2 * self._progress.restarts + stage) for stage in (0, 1)
+        ]
+        self._logger, self._validation = Logger(None, []), Batch(scenario, recipe.validation_episodes)
+        noise_seed = (card.seed + 7919 * self._progress.restarts) % 2**32
+        self._learner = Learner(scenario, recipe, noise_seed, self._first_seeds[1], self._logger)
+        if arrays:
+            run_folder.restore(self._learner, self._progress, arrays)
+        folder.mkdir(parents=True, exist_ok=True)
+        run_folder.write_settings(folder, scenario, recipe, card)
+        if importlib.util.find_spec("tensorboard"):
+            self._logger.output_formats.append(make_output_format("tensorboard", str(folder / "tensorboard")))
+        self._began = time.monotonic() - (self._progress.curve[-1].seconds if arrays else 0.0)
+
+    def run(self) -> None:
+        try:
+            for stage in self._stages():
+                self._checkpoint(stage)
+        finally:
+            self._logger.close()
+            if self._progress.curve:
+                run_folder.draw_curve(self._folder, self._scenario.name, self._progress)
+
+    def _stages(self) -> Iterator[str]:
+        """Trains, and yields the stage's name whenever a checkpoint is due."""
+        progress, recipe, learner = self._progress, self._recipe, self._learner
+        if not progress.curve:
+            self._prepare()
+            yield "start"
+        if self._expert and progress.rounds < recipe.imitation.rounds:
+            policy, first_seed = learner.model.policy, self._first_seeds[0]
+            for frames in run_imitation(
+                policy, self._expert, self._scenario, recipe.imitation, first_seed, progress.rounds
+            ):
+                progress.rounds, progress.labelled = progress.rounds + 1, progress.labelled + frames
+                yield "imitation"
+        if learner.steps < recipe.steps and progress.scale is None:
+            learner.calibrate_reward()
+            progress.scale = learner.env.scale
+        while learner.steps < recipe.steps:
+            due, since = (
+                min(learner.steps + recipe.steps / recipe.validations, recipe.steps),
+                time.monotonic(),
+            )
+            while learner.steps < due and time.monotonic() - since < _CHECKPOINT_S:
+                learner.learn()
+                self._report()
+            progress.steps = learner.steps
+            yield recipe.algo
+
+    def _prepare(self) -> None:
+        """Measure the expert's line, and the statistics of the observations that a sensible policy meets."""
+        scenario, fitting = self._scenario, baselines.names(self._scenario)
+        name = scenario.reference if scenario.reference in fitting else self._recipe.imitate
+        guide, batch, seen = baselines.make(name or "round-robin", scenario), self._validation, []
+
+        def decide() -> Any:
+            if batch.frames_left % max(scenario.frames // 64, 1) == 0:
+                seen.append(batch.flat_observations())
+            return guide.allocate(batch.simulator.report(batched=True))
+
+        self._progress.expert, self._progress.expert_reward = name or "round-robin", self._validate(decide)
+        self._learner.calibrate_inputs(torch.from_numpy(np.concatenate(seen)))
+
+    def _validate(self, decide: Callable[[], Any]) -> float:
+        batch, reward = self._validation, 0.0
+        batch.reset(seeds.for_validation(batch.cells))
+        while batch.frames_left:
+            batch.step(decide())
+            reward += batch.simulator.totals[:, REWARD].mean() / self._scenario.frames
+        return float(reward)
+
+    def _checkpoint(self, stage: str) -> None:
+        progress, greedy = self._progress, Greedy(self._learner.model.policy, self._scenario)
+        reward = self._validate(lambda: greedy(self._validation.flat_observations()))
+        frames = progress.labelled + progress.steps
+        progress.curve.append(Point(stage, frames, round(time.monotonic() - self._began, 1), reward))
+        run_folder.save(self._folder, self._learner, progress)
+        self._logger.record("validation/reward", reward)
+        self._logger.dump(frames)
+        self._report()
+
+    def _report(self) -> None:
+        if self._tell:
+            imitation, rounds = self._recipe.imitation, self._progress.rounds
+            total = self._recipe.steps + (imitation.frames if self._expert else 0)
+            done = self._learner.steps + imitation.frames * rounds // imitation.rounds
+            self._tell(min(done, total), total, self._progress.curve[-1])
+
+
+def _check_free(folder: Path) -> None:
+    if (folder / CARD).exists():
+        raise ValueError(
+            f"{folder} already holds a run; continue it with --resume (resume=True), or use another folder"
+        )
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise ValueError(f"{folder} exists and is not an empty folder; use another")
+
+
+def _card(scenario: Scenario, recipe: Recipe, seed: int, command: str | None) -> Card:
+    seeds.for_training(seed)
+    settings = json.dumps([describe(scenario), recipe.model_dump()], sort_keys=True)
+    return Card(
+        scenario=scenario.name,
+        algo=recipe.algo,
+        network=recipe.network,
+        interface=Interface.of(scenario),
+        seed=seed,
+        family=hashlib.sha256(settings.encode()).hexdigest()[:16],
+        command=command or f"rrm train {run_folder.SCENARIO} --recipe {run_folder.RECIPE} --seed {seed}",
+        versions={name: metadata.version(name) for name in _PACKAGES},
+    )
+
+
+def _resumed(
+    folder: Path,
+    scenario: Scenario,
+    recipe: str | os.PathLike[str] | None,
+    changes: dict[str, Any],
+    seed: int | None,
+) -> tuple[Recipe, Card]:
+    """The stored recipe and card, once all that was given is found to agree with them."""
+    card, stored = read_card(folder), load_recipe(scenario, folder / run_folder.RECIPE, {})
+    asked = load_recipe(scenario, recipe or folder / run_folder.RECIPE, changes)
+    old = {
+        **run_folder.stored_scenario(folder),
+        "recipe": stored.model_dump(exclude={"steps"}),
+        "seed": card.seed,
+    }
+    new = {
+        **describe(scenario),
+        "recipe": asked.model_dump(exclude={"steps"}),
+        "seed": card.seed if seed is None else seed,
+    }
+    if differences := list(_differences(old, new)):
+        raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(differences[:5])}")
+    return asked, _card(scenario, asked, card.seed, card.command if asked.steps == stored.steps else None)
+
+
+def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in {**old, **new}:
+            yield from _differences(old.get(key), new.get(key), f"{path}.{key}" if path else key)
+    elif old != new:
+        yield f"{path} was {old!r}, and is now {new!r}"

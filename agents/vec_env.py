@@ -1,0 +1,96 @@
+"""The batch of cells as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from rrm_env.arrays import Array, Singles
+from rrm_env.cell.frame import POWER, REWARD
+from rrm_env.cell.metrics import episode_metrics
+from rrm_env.envs.batch import LEDGER_KEYS, Batch, seeds_of
+from rrm_env.envs.single import BatchShell
+from rrm_env.scenario.loader import ScenarioSource, load_scenario
+
+_MOST_REWARD = 1e30  # Stable-Baselines3 keeps rewards in float32
+
+
+class CellVecEnv(BatchShell, VecEnv):
+    """`num_envs` cells in one compiled call, on `threads` cores. Keywords override the scenario.
+
+    As Stable-Baselines3 expects, the step that ends the episodes also starts the next ones, and its infos
+    hold `terminal_observation`, `TimeLimit.truncated` and, as `Monitor` would add, `episode`.
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        num_envs: int = 1,
+        threads: int = 1,
+        seed: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._batch = batch = Batch(load_scenario(scenario, **overrides), num_envs, threads)
+        self.num_envs = num_envs
+        super().__init__(num_envs, batch.observation_space, batch.action_space)
+        self._returns = np.zeros(num_envs)
+        if seed is not None:
+            self.seed(seed)
+
+    def reset(self) -> Singles:
+        self._batch.reset(seeds_of(self._seeds, self.num_envs))
+        self._reset_seeds()
+        self._returns[:] = 0
+        return self._batch.flat_observations()
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self._batch
+        batch.step(self._actions)
+        totals, observations = batch.simulator.totals, batch.flat_observations()
+        rewards = totals[:, REWARD].clip(-_MOST_REWARD, _MOST_REWARD)
+        self._returns += rewards
+        columns = (*batch.simulator.ledger.copy().swapaxes(0, 1), totals[:, POWER].tolist())
+        keys = (*LEDGER_KEYS, "power_w")
+        infos = [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=False)]
+        ended = np.full(self.num_envs, not batch.frames_left)
+        if not batch.frames_left:
+            metrics = episode_metrics(batch.simulator)
+            for cell, info in enumerate(infos):
+                info["terminal_observation"], info["TimeLimit.truncated"] = observations[cell], True
+                info["episode"] = {"r": self._returns[cell].item(), "l": batch.scenario.frames}
+                info["metrics"] = {name: values[cell].item() for name, values in metrics.items()}
+            batch.reset([None] * self.num_envs)
+            self._returns[:], observations = 0, batch.flat_observations()
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise ValueError(f"cannot set {attr_name!r}: the cells of a batch share one frozen scenario")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise ValueError(f"the cells of a batch have no method {method_name!r}; only action_masks")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        # `episode` is in the infos, which is all that Stable-Baselines3 asks of a Monitor.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Array | None]:
+        from rrm_env.envs.picture import draw_cell
+
+        return [draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs)]

@@ -1,0 +1,33 @@
+"""`rrm tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rrm_env.cli.console import note
+from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
+from rrm_env.scenario.overrides import Data
+from rrm_env.study.tuning import Tuned, as_toml, tune
+
+
+@scenario_options
+def command(
+    scenario: ScenarioArgument,
+    policy: Annotated[
+        list[str] | None, typer.Option("--policy", "-p", help="A baseline; by default all that can be tuned.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1, help="Validation episodes for each trial.")] = 32,
+    trials: Annotated[int, typer.Option(min=1, help="The most settings tried for each baseline.")] = 150,
+    jobs: Annotated[int, typer.Option(min=1, help="Cores.")] = 1,
+    *,
+    overrides: Data,
+) -> None:
+    """Tune the baselines for a scenario, and print their parameters and the best of them as TOML."""
+
+    def tell(result: Tuned) -> None:
+        note(f"{result.name}: {result.default_reward:.4f} by default, {result.reward:.4f} tuned")
+
+    opened = open_scenario(scenario, overrides)
+    results = tune(opened, policy, episodes=episodes, trials=trials, jobs=jobs, progress=tell)
+    print(as_toml(results, f"rrm tune {Path(scenario).name} --episodes {episodes} --trials {trials}"), end="")
