@@ -21,7 +21,7 @@ from rrm_env.cell.best_user import best_at_power
 from rrm_env.cell.waterfill import at_equal_power, water_fill
 from rrm_env.jit import kernel, leaf
 
-_ROUNDS = 1000  # no round lowers the objective, so only rounding could keep the owners changing
+ROUNDS = 1000  # no round lowers the objective, so only rounding could keep the owners changing
 
 
 def epa(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
@@ -46,7 +46,7 @@ def fpa(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
     The paper leaves open who gets a subcarrier without power, where every user earns zero. Here it is
     the one with the largest weight * snr, who would light it first.
     """
-    return _run(snr, log_weights, power_w, _ROUNDS)
+    return _run(snr, log_weights, power_w, ROUNDS)
 
 
 def _run(snr: ArrayLike, log_weights: ArrayLike, power_w: float, rounds: int) -> Assignment:

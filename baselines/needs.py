@@ -1,0 +1,79 @@
+"""What the papers' algorithms assume. Each function says what a scenario lacks, or None."""
+
+from rrm_env.cell.utilities import pack
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import taps
+from rrm_env.scenario.utility import Utility
+
+
+def utilities_of(scenario: Scenario) -> list[Utility]:
+    """The utility of each group that has users."""
+    return [group.utility for group, _ in scenario.spans]
+
+
+def is_concave(utility: Utility) -> bool:
+    return bool(pack(utility, 1).curves["concave"][0])
+
+
+def throughput_utilities(scenario: Scenario) -> str | None:
+    if any(utility.of == "on-time" for utility in utilities_of(scenario)):
+        return "utilities of rate or throughput, not of the share delivered on time"
+    return None
+
+
+def rate_utilities(scenario: Scenario) -> str | None:
+    return None if all(u.of == "rate" for u in utilities_of(scenario)) else "utilities of each frame's rate"
+
+
+def averaged_utilities(scenario: Scenario) -> str | None:
+    averaged = all(utility.of in ("moving", "mean") for utility in utilities_of(scenario))
+    return None if averaged else "utilities of average throughput"
+
+
+def concave(scenario: Scenario) -> str | None:
+    return None if all(map(is_concave, utilities_of(scenario))) else "concave utilities"
+
+
+def steps(scenario: Scenario) -> str | None:
+    return None if all(utility.kind == "step" for utility in utilities_of(scenario)) else "step utilities"
+
+
+def steps_or_concave(scenario: Scenario) -> str | None:
+    fits = all(utility.kind == "step" or is_concave(utility) for utility in utilities_of(scenario))
+    return None if fits else "step or concave utilities"
+
+
+def one_measure(scenario: Scenario) -> str | None:
+    """A bit must raise every user's x by the same amount."""
+    measures = {(u.of, u.unit_bps, u.window_frames * (u.of == "moving")) for u in utilities_of(scenario)}
+    comings = any(group.stay and group.utility.of == "mean" for group, _ in scenario.spans)
+    return None if len(measures) == 1 and not comings else "one unit and one averaging time for all utilities"
+
+
+def full_buffers(scenario: Scenario) -> str | None:
+    return None if all(group.traffic.kind == "full" for group, _ in scenario.spans) else "full buffers"
+
+
+def shannon(scenario: Scenario) -> str | None:
+    return None if scenario.link.kind == "shannon" else "link.kind = 'shannon'"
+
+
+def cell_budget(scenario: Scenario) -> str | None:
+    return None if scenario.cell.power in ("frame", "average") else "cell.power = 'frame' or 'average'"
+
+
+def average_budget(scenario: Scenario) -> str | None:
+    averaged = scenario.cell.power.startswith("average")
+    return None if averaged else "cell.power = 'average' or 'average-per-user'"
+
+
+def flat(scenario: Scenario) -> str | None:
+    channel = scenario.channel
+    simulated = not scenario.trace.files and channel.model is None
+    alike = simulated and (channel.fading == "none" or len(taps(channel.profile, 0.0)[0]) == 1)
+    return None if alike or scenario.cell.subchannels == 1 else "a flat channel"
+
+
+def flat_or_fluid(scenario: Scenario) -> str | None:
+    """Then a part of the frame carries that part of the mean rate, wherever it is laid."""
+    return "a flat channel or a fluid cell" if scenario.cell.units and flat(scenario) else None
