@@ -137,5 +137,5 @@ def _to_minari(dataset_id: str, batch: Batch, data: dict[str, Any]) -> None:
             observation_space=batch.observation_space,
             action_space=batch.action_space,
             algorithm_name=data["policy"],
-            description=f"rrm-env demonstrations, format {FORMAT}, of the scenario {json.dumps(data['scenario'])}",
+            description=f"rrm-env recording, format {FORMAT}, of {json.dumps(data['scenario'])}",
         )

@@ -29,7 +29,7 @@ class Network(Section):
 
 
 class Imitation(Section):
-    """The first round is behaviour cloning. In the others the learner drives, and the expert labels (DAgger)."""
+    """Round one is behaviour cloning. In the others the learner drives and the expert labels (DAgger)."""
 
     rounds: Count = 6
     frames: Count = 100_000  # labelled in all

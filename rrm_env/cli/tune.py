@@ -18,7 +18,7 @@ def command(
         list[str] | None, typer.Option("--policy", "-p", help="A baseline; by default all that can be tuned.")
     ] = None,
     episodes: Annotated[int, typer.Option(min=1, help="Validation episodes for each trial.")] = 32,
-    trials: Annotated[int, typer.Option(min=1, help="The most settings tried for each baseline.")] = 150,
+    trials: Annotated[int, typer.Option(min=1, help="The most settings tried for each baseline.")] = 120,
     jobs: Annotated[int, typer.Option(min=1, help="Cores.")] = 1,
     *,
     overrides: Data,

@@ -41,7 +41,7 @@ def tune(
     names: Sequence[str] | None = None,
     *,
     episodes: int = 32,
-    trials: int = 150,
+    trials: int = 120,
     jobs: int = 1,
     progress: Callable[[Tuned], None] | None = None,
 ) -> list[Tuned]:

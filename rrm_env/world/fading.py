@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from rrm_env.arrays import Array, Floats, Singles
+from rrm_env.jit import leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import taps
 from rrm_env.world.geometry import per_user
@@ -76,17 +77,18 @@ class DelayLine:
 
     def __init__(self, users: int, response: Array) -> None:
         self._users, self.width = users, response.shape[1]
-        # the complex product as two real ones, from the taps' real and imaginary parts
+        # from the taps' real and imaginary parts to those of the subchannels
         half = response * np.float32(np.sqrt(0.5))
-        self._to_real = np.vstack([half.real, -half.imag])
-        self._to_imaginary = np.vstack([half.imag, half.real])
+        self._mix = np.block([[half.real, half.imag], [-half.imag, half.real]])
 
     def reset(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
     def draw(self, frames: int) -> Singles:
-        parts = self._rng.standard_normal((frames, self._users, len(self._to_real)), np.float32)
-        return _power(parts @ self._to_real, parts @ self._to_imaginary)
+        parts = self._rng.standard_normal((frames, self._users, len(self._mix)), np.float32)
+        gains = np.empty((frames, self._users, self.width), np.float32)
+        _square(parts @ self._mix, False, gains)
+        return gains
 
 
 class Jakes:
@@ -102,30 +104,44 @@ class Jakes:
     def reset(self, rng: np.random.Generator) -> None:
         users = len(self._turn)
         angles = (np.arange(_ANGLES) + rng.random((users, 1))) * (np.pi / 2 / _ANGLES)
-        self._cycles = self._turn[:, None] * np.cos(angles) / (2 * np.pi)
+        turn = self._turn[:, None] * np.cos(angles)
+        self._step = np.hstack([np.cos(turn), np.sin(turn)])
+        self._waves = np.hstack([np.ones(turn.shape), np.zeros(turn.shape)])
         phases = rng.random((2, users, _ANGLES, len(self._response)), np.float32) * np.float32(2 * np.pi)
         rays = (np.cos(phases) + 1j * np.sin(phases)) * np.float32((2 * _ANGLES) ** -0.5)
         up, down = rays @ self._response
         # up e^(ix) + down e^(-ix) = (up + down) cos x + i (up - down) sin x
         mix = np.concatenate([up + down, 1j * (up - down)], axis=1)
-        self._to_real, self._to_imaginary = np.ascontiguousarray(mix.real), np.ascontiguousarray(mix.imag)
-        self._frame = 0
+        self._mix = np.concatenate([mix.real, mix.imag], axis=2)
 
     def draw(self, frames: int) -> Singles:
-        cycles = self._cycles[:, :, None] * np.arange(self._frame, self._frame + frames, dtype=float)
-        self._frame += frames
-        cycles -= np.rint(cycles)
-        phase = cycles.astype(np.float32)
-        phase *= np.float32(2 * np.pi)
-        waves = np.empty((len(phase), 2 * _ANGLES, frames), np.float32)
-        np.cos(phase, out=waves[:, :_ANGLES])
-        np.sin(phase, out=waves[:, _ANGLES:])
-        by_frame = waves.transpose(0, 2, 1)
-        return _power(by_frame @ self._to_real, by_frame @ self._to_imaginary).transpose(1, 0, 2)
+        waves = np.empty((len(self._turn), frames, 2 * _ANGLES), np.float32)
+        _rotate(self._waves, self._step, waves)
+        gains = np.empty((frames, len(self._turn), self.width), np.float32)
+        _square(waves @ self._mix, True, gains)
+        return gains
 
 
-def _power(real: Singles, imaginary: Singles) -> Singles:
-    real *= real
-    imaginary *= imaginary
-    real += imaginary
-    return real
+@leaf
+def _rotate(waves: Floats, step: Floats, out: Singles) -> None:
+    """Write each ray's cosine and sine for the next frames, by turning them a step a frame."""
+    for k in range(out.shape[0]):
+        for frame in range(out.shape[1]):
+            for ray in range(2 * _ANGLES):
+                out[k, frame, ray] = waves[k, ray]
+            for ray in range(_ANGLES):
+                cos, sin = waves[k, ray], waves[k, _ANGLES + ray]
+                waves[k, ray] = cos * step[k, ray] - sin * step[k, _ANGLES + ray]
+                waves[k, _ANGLES + ray] = sin * step[k, ray] + cos * step[k, _ANGLES + ray]
+
+
+@leaf
+def _square(parts: Singles, users_first: bool, gains: Singles) -> None:
+    """The squared magnitudes of rows that hold the real parts, then the imaginary ones."""
+    width = gains.shape[2]
+    for i in range(parts.shape[0]):
+        for j in range(parts.shape[1]):
+            real, imaginary = parts[i, j, :width], parts[i, j, width:]
+            row = gains[j, i] if users_first else gains[i, j]
+            for n in range(width):
+                row[n] = real[n] * real[n] + imaginary[n] * imaginary[n]

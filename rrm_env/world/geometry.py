@@ -9,7 +9,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.world import path_loss
 
 _LEAST_CORRELATION = 0.1  # of shadowing between frames; its 256th power is still a float
-_SNR_LIMIT_DB = 200.0  # keeps a faded SNR within float32
+SNR_LIMIT_DB = 200.0  # keeps a faded SNR within float32
 
 
 def per_user(scenario: Scenario, key: str) -> Floats:
@@ -80,11 +80,11 @@ class Geometry:
     def _snr(self, users: slice, along_m: Floats, across_m: Floats, shadow: Floats) -> Singles:
         snr_db: Any = self._snr_db[users]
         if self._channel.path_loss != "none":
-            near = self._near_m[users]
-            width = np.maximum(self._far_m[users] - near, 1e-9)
-            laps = (np.sqrt(along_m**2 + across_m**2) - near) / (2 * width)
+            near = self._near_m[users].astype(np.float32)
+            width = np.maximum(self._far_m[users] - self._near_m[users], 1e-9).astype(np.float32)
+            laps = (np.sqrt((along_m**2 + across_m**2).astype(np.float32)) - near) / (2 * width)
             distance_m = near + 2 * width * np.abs(laps - np.rint(laps))
             snr_db = 30 - self._channel.noise_dbm - path_loss.loss_db(self._channel, distance_m)
-        snr_db = np.clip(snr_db + self._deviation_db * shadow, -_SNR_LIMIT_DB, _SNR_LIMIT_DB)
-        snr: Singles = np.exp(snr_db * (np.log(10) / 10)).astype(np.float32)
+        snr_db = np.clip(snr_db + self._deviation_db * shadow, -SNR_LIMIT_DB, SNR_LIMIT_DB)
+        snr: Singles = np.exp((snr_db * (np.log(10) / 10)).astype(np.float32))
         return snr

@@ -1,10 +1,11 @@
 """Path loss models: a power law, and the urban macro and micro cells of 3GPP TR 38.901."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rrm_env.arrays import Floats
+from rrm_env.arrays import Array
 from rrm_env.scenario.radio import Channel
 
 LIGHT_MPS = 299_792_458.0
@@ -24,21 +25,27 @@ _URBAN = {
 }
 
 
-def loss_db(channel: Channel, distance_m: Floats) -> Floats:
+def loss_db(channel: Channel, distance_m: Array) -> Array:
     """The path loss at a distance along the ground."""
     if channel.path_loss == "power-law":
-        return channel.loss_1m_db + 10 * channel.exponent * np.log10(distance_m)
+        return channel.loss_1m_db + 10 * channel.exponent * _log10(distance_m)
     model = _URBAN[channel.path_loss]
     height_m = model.mast_m - _USER_HEIGHT_M
-    log_d, log_f = np.log10(distance_m**2 + height_m**2) / 2, np.log10(channel.carrier_hz / 1e9)
+    log_d, log_f = _log10(distance_m**2 + height_m**2) / 2, math.log10(channel.carrier_hz / 1e9)
     breakpoint_m = 4 * (model.mast_m - 1) * (_USER_HEIGHT_M - 1) * channel.carrier_hz / LIGHT_MPS
     intercept, slope, factor = model.line_of_sight
-    far = 40 * log_d - factor * np.log10(breakpoint_m**2 + height_m**2)
-    loss: Floats = intercept + 20 * log_f + np.where(distance_m <= breakpoint_m, slope * log_d, far)
+    far = 40 * log_d - factor * math.log10(breakpoint_m**2 + height_m**2)
+    loss: Array = intercept + 20 * log_f + np.where(distance_m <= breakpoint_m, slope * log_d, far)
     if not channel.line_of_sight:
         intercept, slope, factor = model.obstructed
         loss = np.maximum(loss, intercept + slope * log_d + factor * log_f)
     return loss
+
+
+def _log10(values: Array) -> Array:
+    """NumPy's natural logarithm runs on vector registers in float32; its log10 does not."""
+    logs: Array = np.log(values) * math.log10(math.e)
+    return logs
 
 
 def shadowing(channel: Channel) -> tuple[float, float]:
