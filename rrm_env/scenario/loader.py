@@ -41,8 +41,10 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         if not overrides:
             return source
         data, label = apply({}, plain(source)), source.name
-    else:
+    elif isinstance(source, str | os.PathLike):
         data, label = _read(source), os.fspath(source)
+    else:
+        raise ValueError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
     keys = [*Scenario.model_fields, "users", *FOR_EVERY_GROUP]
     try:
         data = apply(data, overrides)
@@ -88,9 +90,9 @@ def _read(source: str | os.PathLike[str]) -> Data:
     content = read_text(path, max_bytes=_MAX_BYTES)
     try:
         data = tomllib.loads(content)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
-    if data.get("format", FORMAT) != FORMAT:
+    if str(data.get("format", FORMAT)) != str(FORMAT):
         raise ValueError(f"{path} has format {data['format']!r}; this rrm-env reads format {FORMAT}")
     base = data.pop("base", None)
     start = {}

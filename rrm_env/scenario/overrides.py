@@ -66,7 +66,7 @@ def parse_value(text: str) -> Any:
     """A TOML value, `null` to unset one, or else the text itself."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return None if text == "null" else text
 
 

@@ -112,6 +112,8 @@ def _check_timing(group: Group, frame_s: float) -> None:
         "video": {"period_s": traffic.period_s},
         "files": {"file_bits / rate_bps": traffic.file_bits / max(traffic.rate_bps, 1e-12)},
     }
+    if group.leaves_when_done:  # one file a stay, whatever rate_bps is
+        del gaps_s["files"]
     for key, gap_s in gaps_s.get(traffic.kind, {}).items():
         if gap_s * _MAX_EVENTS < frame_s:
             raise ValueError(f"{where}.{key} must be at least 1/{_MAX_EVENTS} of cell.frame_s")

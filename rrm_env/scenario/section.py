@@ -1,8 +1,9 @@
 """The base of every table in a scenario file."""
 
 import re
+import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -26,9 +27,14 @@ class Section(BaseModel):
             for key, value in data.items():
                 if key not in cls.model_fields:
                     raise ValueError(unknown("key", key, cls.model_fields))
-                if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float):
+                if isinstance(value, bool) and _is_number(cls.model_fields[key].annotation):
                     raise ValueError(f"{key} takes a number, not {str(value).lower()}")
         return data
+
+
+def _is_number(annotation: Any) -> bool:
+    """Whether a field takes a number, also as an option. Pydantic would read `true` there as 1."""
+    return annotation in (int, float) or any(_is_number(part) for part in get_args(annotation))
 
 
 def explain(error: ValidationError, item_names: Mapping[str, Sequence[str]] | None = None) -> str:
@@ -40,19 +46,23 @@ def explain(error: ValidationError, item_names: Mapping[str, Sequence[str]] | No
             keys.append((item_names or {})[keys[-1]][part])
         elif "[" not in str(part) and part not in ("int", "str"):  # not the name of a union's branch
             keys.append(str(part))
-    where = ".".join(keys)
+    where, given = ".".join(keys), reprlib.repr(fault["input"])
     if fault["type"] == "value_error":
         message = str(fault["ctx"]["error"])
     elif fault["type"] == "literal_error":
         message = unknown("value", fault["input"], re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
     elif fault["type"] == "callable_type":
-        message = (
-            f"must be a Python function, which a file or a command line cannot give, not {fault['input']!r}"
-        )
+        message = f"must be a Python function, which a file or a command line cannot give, not {given}"
     elif fault["type"] == "model_type":
-        message = f"must be a table of keys and values, not {fault['input']!r}"
+        message = f"must be a table of keys and values, not {given}"
+    elif fault["type"] == "tuple_type":
+        message = f"must be a list, not {given}"
+    elif fault["type"] == "too_long":
+        message = f"must have at most {fault['ctx']['max_length']} items, not {len(fault['input'])}"
+    elif fault["type"] == "missing":
+        message = f"is missing from {given}"
     else:
-        message = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {given}"
         for bound in fault.get("ctx", {}).values():
             if isinstance(bound, float):
                 message = re.sub(r"(than|to) -?[\d.]+", rf"\1 {bound:g}", message, count=1)
