@@ -1,5 +1,9 @@
 """One cell's true channel, from whichever source the scenario names."""
 
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from rrm_env.arrays import Bools, Singles
@@ -69,25 +73,45 @@ class ReplayedChannel(_Given):
 
 
 class CustomChannel(_Given):
-    """A user's `channel.model`, checked as it draws."""
+    """A user's `channel.model`, checked as it draws.
+
+    Its `draw` is usually a closure, which can be neither copied nor pickled. So a copy starts the model
+    again from the same stream, and repeats the draws made so far.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.width = scenario, scenario.cell.subchannels
 
     def reset(self, streams: Streams) -> None:
-        assert self._scenario.channel.model is not None
-        self._draw = self._scenario.channel.model(self._scenario, streams.of("model"))
+        self._streams = streams
+        self._draw: Callable[[int], Any] | None = None
+        self._drawn: Counter[int] = Counter()  # the calls so far by their frames; equal ones are consecutive
 
     def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
+        if self._draw is None:
+            self._draw = self._start()
         snr, shape = np.asarray(self._draw(frames)), (frames, self._scenario.users, self.width)
+        self._drawn[frames] += 1
         if snr.shape not in (shape, (*shape[:2], 1)):
             raise ValueError(
                 f"channel.model gave shape {snr.shape}, not (frames, users, subchannels) {shape}"
             )
-        if np.iscomplexobj(snr) or not ((snr >= 0) & (snr <= _MAX_SNR)).all():
+        if snr.dtype.kind not in "fiub" or not ((snr >= 0) & (snr <= _MAX_SNR)).all():
             raise ValueError(f"channel.model must give real, linear SNRs from 0 to {_MAX_SNR:g}, and no NaN")
         single = np.broadcast_to(snr, shape).astype(np.float32)
         return single, single.mean(axis=2)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_draw": None}
+
+    def _start(self) -> Callable[[int], Any]:
+        assert self._scenario.channel.model is not None
+        draw: Callable[[int], Any] = self._scenario.channel.model(self._scenario, self._streams.of("model"))
+        if not callable(draw):
+            raise ValueError(f"channel.model must return a function draw(frames), not {type(draw).__name__}")
+        for frames in self._drawn.elements():
+            draw(frames)
+        return draw
 
 
 AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel

@@ -5,6 +5,7 @@ import numpy as np
 from rrm_env.arrays import Floats, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import CQI_SNR_DB
+from rrm_env.world.geometry import SNR_LIMIT_DB
 from rrm_env.world.traces import Trace, read_trace
 
 _NOT_READ_OPTIONS = {"files", "fading", "offset_db"}
@@ -34,7 +35,8 @@ class Logs:
         self._rows_per_frame = [cell.frame_s / (trace.period_s or cell.frame_s) for trace in traces]
         self._snr = []
         for trace in traces:
-            snr = 10 ** ((_regroup(trace.snr_db, self.width) + scenario.trace.offset_db) / 10)
+            snr_db = _regroup(trace.snr_db, self.width) + scenario.trace.offset_db
+            snr = 10 ** (snr_db.clip(max=SNR_LIMIT_DB) / 10)
             if scenario.link.kind == "quality":  # capacity, as a part of that at the best CQI
                 snr = np.log1p(snr) / np.log1p(10 ** (CQI_SNR_DB[-1] / 10))
             self._snr.append((snr / cell.equal_power_w).astype(np.float32))
