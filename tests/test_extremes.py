@@ -1,0 +1,170 @@
+"""Any valid scenario, however odd, keeps every promise under every baseline that accepts it."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, given, reject, settings
+from hypothesis import strategies as st
+from toys import MODES, blank, expert, play, sampler
+
+from rrm_env import SCENARIOS, CellEnv, baselines, load_scenario
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+FRAMES = 8
+SEEDED = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],
+)
+
+
+def table(**choices):
+    """Any of the keys, each with one of its listed values or from its strategy."""
+    drawn = {
+        key: st.sampled_from(value) if isinstance(value, list) else value for key, value in choices.items()
+    }
+    return st.fixed_dictionaries({}, optional=drawn)
+
+
+SNR_DB = st.sampled_from([-40.0, 60.0]) | st.floats(-40, 60)
+UTILITY = table(
+    kind=["exponential", "log", "log1p", "alpha", "step", "sigmoid", "logistic"],
+    alpha=[0, 0.5, 1, 2, 100],
+    scale=[1e-3, 1, 1e6],
+    weight=[1e-3, 1e3],
+    unit_bps=[1, 1e6],
+    of=["rate", "moving", "mean"],
+    window_frames=[1, 5],
+    freeze_idle=[True],
+    target=[1e-3, 40],
+) | st.just({"function": math.sqrt})
+TRAFFIC = table(
+    rate_bps=[0, 1e4, 1e9],
+    packet_bits=[100, 12_000],
+    buffer_bits=[12_000, 1e9],
+    deadline_s=[1e-3, 3e-3],
+    on_s=[1e-4, 10],
+    period_s=[1e-4, 2e-3],
+    size_spread=[2],
+)
+STAY = st.none() | st.just({"away_s": 1e-3, "stay_s": 3e-3})
+BUDGETS = ["equal", "frame", "average", "average-per-user"]
+
+
+@st.composite
+def groups(draw):
+    kind = draw(st.sampled_from(["full", "on-off", "poisson", "periodic", "voice", "video", "files"]))
+    utility, stay = dict(draw(UTILITY)), draw(STAY)
+    if kind == "files" and stay:
+        utility |= {"of": "mean", "target": 40}
+    elif kind != "full" and draw(st.booleans()):
+        utility["of"] = "on-time"
+    traffic = {"kind": kind, **draw(TRAFFIC)}
+    return {"users": draw(st.integers(1, 3)), "traffic": traffic, "utility": utility, "stay": stay}
+
+
+MIXES = st.fixed_dictionaries(
+    {
+        "groups": st.lists(groups(), min_size=1, max_size=3),
+        "action": st.sampled_from(MODES),
+        "reward": st.sampled_from(["sum", "gain", "max-min", "equivalent"]),
+        "observation": st.sampled_from(["features", "full"]),
+        "cell": table(
+            subchannels=[2, 5], grain=["slot", "subchannel"], slots=[3], power=BUDGETS, power_w=[20]
+        ),
+        "link": table(
+            kind=["table", "quality"],
+            table=["wimax", "cqi2"],
+            gap_db=[8],
+            step_bps=[1e5],
+            errors=[True],
+            harq_delay_frames=[1, 2],
+            harq_retries=[0, 1],
+            harq_processes=[1],
+        ),
+        "channel": table(
+            snr_db=SNR_DB,
+            path_loss=["none", "umi"],
+            fading=["uniform", "none"],
+            profile=["TDL-C"],
+            speed_mps=[1, 1e4],
+            shadowing_db=[30],
+        ),
+        "feedback": table(delay_frames=[2], period_frames=[3], bits=[1]) | table(cqi=[True]),
+    }
+)
+
+
+def check(scenario, seed=0):
+    env = CellEnv(scenario)
+    policies = {"samples": sampler(env)}
+    for name in baselines.names(scenario):
+        if not name.startswith("learned"):
+            policies[name] = expert(name, env)
+    for name, policy in policies.items():
+        try:
+            assert_sound(env, play(env, policy, seed))
+        except Exception as error:
+            error.add_note(f"under {name}")
+            raise
+
+
+def assert_sound(env, record):
+    cell = env.scenario.cell
+    assert all(observation in env.observation_space for observation in record["observation"])
+    assert np.isfinite(record["reward"]).all()
+    assert np.isfinite(list(record["metrics"].values())).all()
+    assert record["metrics"]["resource_use"] <= 1 + 1e-9
+    spent_w = record["power_w"]
+    if cell.power.startswith("average"):
+        spent_w = spent_w.cumsum() / np.arange(1, len(spent_w) + 1)
+    assert 0 <= spent_w.min() <= spent_w.max() <= cell.power_w * (1 + 1e-9)
+    finite = [group.traffic.kind != "full" for group in env.scenario.members]
+    arrived, served, dropped = (
+        record[f"{key}_bits"].cumsum(axis=0) for key in ("arrived", "served", "dropped")
+    )
+    assert min(record["served_bits"].min(), record["dropped_bits"].min()) >= 0
+    balance = served + dropped + record["backlog_bits"]
+    np.testing.assert_allclose(arrived[:, finite], balance[:, finite], rtol=1e-9, atol=1e-6)
+
+
+def valid(load, *source, **overrides):
+    try:
+        return load(*source, frames=FRAMES, **overrides)
+    except ValueError:
+        reject()
+
+
+@settings(SEEDED, max_examples=150)
+@given(MIXES, st.integers(0, 2**32))
+def test_any_mix_of_options(mix, seed):
+    check(valid(blank, **{**mix, "cell": {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}}), seed)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+@settings(SEEDED, max_examples=8)
+@given(
+    users=st.sampled_from([1, 2, 5]),
+    snr_db=SNR_DB,
+    change=st.sampled_from(
+        [{}, {"utility": {"kind": "alpha", "alpha": 100}}, {"traffic": {"kind": "poisson", "rate_bps": 0}}]
+    ),
+)
+def test_a_built_in_scenario_at_its_extremes(name, users, snr_db, change):
+    """These keep the structure that each paper's baselines need, which a free mix seldom has."""
+    scenario = load_scenario(name)
+    cell = {"subchannels": min(scenario.cell.subchannels, 6)}
+    levels = {group.name: {"snr_db": snr_db} for group in scenario.groups}
+    channel = {"path_loss": "none", "shadowing_db": 0}
+    check(valid(load_scenario, scenario, users=users, cell=cell, channel=channel, groups=levels, **change))
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_user_in_outage(name):
+    def dead(scenario, rng):
+        return lambda frames: np.zeros((frames, scenario.users, 1))
+
+    check(load_scenario(name, users=3, frames=FRAMES, cell={"subchannels": 2}, channel={"model": dead}))
