@@ -13,9 +13,9 @@ from rrm_env.baselines.solvers.subcarriers import checked_logs, checked_power, c
 from rrm_env.baselines.solvers.tangent import tangents
 from rrm_env.cell.curves import best_response, value
 from rrm_env.cell.utilities import AnyUtilities, Utilities, pack
-from rrm_env.jit import kernel
+from rrm_env.jit import kernel, leaf
 
-_SMOOTHING = (3e-2, 3e-3, 3e-4)  # as parts of what the mean subcarrier earns above the cost of its power
+_SMOOTHING = (0.3, 0.02, 5e-4)  # as parts of what the mean subcarrier earns above the cost of its power
 _STEPS, _HALVINGS = 25, 12  # the most Newton steps at each smoothing, and tries of each
 _REACH = 2.0  # the furthest that a log price moves in one step
 _NUDGE = 0.01  # of a log price, to measure how demand falls; wider than a table's knots
@@ -93,8 +93,10 @@ class _Dual(NamedTuple):
             total, slope, bend = self.softened(logs, top, least, softness)
             for _ in range(_STEPS):
                 free = np.where(slope > 0.0, logs > low, logs < high)
-                damping = np.diag(np.abs(slope) / _REACH + 1e-12 * earned)
-                step = np.linalg.solve(bend * np.outer(free, free) + damping, -slope * free)
+                damping = np.diag(np.abs(slope[free]) / _REACH + 1e-12 * earned)
+                step, move = np.zeros(users + 1), -slope[free]
+                _solve(bend[np.ix_(free, free)] + damping, move)
+                step[free] = move
                 if not -slope @ step > 1e-4 * smoothing * earned:
                     break
                 step *= min(1.0, _REACH / np.abs(step).max())
@@ -119,6 +121,22 @@ class _Dual(NamedTuple):
         costs = prices * np.append(-demands / self.unit, self.power_w)
         bend[range(users), range(users)] += prices[:-1] * np.maximum(fall, 0.0) / self.unit
         return total + costs.sum() + values.sum() * math.exp(-top) / self.unit, slope + costs, bend
+
+
+@leaf
+def _solve(matrix: Floats, x: Floats) -> None:
+    """Solve a positive definite system in place. LAPACK's threads cost seconds where the cores are busy."""
+    for i in range(len(x)):
+        for row in range(i + 1, len(x)):
+            factor = matrix[row, i] / matrix[i, i]
+            if factor != 0.0:
+                x[row] -= factor * x[i]
+                for j in range(i, len(x)):
+                    matrix[row, j] -= factor * matrix[i, j]
+    for i in range(len(x) - 1, -1, -1):
+        for j in range(i + 1, len(x)):
+            x[i] -= matrix[i, j] * x[j]
+        x[i] /= matrix[i, i]
 
 
 @kernel

@@ -13,10 +13,10 @@ from rrm_env.baselines.solvers.tangent import Tangents, tangents
 from rrm_env.cell.curves import TABLE, best_response, log_slope, value
 from rrm_env.cell.utilities import AnyUtilities, pack
 from rrm_env.cell.waterfill import add_rates, maximise_from
-from rrm_env.jit import kernel
+from rrm_env.jit import kernel, leaf
 
 _ITERATIONS = 150
-_FIRST_STEP, _GROW, _SHRINK = 0.1, 1.2, 0.55  # of a log price
+_FIRST_STEP, _LONGEST_STEP, _GROW, _SHRINK = 0.1, 1.0, 1.2, 0.55  # of a log price
 _SETTLED = 3e-3  # equation 18's delta, on log prices
 _LIFT = 1.0  # by which reselection raises the limit on a log price
 
@@ -48,6 +48,7 @@ def dis(
     falls (17). O(K N) an iteration. Departures from Table 2:
 
     - The paper gives no step size. Each log price has its own, which grows until its direction turns.
+      Concave utilities also take a common step: see `_recentre`.
     - The price of power comes from `maximise_from`, not bisection, so every iterate is feasible. The best
       iterate is returned, not the last, and the first prices are a guess, not the lower limit.
     - Users can end short of their tangent rate at the highest price, which is the duality gap. With
@@ -87,16 +88,20 @@ def price_range(
 ) -> PriceRange:
     """From the slope at a rate that a user cannot exceed, up to its tangent slope.
 
-    The guess is the slope at an equal share of the rate that the user's mean SNR would carry.
+    The guess is the slope at one rate for all: about what each would get by taking turns.
     """
     users, subcarriers = snr.shape
     floor, guess, ceiling = np.empty(users), np.empty(users), np.empty(users)
+    alone, turns = np.empty(users), 0.0
     for k in range(users):
-        peak, mean = 0.0, 0.0
+        peak = 0.0
         for n in range(subcarriers):
-            peak, mean = max(peak, snr[k, n]), mean + snr[k, n] / subcarriers
-        most = unit * subcarriers * math.log1p(peak * power_w / subcarriers)
-        share = unit * subcarriers * math.log1p((mean + peak) / 2 * power_w / subcarriers) / users
+            peak = max(peak, snr[k, n])
+        alone[k] = unit * subcarriers * math.log1p(peak * power_w / subcarriers)
+        turns += 1.0 / alone[k] if alone[k] > 0.0 else 0.0
+    share = 0.7 / turns if turns > 0.0 else 0.0  # not every subcarrier is at its user's peak
+    for k in range(users):
+        most = alone[k]
         curve, ceiling[k] = curves[k], tangent.log_slope[k]
         floor[k] = min(log_slope(curve, tables, most), ceiling[k]) if most > tangent.rate[k] else ceiling[k]
         if curve.kind == TABLE and not curve.concave:  # its slope may dip and rise again
@@ -130,6 +135,7 @@ def _iterate(
         for k in range(users):
             rates[k] = 0.0
         add_rates(snr, owner, power, unit, rates)
+        _recentre(curves, tables, limits, rates)
         total = 0.0
         for k in range(users):
             total += value(curves[k], tables, rates[k])
@@ -148,10 +154,30 @@ def _iterate(
                     steps[k] = direction * _FIRST_STEP
                 elif direction * steps[k] < 0.0:
                     steps[k] *= -_SHRINK
-                elif floor[k] < log_prices[k] < ceiling[k]:
+                elif floor[k] < log_prices[k] < ceiling[k] and abs(steps[k]) < _LONGEST_STEP:
                     steps[k] *= _GROW
                 price = max(min(log_prices[k] + steps[k], ceiling[k]), floor[k])
                 moved, log_prices[k] = max(moved, abs(price - log_prices[k])), price
         if moved < _SETTLED:
             break
     return best, most, rates
+
+
+@leaf
+def _recentre(curves: Records, tables: Floats, limits: PriceRange, rates: Floats) -> None:
+    """Scale all prices alike, to match the slopes at `rates` on average. The allocation stays (property 1).
+
+    A stiff utility, such as alpha = 100, needs this common move to be far larger than any one user's step.
+    It is made only among concave utilities, and while no price is at a limit.
+    """
+    floor, log_prices, ceiling = limits
+    lowest, highest, mismatch, served = -math.inf, math.inf, 0.0, 0
+    for k in range(len(curves)):
+        if not (curves[k].concave and floor[k] < log_prices[k] < ceiling[k]):
+            return
+        lowest, highest = max(lowest, floor[k] - log_prices[k]), min(highest, ceiling[k] - log_prices[k])
+        if rates[k] > 0.0:
+            mismatch, served = mismatch + log_slope(curves[k], tables, rates[k]) - log_prices[k], served + 1
+    if served > 0 and math.isfinite(mismatch):
+        for k in range(len(curves)):
+            log_prices[k] += max(min(mismatch / served, highest / 2), lowest / 2)

@@ -297,6 +297,19 @@ def test_alpha_100_nearly_equalises_the_rates(solver):
     assert rates.min() > 0.9 * rates.max()
 
 
+@pytest.mark.parametrize("alpha", [10, 100])
+@pytest.mark.parametrize("spread", [1, 30])
+def test_dis_nears_the_bound_for_stiff_utilities(alpha, spread):
+    """Compared as the rate that would give every user the mean utility."""
+    snr, utility = (
+        paper_c_channel(0) * np.geomspace(1, spread, 10)[:, None],
+        Utility(kind="alpha", alpha=alpha),
+    )
+    found = np.mean((user_rates(snr, dis(snr, utility, 5, B), B) + 1e-3) ** (1 - alpha)) ** (1 / (1 - alpha))
+    bound = (dual_bound(snr, utility, 5, B) * (1 - alpha) / 10) ** (1 / (1 - alpha))
+    assert 0.98 * bound <= found <= bound
+
+
 @pytest.mark.parametrize("power_w", [0, 1e-300, 1, 1e100])
 def test_degenerate_frames(power_w):
     for snr in (np.zeros((2, 3)), np.ones((1, 1)), np.array([[1e-200, 1e30], [3, 0], [0, 0]])):
