@@ -26,6 +26,7 @@ def record(
     out: str | os.PathLike[str],
     *,
     policy: str | Policy | None = None,
+    policy_name: str | None = None,
     episodes: int = 10,
     seed: int = 0,
     minari_id: str | None = None,
@@ -71,7 +72,7 @@ def record(
         "rewards": np.stack(rewards, axis=1),
         "seeds": np.arange(first, first + episodes),
         "features": feature_names(chosen),
-        "policy": name if isinstance(name, str) else type(name).__name__,
+        "policy": policy_name or (name if isinstance(name, str) else type(name).__name__),
         "scenario": json.dumps(describe(chosen)),
     }
     data = _parsed({key: np.asarray(value) for key, value in arrays.items()})

@@ -3,17 +3,21 @@
 import contextlib
 import functools
 import hashlib
+import logging
 import re
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^from rrm_env\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_PATIENCE_S = 2.0  # of compiling, before the user is told why nothing happens
 
 
 def kernel(function: F) -> F:
@@ -72,3 +76,28 @@ def _read(path: Path) -> tuple[bytes, set[Path]]:
         base = _ROOT.joinpath(*module.split("."))
         files |= {base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))}
     return hashlib.sha256(source.encode()).digest(), {file for file in files if file.is_file()}
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once that a wait is the compiler's."""
+
+    first_s: float | None = None
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if self.told or not str(dispatcher.py_func.__module__).startswith("rrm_env."):
+            return
+        self.first_s = self.first_s or time.monotonic()
+        if time.monotonic() - self.first_s > _PATIENCE_S:
+            self.told = True
+            later = "later runs load them from disk"
+            if dispatcher.stats.cache_path is None:
+                later = "set NUMBA_CACHE_DIR to a writable folder to keep them"
+            logging.getLogger("rrm_env").warning("rrm-env is compiling its kernels on first use; %s", later)
+
+    def on_end(self, ended: Any) -> None:
+        """Only a start can bring a wait."""
+
+
+event.register("numba:compile", _Notice())

@@ -14,6 +14,13 @@ from rrm_env.cli.console import fail
 
 VERBS = (
     "list",
+    "bench",
+    "train",
+    "record",
+    "leaderboard",
+    "speed",
+    "tune",
+    "render",
 )  # fmt: skip
 
 _EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari", "h5py": "minari"}

@@ -1,0 +1,34 @@
+"""`rrm speed`."""
+
+import json as json_module
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from rrm_env.cli.console import note
+from rrm_env.study.provenance import machine
+
+
+def command(
+    sections: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SECTION]...",
+            help="frames, solvers, threads, training, scaling, footprint, soak. By default all but soak.",
+        ),
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="Timings of each case; the least counts.")] = 5,
+    json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")] = False,
+) -> None:
+    """Time the simulator and its experts beside CartPole and plain NumPy. Run it on an idle machine."""
+    from rrm_env.study.speed import measure, table
+
+    figures = []
+    for figure in measure(sections or (), repeats):
+        note(f"measured: {figure.case}")
+        figures.append(figure)
+    if json:
+        print(json_module.dumps([asdict(figure) | {"met": figure.met} for figure in figures], indent=2))
+    else:
+        print(f"{table(figures)}\n\n{machine()}")

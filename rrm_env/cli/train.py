@@ -1,0 +1,67 @@
+"""`rrm train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rrm_env.cli.console import late_bar, note
+from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
+from rrm_env.scenario.overrides import Data, parse
+
+
+@scenario_options
+def command(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder, which `rrm bench -p` accepts.")],
+    steps: Annotated[int | None, typer.Option(help="Frames of RL. By default the recipe's.")] = None,
+    algo: Annotated[str | None, typer.Option(metavar="ppo|sac", help="By default ppo.")] = None,
+    imitate: Annotated[
+        str | None, typer.Option(metavar="BASELINE", help="Clone this baseline, or `reference`, before RL.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Of the network and the training episodes. By default 0.")
+    ] = None,
+    recipe: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="In place of the scenario's recipe.")
+    ] = None,
+    settings_of_recipe: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with", metavar="KEY=VALUE", help="Change the recipe, as in network.kind=mlp. Repeatable."
+        ),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
+    threads: Annotated[int, typer.Option(min=1, help="Cores for the network.")] = 1,
+    *,
+    overrides: Data,
+) -> None:
+    """Train a scheduler, and keep the checkpoint that does best on validation episodes."""
+    opened, settings = open_scenario(scenario, overrides), parse(settings_of_recipe or ())
+    from rrm_env.agents.training import train
+
+    try:
+        with late_bar() as show:
+            train(
+                opened,
+                out,
+                steps=steps,
+                algo=algo,
+                imitate=imitate,
+                seed=seed,
+                recipe=recipe,
+                settings=settings,
+                resume=resume,
+                threads=threads,
+                progress=lambda done, total, at: show(
+                    done, total, f"{at.stage}: validation reward {at.reward:.4g}"
+                ),
+                command=shlex.join(["rrm", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None,
+            )
+    except KeyboardInterrupt:
+        note(f"interrupted; {out} holds the last checkpoint, and the same command with --resume continues")
+        raise typer.Exit(130) from None
+    compare = shlex.join(["rrm", "bench", scenario, "-p", str(out), "-p", opened.reference])
+    note(f"saved in {out}; compare it with: {compare}")

@@ -1,0 +1,164 @@
+"""The cost of a frame, of a solver, and of the environment within training."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rrm_env import baselines
+from rrm_env.baselines.solvers.fluid import gea
+from rrm_env.baselines.solvers.time_sharing import ts
+from rrm_env.cell.utilities import pack
+from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.utility import Utility
+from rrm_env.study.speed import plain
+from rrm_env.study.speed.timing import Figure, Work, costs_us, stepping
+
+_STEPS = "CartPole steps"
+
+
+def frame_costs(repeats: int) -> Iterator[Figure]:
+    """Per cell and frame, on one core, with the channel and the resets."""
+    cartpole = stepping(gym.make("CartPole-v1"), 1, 5000)
+
+    def case(name: str, limit: float, ours: Work, theirs: Callable[[], Any] | None) -> tuple[Figure, float]:
+        works = [cartpole, ours, *([lambda: int(np.size(theirs()))] if theirs else [])]
+        unit, cost, *numpy = costs_us(*works, repeats=repeats)
+        detail = f"{cost:.3g} us; CartPole {unit:.3g} us" + "".join(
+            f"; NumPy {other:.3g} us" for other in numpy
+        )
+        return Figure(name, cost / unit, _STEPS, at_most=limit, detail=detail), numpy[
+            0
+        ] / cost if numpy else 0
+
+    env, action = _sampled(gym.make("rrm_env/TimeSharing-v0"))
+    yield case(
+        "step, TimeSharing",
+        1,
+        stepping(env, action, 5000),
+        lambda: plain.time_sharing(env.scenario, action[None]),
+    )[0]
+    env, action = _sampled(gym.make("rrm_env/Elastic-v0"))
+    yield case("step, Elastic", 1, stepping(env, action, 5000), lambda: plain.elastic(env.scenario, action))[
+        0
+    ]
+    env, action = _sampled(gym.make_vec("rrm_env/TimeSharing-v0", 256))
+    ours = stepping(env, action, env.scenario.frames)
+    yield case("256 cells of TimeSharing", 1 / 15, ours, lambda: plain.time_sharing(env.scenario, action))[0]
+    env = gym.make_vec(
+        "rrm_env/Deadline-v0", 64, users=32, baselines={"pf": {"fairness": 1, "bias": _NO_BIAS}}
+    )
+    yield case(
+        "64 cells of Deadline, 32 x 25, pf", 2.5, _run_by(env, "pf"), lambda: plain.deadline(env.scenario)
+    )[0]
+    env = gym.make("rrm_env/Fairness-v0")
+    figure, gain = case(
+        "Fairness, 50 x 512, fpa", 25, _run_by(env, "fpa"), lambda: plain.fairness(env.scenario)
+    )
+    yield figure
+    yield Figure("the same, against plain NumPy", gain, "times faster", at_least=5)
+    yield case("SemiElastic, 10 x 500, dis", 500, _run_by(gym.make("rrm_env/SemiElastic-v0"), "dis"), None)[0]
+
+
+def solver_costs(repeats: int) -> Iterator[Figure]:
+    """`gea` and `ts` at 30 users against SLSQP, which is given the gradient."""
+    rng = np.random.default_rng(0)
+    quality, queue = rng.uniform(0.2, 1, 30), rng.uniform(50, 600, 30)
+    saturating, logarithmic = (pack(Utility(kind=kind, scale=scale), 30) for kind, scale in _UTILITIES)
+    yield _against_slsqp(
+        "gea",
+        lambda: gea(quality, 7500.0, saturating, queue) / 7500,
+        lambda x: (np.exp(-7.5 * quality * x).sum(), -7.5 * quality * np.exp(-7.5 * quality * x)),
+        queue / quality / 7500,
+        repeats,
+    )
+    rate = np.log2(1 + rng.exponential(5, 30))
+    yield _against_slsqp(
+        "ts",
+        lambda: ts(rate, logarithmic),
+        lambda x: (-np.log1p(rate * x / 0.1).sum(), -rate / (0.1 + rate * x)),
+        np.ones(30),
+        repeats,
+    )
+
+
+def thread_gain(repeats: int) -> Iterator[Figure]:
+    """A large batch on two threads against one."""
+    envs = [
+        gym.make_vec("rrm_env/Deadline-v0", 1024, threads=threads, users=32, frames=255) for threads in (1, 2)
+    ]
+    action = _sampled(envs[0])[1]
+    one, two = costs_us(*(stepping(env, action, 255) for env in envs), repeats=min(repeats, 3))
+    yield Figure(
+        "1,024 cells of Deadline, two threads",
+        one / two,
+        "times faster",
+        at_least=1.6,
+        detail=f"{two:.3g} us",
+    )
+
+
+def training_share(repeats: int) -> Iterator[Figure]:
+    """The part of PPO's time on `Deadline`, by its recipe and on one core, that the environment takes."""
+    import torch
+    from stable_baselines3.common.logger import Logger
+
+    from rrm_env.agents.recipe import load_recipe
+    from rrm_env.agents.reinforcement import Learner
+
+    torch.set_num_threads(1)
+    scenario = load_scenario("Deadline")
+    learner = Learner(scenario, load_recipe(scenario, None, {}), 0, 0, Logger(None, []))
+    learner.learn()
+    step, spent = learner.env.venv.step_wait, [0.0]
+
+    def timed() -> Any:
+        start = time.perf_counter()
+        result = step()
+        spent[0] += time.perf_counter() - start
+        return result
+
+    vars(learner.env.venv)["step_wait"] = timed
+    start, before = time.perf_counter(), learner.steps
+    while learner.steps - before < learner.env.num_envs * scenario.frames:  # one episode, with its reset
+        learner.learn()
+    total = time.perf_counter() - start
+    detail = f"{(learner.steps - before) / total:,.0f} frames a second"
+    yield Figure(
+        "the environment within PPO on Deadline", 100 * spent[0] / total, "% of the time", 15, None, detail
+    )
+
+
+_UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
+_NO_BIAS = dict.fromkeys(("voice", "video", "gaming"), 0)
+
+
+def _sampled(env: Any) -> tuple[Any, Any]:
+    env.action_space.seed(0)
+    return env, env.action_space.sample()
+
+
+def _run_by(env: Any, name: str) -> Work:
+    policy = baselines.make(name, env)
+    return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)
+
+
+def _against_slsqp(name: str, ours: Callable[[], Any], loss: Any, caps: Any, repeats: int) -> Figure:
+    from scipy.optimize import Bounds, minimize
+
+    def theirs() -> Any:
+        budget = {"type": "eq", "fun": lambda x: x.sum() - 1, "jac": np.ones_like}
+        start = caps / caps.sum()
+        return minimize(
+            loss, start, jac=True, method="SLSQP", bounds=Bounds(0, caps), constraints=budget, tol=1e-9
+        ).x
+
+    fast, slow = costs_us(
+        lambda: len([ours() for _ in range(1000)]), lambda: len([theirs() for _ in range(5)]), repeats=repeats
+    )
+    detail = f"{fast:.3g} us; SLSQP {slow:,.0f} us; shares differ by {np.abs(ours() - theirs()).max():.0e}"
+    return Figure(
+        f"{name} at 30 users, against SLSQP", slow / fast, "times faster", at_least=100, detail=detail
+    )

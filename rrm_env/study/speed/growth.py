@@ -1,0 +1,96 @@
+"""How time and memory grow with size, and what a fresh process costs."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+
+from rrm_env import baselines
+from rrm_env.study.speed.timing import Figure, costs_us, stepping
+
+_BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
+# The most that ten times the size may cost. Granting is O(N (K + N)) a cell, and the rest O(K N).
+_ORDER = {"users": 10, "subchannels": 100, "cells": 10, "frames": 10}
+_NOISE = 1.25  # for timing, and for a working set that leaves the processor's cache
+
+_FIRST_STEP = """
+import gymnasium as gym, rrm_env
+env = gym.make("rrm_env/TimeSharing-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+"""
+_RUN = """
+import resource, sys, gymnasium as gym
+from rrm_env import baselines
+def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+env = gym.make_vec({arguments})
+policy = baselines.make("pf", env)
+env.reset(seed=0)
+for frame in range(env.scenario.frames):
+    env.step(policy.allocate(env.report))
+    if (frame + 1) % (env.scenario.frames // 10) == 0:
+        print(peak() / 2**20)
+"""
+
+
+def scaling(repeats: int) -> Iterator[Figure]:
+    """An episode of `Deadline` with `pf`, at ten times each size."""
+    base_s, base_bytes = _episode(_BASE, repeats)
+    for size, order in _ORDER.items():
+        time_s, peak = _episode({**_BASE, size: 10 * _BASE[size]}, min(repeats, 2))
+        yield Figure(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * _NOISE)
+        yield Figure(
+            f"10 x the {size}: memory", peak / base_bytes, "times", at_most=1.05 if size == "frames" else 10.5
+        )
+
+
+def footprint(repeats: int) -> Iterator[Figure]:
+    """In new processes, with the kernels cached."""
+    times = []
+    for _ in range(min(repeats, 3) + 1):
+        start = time.perf_counter()
+        _python(_FIRST_STEP)
+        times.append(time.perf_counter() - start)
+    yield Figure("start Python, import, and take one step", min(times), "s", at_most=2)
+    if sys.platform != "win32":
+        arguments = '"rrm_env/Deadline-v0", 1, users=1000, cell={"subchannels": 273}, frames=300'
+        peak = _python(_RUN.format(arguments=arguments)).split()[-1]
+        yield Figure("1,000 users on 273 subchannels", float(peak), "MiB at the peak", at_most=1e9 / 2**20)
+
+
+def soak(repeats: int) -> Iterator[Figure]:
+    """Ten million frames of `StaleCSI`, as one episode in each of 10 cells."""
+    peaks = [
+        float(line)
+        for line in _python(_RUN.format(arguments='"rrm_env/StaleCSI-v0", 10, frames=10**6')).split()
+    ]
+    detail = f"{peaks[0]:.1f} MiB after the first million, {peaks[-1]:.1f} after the last"
+    yield Figure(
+        "10 million frames: growth of memory", peaks[-1] / peaks[0], "times", at_most=1.01, detail=detail
+    )
+
+
+def _episode(sizes: dict[str, int], repeats: int) -> tuple[float, int]:
+    def make() -> Any:
+        cell = {"subchannels": sizes["subchannels"]}
+        env: Any = gym.make_vec(
+            "rrm_env/Deadline-v0", sizes["cells"], users=sizes["users"], cell=cell, frames=sizes["frames"]
+        )
+        policy = baselines.make("pf", env)
+        return stepping(env, lambda: policy.allocate(env.report), sizes["frames"])
+
+    cost_us = costs_us(make(), repeats=repeats)[0]
+    tracemalloc.start()
+    try:
+        make()()
+        return cost_us * sizes["cells"] * sizes["frames"] / 1e6, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _python(program: str) -> str:
+    return subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout

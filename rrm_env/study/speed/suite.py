@@ -1,0 +1,40 @@
+"""The sections of `rrm speed`, and their table."""
+
+from collections.abc import Iterator, Sequence
+
+from rrm_env.names import unknown
+from rrm_env.study.display import text_table
+from rrm_env.study.speed import frames, growth
+from rrm_env.study.speed.timing import Figure
+
+SECTIONS = {
+    "frames": frames.frame_costs,
+    "solvers": frames.solver_costs,
+    "threads": frames.thread_gain,
+    "training": frames.training_share,
+    "scaling": growth.scaling,
+    "footprint": growth.footprint,
+    "soak": growth.soak,
+}
+
+
+def measure(sections: Sequence[str] = (), repeats: int = 5) -> Iterator[Figure]:
+    """The figures of the sections, by default all but the long soak. Run it while the machine is idle."""
+    from threadpoolctl import threadpool_limits
+
+    for name in sections:
+        if name not in SECTIONS:
+            raise ValueError(unknown("section", name, SECTIONS))
+    with threadpool_limits(1):
+        for name in sections or [name for name in SECTIONS if name != "soak"]:
+            yield from SECTIONS[name](repeats)
+
+
+def table(figures: Sequence[Figure]) -> str:
+    """One line a figure."""
+    rows = [("Case", "Measured", "Target", "Met", "Detail")]
+    for figure in figures:
+        target = f"<= {figure.at_most:.3g}" if figure.at_most is not None else f">= {figure.at_least:.3g}"
+        measured = f"{figure.value:.3g} {figure.unit}"
+        rows.append((figure.case, measured, target, "yes" if figure.met else "NO", figure.detail))
+    return text_table(rows, left=5)

@@ -1,0 +1,62 @@
+"""How a cost is timed, and what is reported of it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+# Does some work, and returns how many units of it, such as frames of one cell
+Work = Callable[[], int]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One measurement, and the target that it is held to."""
+
+    case: str
+    value: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self) -> bool | None:
+        """None where there is no target."""
+        if self.at_most is not None:
+            return self.value <= self.at_most
+        return None if self.at_least is None else self.value >= self.at_least
+
+
+def costs_us(*works: Work, repeats: int) -> list[float]:
+    """The least wall time a unit of each work. They take turns, so that a busy spell hits them alike."""
+    best = [float("inf")] * len(works)
+    for repeat in range(repeats + 1):
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            units = work()
+            if repeat:  # the first turn loads the kernels
+                best[index] = min(best[index], (time.perf_counter() - start) / units * 1e6)
+    return best
+
+
+def stepping(env: Any, action: Any, frames: int) -> Work:
+    """Steps an environment through `frames` frames, resets included. `action` may be a function."""
+    cells = getattr(env, "num_envs", None)
+    decide = action if callable(action) else None
+    env.reset(seed=0)
+
+    def single() -> int:
+        for _ in range(frames):
+            _, _, terminated, truncated, _ = env.step(decide() if decide else action)
+            if terminated or truncated:
+                env.reset()
+        return frames
+
+    def batch() -> int:
+        for _ in range(frames):
+            if env.step(decide() if decide else action)[3][0]:
+                env.reset()
+        return int(frames * env.num_envs)
+
+    return single if cells is None else batch
