@@ -171,13 +171,12 @@ def _recentre(curves: Records, tables: Floats, limits: PriceRange, rates: Floats
     It is made only among concave utilities, and while no price is at a limit.
     """
     floor, log_prices, ceiling = limits
-    lowest, highest, mismatch, served = -math.inf, math.inf, 0.0, 0
+    lowest, highest, mismatch = -math.inf, math.inf, 0.0
     for k in range(len(curves)):
         if not (curves[k].concave and floor[k] < log_prices[k] < ceiling[k]):
             return
         lowest, highest = max(lowest, floor[k] - log_prices[k]), min(highest, ceiling[k] - log_prices[k])
-        if rates[k] > 0.0:
-            mismatch, served = mismatch + log_slope(curves[k], tables, rates[k]) - log_prices[k], served + 1
-    if served > 0 and math.isfinite(mismatch):
+        mismatch += (log_slope(curves[k], tables, rates[k]) - log_prices[k]) / len(curves)
+    if math.isfinite(mismatch):
         for k in range(len(curves)):
-            log_prices[k] += max(min(mismatch / served, highest / 2), lowest / 2)
+            log_prices[k] += max(min(mismatch, highest / 2), lowest / 2)

@@ -298,7 +298,7 @@ def test_alpha_100_nearly_equalises_the_rates(solver):
 
 
 @pytest.mark.parametrize("alpha", [10, 100])
-@pytest.mark.parametrize("spread", [1, 30])
+@pytest.mark.parametrize("spread", [1, 30, 1e4])
 def test_dis_nears_the_bound_for_stiff_utilities(alpha, spread):
     """Compared as the rate that would give every user the mean utility."""
     snr, utility = (
