@@ -2,20 +2,28 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 import typer
 
 from rrm_env.cli.console import note
+from rrm_env.names import unknown
 from rrm_env.scenario.loader import load_scenario
-from rrm_env.scenario.overrides import Data, merge, parse
+from rrm_env.scenario.overrides import FOR_EVERY_GROUP, Data, merge, parse
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.replay import with_traces_read
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `rrm list`, or a TOML file.")
 ]
+Episodes = Annotated[int, typer.Option(metavar="N", help="Episodes for each scenario and policy.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Episode i is env.reset(seed=N + i).")]
+Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Processes, or -1 for one a core.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask scheduler, as in tcp://host:8786.")
+]
+Bound = Annotated[bool, typer.Option(help="Compute the upper bound, where the scenario has one.")]
 
 
 def _overrides(
@@ -72,16 +80,23 @@ def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
     return verb
 
 
+def check_overrides(sources: Iterable[str], overrides: Data, swept: Iterable[str] = ()) -> None:
+    """Refuse keys that no scenario has, and trace options that have no log to apply to."""
+    keys = [*Scenario.model_fields, "users", *FOR_EVERY_GROUP]
+    for key in overrides:
+        if key not in keys:
+            raise ValueError(unknown("key", key, keys))
+    replay = overrides.get("trace")
+    if isinstance(replay, dict) and "files" not in replay and "trace.files" not in swept:
+        for source in sources:
+            if not load_scenario(source).trace.files:
+                raise ValueError("the trace options need a log to apply to; give --trace FILE")
+
+
 def open_scenario(source: str, overrides: Data) -> Scenario:
     """The scenario with its overrides and its traces read. Tells what the reader filled in or assumed."""
-    scenario = load_scenario(source, **overrides)
-    if (
-        isinstance(replay := overrides.get("trace"), dict)
-        and "files" not in replay
-        and not scenario.trace.files
-    ):
-        raise ValueError("the trace options need a log to apply to; give --trace FILE")
-    scenario = with_traces_read(scenario)
+    check_overrides([source], overrides)
+    scenario = with_traces_read(load_scenario(source, **overrides))
     for trace in scenario.trace.files:
         for remark in trace.notes:
             note(f"{trace.name}: {remark}")

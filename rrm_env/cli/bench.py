@@ -1,0 +1,69 @@
+"""`rrm bench`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rrm_env.cli.console import note
+from rrm_env.cli.options import Bound, Cluster, Episodes, Jobs, Seed, check_overrides, scenario_options
+from rrm_env.scenario.overrides import Data
+from rrm_env.study.benchmark import EPISODES, bench
+from rrm_env.study.cases import parse_sweep
+
+
+@scenario_options
+def command(
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Names from `rrm list`, or TOML files.")
+    ],
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            "-p",
+            metavar="POLICY",
+            help="A baseline (pf, or pf:fairness=2), a run folder, module:function or file.py:function. "
+            "Repeatable. Without it, every baseline that fits.",
+        ),
+    ] = None,
+    episodes: Episodes = EPISODES,
+    seed: Seed = 0,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,...", help="Run each value, as in users=10,20,40. Repeat for a grid."),
+    ] = None,
+    jobs: Jobs = 1,
+    cluster: Cluster = None,
+    bound: Bound = True,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write tables, figures and a report here. A rerun resumes from it."),
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")] = False,
+    *,
+    overrides: Data,
+) -> None:
+    """Compare policies on the same episodes. If one fails, the others are shown and the status is 1."""
+    axes = parse_sweep(sweep or ())
+    check_overrides(scenarios, overrides, swept=axes)
+    with contextlib.redirect_stdout(sys.stderr):  # a user's module may print as it is imported
+        results = bench(
+            scenarios,
+            policy or None,
+            episodes=episodes,
+            seed=seed,
+            jobs=jobs,
+            out=out,
+            cluster=cluster,
+            sweep=axes,
+            bound=bound,
+            **overrides,
+        )
+    print(results.to_json() if json else results.table())
+    if out is not None:
+        note(f"wrote {out / 'report.html'}, with the tables and figures beside it")
+    if results.failures:
+        raise typer.Exit(1)

@@ -1,0 +1,55 @@
+"""`rrm leaderboard`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rrm_env.cli.console import note
+from rrm_env.cli.options import Bound, Cluster, Episodes, Jobs, Seed, check_overrides, scenario_options
+from rrm_env.files import write_text
+from rrm_env.scenario.loader import BUILT_IN
+from rrm_env.scenario.overrides import Data
+from rrm_env.study.benchmark import bench
+from rrm_env.study.command import bench_command
+from rrm_env.study.report.markdown import leaderboard_page
+
+
+@scenario_options
+def command(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="Only these, in place of every built-in scenario."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The Markdown page.")] = Path("leaderboard.md"),
+    work: Annotated[
+        Path, typer.Option(metavar="DIR", help="The result folder, from which a rerun resumes.")
+    ] = Path("results/leaderboard"),
+    episodes: Episodes = 50,
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    cluster: Cluster = None,
+    bound: Bound = True,
+    *,
+    overrides: Data,
+) -> None:
+    """Write one Markdown page of every scenario, with every baseline and shipped agent that fits it."""
+    sources = scenarios or list(BUILT_IN)
+    check_overrides(sources, overrides)
+    if out.is_dir():
+        raise ValueError(f"{out} is a folder; --out names the page, as in {out / 'leaderboard.md'}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    results = bench(
+        sources, episodes=episodes, seed=seed, jobs=jobs, out=work, cluster=cluster, bound=bound, **overrides
+    )
+    if results.failures:
+        note(f"{out} was not written; run this again once the failures are mended")
+        raise typer.Exit(1)
+    seeds = range(seed, seed + episodes)
+    each = [bench_command([source], [], seeds, {}, overrides, bound) for source in sources]
+    whole = bench_command(
+        scenarios or [], [], seeds, {}, overrides, bound, verb=["leaderboard", "--out", str(out)]
+    )
+    commands = dict(zip(results.settings.scenarios, each, strict=True))
+    write_text(out, leaderboard_page(results, whole, commands))
+    note(f"wrote {out}")

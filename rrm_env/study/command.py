@@ -1,0 +1,61 @@
+"""Spells a benchmark's settings as the command that repeats it."""
+
+import json
+import os
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rrm_env.scenario.overrides import Data, parse_value, plain
+
+
+def bench_command(
+    scenarios: Sequence[Any],
+    policies: Sequence[str | None],
+    seeds: range,
+    sweep: Mapping[str, Sequence[Any]],
+    overrides: Data,
+    bound: bool = True,
+    verb: Sequence[str] = ("bench",),
+) -> str | None:
+    """The `rrm bench` line, or None if a scenario, policy or value exists only in Python."""
+    try:
+        words = ["rrm", *verb, *map(os.fspath, scenarios)]
+        for policy in policies:
+            if policy is None:
+                return None
+            words += ["-p", policy]
+        words += ["--episodes", str(len(seeds)), "--seed", str(seeds[0])]
+        for key, value in _leaves(plain(overrides)):
+            if key in ("trace", "trace.files") and value:
+                for file in value if isinstance(value, list) else [value]:
+                    words += ["--trace", os.fspath(file)]
+            else:
+                words += ["--set", f"{key}={_word(value)}"]
+        for key, values in sweep.items():
+            words += ["--sweep", f"{key}={','.join(_word(value) for value in plain(values))}"]
+    except TypeError:
+        return None
+    return shlex.join(words if bound else [*words, "--no-bound"])
+
+
+def _leaves(data: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _word(value: Any) -> str:
+    """Text goes without quotes where it would be read back as it is."""
+    bare = isinstance(value, str) and value.replace("-", "_").isidentifier() and parse_value(value) == value
+    return str(value) if bare else _toml(value)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_toml(key)}={_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=os.fspath)

@@ -1,0 +1,57 @@
+"""The figure of a sweep: each policy along one swept key."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rrm_env.study.cases import spelt
+from rrm_env.study.report.style import Look, new_figure, plain
+from rrm_env.study.rows import Result
+from rrm_env.study.tables import rate_unit
+
+_UNITS = {"s": "s", "w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "bits": "bit", "bps": "bit/s", "m": "m"}
+_UNITS |= {"mps": "m/s"}
+_LOG_SPAN = 50  # the ratio of the ends from which an axis is logarithmic
+_MAX_TICKS = 8
+
+
+def curves(title: str, key: str, rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+    """Reward and score with their intervals, throughput and fairness. The rows differ only in `key`."""
+    size, unit = rate_unit(max(row.metrics["throughput_bps"] or 0 for row in rows))
+    panels = {
+        "Reward per frame": [(r.mean, r.ci_low, r.ci_high) for r in rows],
+        "Score (random = 0, reference = 1)": [(r.score, r.score_low, r.score_high) for r in rows],
+        f"Cell throughput ({unit})": [((r.metrics["throughput_bps"] or 0) / size, None, None) for r in rows],
+        "Jain's index (1 = equal)": [(r.metrics["jain"], None, None) for r in rows],
+    }
+    legend = {row.policy: looks[row.policy] for row in rows}
+    figure = new_figure(title, 5.6, legend)
+    for axes, (label, values) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
+        table, places = np.array(values, float), np.array(_lay_out(axes, key, rows))
+        for policy, look in legend.items():
+            own = sorted((i for i, row in enumerate(rows) if row.policy == policy), key=lambda i: places[i])
+            axes.plot(places[own], table[own, 0], **look._asdict())
+            axes.fill_between(places[own], table[own, 1], table[own, 2], color=look.color, alpha=0.1, lw=0)
+        if np.isnan(table).all():
+            axes.text(0.5, 0.5, "none in this sweep", ha="center", transform=axes.transAxes)
+        axes.set_ylabel(label)
+    return figure
+
+
+def _lay_out(axes: Axes, key: str, rows: Sequence[Result]) -> list[float]:
+    """Set up the horizontal axis, and return each row's place on it."""
+    values, unit = [row.sweep[key] for row in rows], _UNITS.get(key.rpartition("_")[2])
+    axes.set_xlabel(plain(key, 50) + (f" ({unit})" if unit else ""))
+    if not all(type(value) in (int, float) for value in values):
+        names = list(dict.fromkeys(map(spelt, values)))
+        slant = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}
+        axes.set_xticks(range(len(names)), [plain(name, 20) for name in names], **slant)  # type: ignore[arg-type]
+        return [names.index(spelt(value)) for value in values]
+    ticks = sorted(set(values))
+    if ticks[0] > 0 and ticks[-1] >= _LOG_SPAN * ticks[0]:
+        axes.set_xscale("log")
+    elif len(ticks) <= _MAX_TICKS and np.all(np.diff(ticks) >= (ticks[-1] - ticks[0]) / _MAX_TICKS):
+        axes.set_xticks(ticks)
+    return values

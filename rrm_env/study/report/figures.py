@@ -1,0 +1,102 @@
+"""The figures of one scenario: scores, the price of fairness, and distributions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rrm_env.arrays import Floats
+from rrm_env.study.report.style import Look, new_figure, plain
+from rrm_env.study.rows import Result
+from rrm_env.study.tables import rate_unit
+
+_POINTS = 400  # of a distribution's curve
+_MARKS = 6
+_LOG_SPAN = 10  # the ratio of the highest throughput to the median from which its axis is logarithmic
+# Hollow, so that policies that tie all show
+_HOLLOW: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 8, "markeredgewidth": 1.4}
+
+
+def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+    """Each policy's score, and its gap to the bound or else its paired difference from the reference."""
+    ranked = sorted(rows, key=lambda row: row.mean)
+    panels: dict[str, list[tuple[float | None, ...]]] = {
+        "Score (random = 0, reference = 1)": [(r.score, r.score_low, r.score_high) for r in ranked],
+        "Gap to the bound (reward per frame)": [(r.gap, r.gap_low, r.gap_high) for r in ranked],
+        "Policy minus reference (reward per frame)": [
+            (r.difference, r.difference_low, r.difference_high) for r in ranked
+        ],
+        "Reward per frame": [(r.mean, r.ci_low, r.ci_high) for r in ranked],
+    }
+    shown = [label for label, values in panels.items() if any(one[0] is not None for one in values)][:2]
+    figure = new_figure(rows[0].title, 0.8 + 0.24 * len(rows))
+    for axes, label in zip(figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True):
+        for place, (row, (value, low, high)) in enumerate(zip(ranked, panels[label], strict=True)):
+            look = looks[row.policy]
+            if low is not None and high is not None:
+                axes.plot([low, high], [place, place], color=look.color)
+            if value is not None:
+                axes.plot(value, place, color=look.color, marker=look.marker)
+        for mark in (0, 1) if label.startswith("Score") else () if label.startswith("Reward") else (0,):
+            axes.axvline(mark, color="#777777", linewidth=0.8, zorder=1.5)
+        axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4))
+        axes.locator_params(axis="x", nbins=5)
+        axes.set_yticks(range(len(rows)), [plain(row.policy) for row in ranked])
+    return figure
+
+
+def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+    """The cell's throughput against Jain's index, and against the throughput of its worst-served users."""
+    figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows}, **_HOLLOW)
+    left, right = figure.subplots(1, 2, sharey=True)
+    cell, edge, jain = (
+        np.array([row.metrics[name] for row in rows], float)
+        for name in ("throughput_bps", "throughput_p5_bps", "jain")
+    )
+    (cell_size, cell_unit), (edge_size, edge_unit) = rate_unit(cell.max()), rate_unit(edge.max())
+    for axes, across in ((left, jain), (right, edge / edge_size)):
+        for row, x, y in zip(rows, across, cell / cell_size, strict=True):
+            axes.plot(x, y, **(looks[row.policy]._asdict() | _HOLLOW))
+        axes.locator_params(axis="x", nbins=6)
+    left.set(
+        xlabel="Jain's index of the users' throughput (1 = equal)", ylabel=f"Cell throughput ({cell_unit})"
+    )
+    right.set(xlabel=f"5th percentile of user throughput ({edge_unit})")
+    return figure
+
+
+def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+    """Throughput over all users and episodes; and delay over all delivered packets, if there are any."""
+    figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows})
+    delayed = any(row.episodes.delay_s.size for row in rows)
+    panels = figure.subplots(1, 1 + delayed, squeeze=False)[0]
+    rates = [values[~np.isnan(values)] for values in (row.episodes.user_throughput_bps for row in rows)]
+    size, unit = rate_unit(max(values.max(initial=0) for values in rates))
+    for place, (row, values) in enumerate(zip(rows, rates, strict=True)):
+        look, phase = looks[row.policy], (place + 0.5) / len(rows)
+        if values.size:
+            shares = np.linspace(0, 1, _POINTS)
+            _curve(panels[0], np.quantile(values, shares, method="inverted_cdf") / size, shares, look, phase)
+        if row.episodes.delay_s.size:
+            packets = row.episodes.delay_packets.sum(axis=0)
+            at_least = packets[::-1].cumsum()[::-1] / packets.sum()
+            _curve(panels[1], row.episodes.delay_s * 1e3, at_least, look, phase)
+    panels[0].set(xlabel=f"User throughput in an episode ({unit})", ylabel="Share of users at or below")
+    served = np.concatenate([values[values > 0] for values in rates]) / size
+    if served.size and served.max() > _LOG_SPAN * np.median(served):
+        knee = 10 ** np.ceil(np.log10(max(served.min(), served.max() / 1e4)))  # linear below it, to show 0
+        panels[0].set_xscale("symlog", linthresh=knee)
+        panels[0].xaxis.set_major_formatter("{x:g}")
+        panels[0].set_xlim(-0.1 * knee, 1.5 * served.max())
+    if delayed:
+        panels[1].set(xlabel="Packet delay (ms)", ylabel="Share of packets at or above", yscale="log")
+    return figure
+
+
+def _curve(axes: Axes, x: Floats, y: Floats, look: Look, phase: float) -> None:
+    """Each curve has its markers at other places, so that curves that coincide all show."""
+    marks = np.unique(((np.arange(_MARKS) + phase) / _MARKS * len(x)).astype(int))
+    axes.step(x, y, where="pre", color=look.color, linestyle=look.linestyle)
+    axes.plot(x[marks], y[marks], color=look.color, marker=look.marker, markersize=4.5, linestyle="none")

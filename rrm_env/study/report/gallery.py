@@ -1,0 +1,76 @@
+"""Chooses a report's figures, and renders each as SVG and PDF."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from rrm_env.study.cases import title
+from rrm_env.study.report import figures
+from rrm_env.study.report.curves import curves
+from rrm_env.study.report.style import SETTINGS, looks
+from rrm_env.study.results import Results
+from rrm_env.study.rows import Result
+
+MAX_DRAWN = 16  # points of a scenario's sweep, or sets of curves, beyond which they get no figures
+
+_OF_A_SCENARIO = (
+    (figures.scores, "Means with their 95% intervals, best first."),
+    (
+        figures.fairness,
+        "Throughput against fairness, as means over the episodes. Up and to the right is better.",
+    ),
+    (
+        figures.distributions,
+        "Distributions over all episodes. Delay counts only packets that were delivered.",
+    ),
+)
+_OF_A_SWEEP = "Curves along the sweep. Bands are 95% intervals."
+
+
+class Picture(NamedTuple):
+    """A rendered figure."""
+
+    name: str  # safe as a file's name
+    section: str | None  # the title of its scenario; None for a sweep's curves
+    caption: str
+    svg: bytes
+    pdf: bytes
+
+
+def gallery(results: Results) -> list[Picture]:
+    """Every figure of a report. The same results give the same bytes."""
+    pictures = []
+    with matplotlib.style.context(["default", SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from"
+        )  # a browser has fonts that matplotlib lacks
+        for place, (name, section, caption, figure) in enumerate(_figures(results), start=1):
+            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            figure.set_layout_engine("none")  # laying out again would take as long as drawing
+            figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
+            stem = f"{place:02}-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[-100:]}"
+            pictures.append(Picture(stem, section, caption, svg.getvalue(), pdf.getvalue()))
+    return pictures
+
+
+def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
+    styles, sections = looks(row.policy for row in results), results.by_title()
+    for scenario in dict.fromkeys(row.scenario for row in results):
+        own = [row for row in results if row.scenario == scenario]
+        for key in own[0].sweep:
+            slices: dict[str, list[Result]] = {}
+            for row in own:
+                held = {other: value for other, value in row.sweep.items() if other != key}
+                slices.setdefault(title(scenario, held), []).append(row)
+            for name, rows in slices.items():
+                if len(slices) <= MAX_DRAWN and len({row.title for row in rows}) > 1:
+                    yield f"{name} by {key}", None, _OF_A_SWEEP, curves(name, key, rows, styles)
+        points = dict.fromkeys(row.title for row in own)
+        for name in points if len(points) <= MAX_DRAWN else ():
+            for draw, caption in _OF_A_SCENARIO:
+                yield f"{name} {draw.__name__}", name, caption, draw(sections[name], styles)

@@ -1,0 +1,58 @@
+"""The results as booktabs tables."""
+
+import re
+
+from rrm_env.study.results import Results
+from rrm_env.study.tables import MISSING, Table, caption, metric_table, reward_table
+
+_ESCAPES = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}  # after \\ or a rule, these would start its argument
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "µ": r"$\mu$",
+    }
+)
+
+
+def latex_tables(results: Results) -> str:
+    """Two tables for each scenario, to `\\input`: rewards, and metrics."""
+    parts = ["% Needs \\usepackage{booktabs,adjustbox}.\n"]
+    for title, rows in results.by_title().items():
+        parts.append(_table(reward_table(rows), f"{title}: {caption(rows)}."))
+        parts.append(_table(metric_table(rows), f"{title}: means over the same episodes."))
+    return "\n".join(parts)
+
+
+def _table(table: Table, legend: str) -> str:
+    header, *body = table
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_text(legend)}}}",
+        r"\begin{adjustbox}{max width=\linewidth}",
+        rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+        r"\toprule",
+        " & ".join(map(_text, header)) + r" \\",
+        r"\midrule",
+        *(" & ".join([_text(name), *map(_numbers, cells)]) + r" \\" for name, *cells in body),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{adjustbox}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _text(text: str) -> str:
+    return " ".join(text.split()).translate(_ESCAPES)
+
+
+def _numbers(cell: str) -> str:
+    powers = re.sub(r"e([+-]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", cell.replace(" [", r"\;["))
+    return "--" if cell == MISSING else f"${powers}$"

@@ -1,0 +1,42 @@
+"""The leaderboard: one Markdown page of results, each table with its command."""
+
+import re
+from collections.abc import Mapping
+
+from rrm_env.study.results import Results
+from rrm_env.study.tables import Table, caption, metric_table, reward_table
+
+_INTRODUCTION = """\
+Every policy of a table meets the same test episodes, and the best mean comes first. The score is 0 for
+`random` and 1 for the scenario's reference. "Minus reference" is paired episode by episode, so a policy
+differs from the reference where that interval excludes 0. No policy can pass the bound."""
+
+
+def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
+    """`command` writes the page, and `commands` repeat each scenario's tables."""
+    settings = results.settings
+    releases = ", ".join(f"{name} {version}" for name, version in settings.versions.items())
+    ranked = {title: sorted(rows, key=lambda row: -row.mean) for title, rows in results.by_title().items()}
+    summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
+    for title, rows in ranked.items():
+        best = dict(zip(*reward_table(rows)[:2], strict=True))
+        summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
+    parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
+    parts += [f"Measured on {settings.machine}, with {releases}.", _table(summary, left=2)]
+    for title, rows in ranked.items():
+        about = [settings.scenarios[title]["description"].rstrip("."), caption(rows)]
+        parts += [f"## {_text(title)}", _text(". ".join(filter(None, about))) + "."]
+        parts += [f"```sh\n{commands[title]}\n```", _table(reward_table(rows)), _table(metric_table(rows))]
+    if remarks := [*results.notes, *map(str, results.failures)]:
+        parts += ["## Notes", "\n".join(f"- {_text(remark)}" for remark in remarks)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _table(table: Table, left: int = 1) -> str:
+    header, *body = ([*map(_text, row[:left]), *(c.replace("|", r"\|") for c in row[left:])] for row in table)
+    rule = ["---"] * left + ["---:"] * (len(header) - left)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+
+
+def _text(text: str) -> str:
+    return re.sub(r"([\\`*_<>|\[\]])", r"\\\1", " ".join(text.split()))

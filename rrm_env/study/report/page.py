@@ -1,0 +1,31 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+
+import jinja2
+import tomli_w
+
+from rrm_env.study.report.gallery import Picture
+from rrm_env.study.results import Results
+from rrm_env.study.tables import caption, metric_table, reward_table
+
+
+def html_page(results: Results, pictures: Sequence[Picture]) -> str:
+    """The page. Every name in it is escaped."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "toml": tomli_w.dumps}
+    template = resources.files("rrm_env.study.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        results=results,
+        settings=results.settings,
+        names=", ".join(dict.fromkeys(row.scenario for row in results)),
+        sections=results.by_title(),
+        pictures=pictures,
+        caption=caption,
+        reward_table=reward_table,
+        metric_table=metric_table,
+    )

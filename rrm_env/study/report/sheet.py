@@ -1,0 +1,33 @@
+"""One CSV line for each episode of each policy."""
+
+import csv
+import io
+from typing import Any
+
+from rrm_env.study.cases import spelt
+from rrm_env.study.results import Results
+
+
+def episode_sheet(results: Results) -> str:
+    """Numbers keep every digit. A metric that a scenario lacks is empty."""
+    rows = [row for row in results if not row.runs]
+    swept = list(dict.fromkeys(key for row in rows for key in row.sweep))
+    metrics = list(dict.fromkeys(name for row in rows for name in row.metrics))
+    writer = csv.writer(text := io.StringIO())
+    # A swept key could be named like another column, as `reward` is.
+    keys = [f"sweep.{key}" for key in swept]
+    writer.writerow(["scenario", *keys, "policy", "seed", "reward", "bound", "decision_s", *metrics])
+    for row in rows:
+        episodes = row.episodes
+        names = [_cell(value) for value in (row.scenario, *(row.sweep[key] for key in swept), row.policy)]
+        columns = [episodes.seeds, episodes.reward, row.episode_bounds, episodes.decision_s]
+        columns += [episodes.metrics.get(name) for name in metrics]
+        lists = [[""] * len(episodes) if column is None else column.tolist() for column in columns]
+        writer.writerows([*names, *line] for line in zip(*lists, strict=True))
+    return text.getvalue()
+
+
+def _cell(value: Any) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if formula else spelt(value)

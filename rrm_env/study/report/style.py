@@ -1,0 +1,78 @@
+"""How the figures look: colours that colour-blind readers tell apart, each paired with a shape."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+# Okabe and Ito's palette, without its yellow, which is faint on white
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvPX*<>pdhx+"
+_DASHES = ("-", "--", ":", "-.")
+_LEGEND_COLUMNS, _LEGEND_CHARACTERS = 6, 110
+
+WIDTH_IN = 9.0
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "#e4e4e4",
+    "lines.linewidth": 1.4,
+    "lines.markersize": 5.5,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rrm-env",
+}
+
+
+class Look(NamedTuple):
+    """One policy's line, the same in every figure."""
+
+    color: str
+    marker: str
+    linestyle: str
+
+
+def looks(policies: Iterable[str]) -> dict[str, Look]:
+    """No two of the first 105 policies share both colour and marker."""
+    return {
+        policy: Look(
+            COLOURS[place % len(COLOURS)],
+            _MARKERS[place % len(_MARKERS)],
+            _DASHES[place // len(COLOURS) % len(_DASHES)],
+        )
+        for place, policy in enumerate(dict.fromkeys(policies))
+    }
+
+
+def plain(text: str, most: int = 40) -> str:
+    """A user's name as matplotlib must get it to show it as text, cut in the middle if it is long."""
+    text = " ".join(text.split())
+    short = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+    return short.replace("$", r"\$")
+
+
+def new_figure(
+    title: str, height_in: float, legend: Mapping[str, Look] | None = None, **marks: Any
+) -> Figure:
+    """A figure whose panels are `height_in` high, with its legend below them, where it hides nothing.
+
+    `marks` are line properties in which the legend differs from the looks.
+    """
+    labels = [plain(name) for name in legend or ()]
+    columns = min(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1
+    figure = Figure((WIDTH_IN, height_in + 0.3 + 0.2 * -(-len(labels) // columns)), layout="constrained")
+    figure.suptitle(textwrap.fill(plain(title, 200), 100))
+    if legend:
+        handles = [Line2D([], [], **(look._asdict() | marks)) for look in legend.values()]
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2
+        )
+    return figure
