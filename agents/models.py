@@ -51,13 +51,15 @@ class _Predictor:
         self._model = model
 
     def __call__(self, observations: Singles) -> Array:
+        if normaliser := getattr(self._model, "get_vec_normalize_env", lambda: None)():
+            observations = normaliser.normalize_obs(observations)
         return np.asarray(self._model.predict(observations, deterministic=True)[0])
 
 
 def model_policy(model: Any, env: Any) -> Policy:
     """A Stable-Baselines3 model as a policy, for an environment with the spaces that it was trained on.
 
-    A model trained behind `VecNormalize` must have its observations normalised by its own `predict`.
+    A model that still has the `VecNormalize` of its training sees observations through it.
     """
     scenario = scenario_of(env)
     for kind, space in (

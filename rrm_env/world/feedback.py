@@ -9,7 +9,8 @@ from rrm_env.scenario.tables import THRESHOLD_SLACK, schemes
 
 def region_edges(bits: int) -> Floats:
     """The lower edges of 2^bits equally likely regions of an exponential gain of mean 1."""
-    return -np.log1p(-np.arange(2**bits) / 2**bits)
+    edges: Floats = -np.log1p(-np.arange(2**bits) / 2**bits)
+    return edges
 
 
 class Reporter:

@@ -62,4 +62,5 @@ def _regroup(snr_db: Floats, width: int) -> Floats:
     firsts = np.arange(width) * columns // width
     if columns <= width:
         return snr_db[:, firsts]
-    return np.add.reduceat(snr_db, firsts, axis=1) / np.diff(firsts, append=columns)
+    means: Floats = np.add.reduceat(snr_db, firsts, axis=1) / np.diff(firsts, append=columns)
+    return means

@@ -109,14 +109,14 @@ class _Counter:
     def __init__(self, part: Floats) -> None:
         self._part = part
 
-    def count(self, running: Floats) -> Array:
+    def count(self, running: Array) -> Array:
         total = running + self._part
         whole = np.maximum.accumulate(np.floor(total).clip(min=0))  # rounding must not undo a unit
         self._part = total[-1] - whole[-1]
         return np.diff(whole, axis=0, prepend=0).astype(np.int64)
 
     def ticks(self, frames: int, per_frame: float) -> Array:
-        return self.count(np.arange(1, frames + 1)[:, None] * per_frame)
+        return self.count(np.arange(1, frames + 1, dtype=float)[:, None] * per_frame)
 
 
 class _Spells:
