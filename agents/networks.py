@@ -141,4 +141,5 @@ class Critic(nn.Module):
             features = torch.cat([features, by_user.flatten(2) * rows.backlogged], dim=-1)
         users = self.body(features, rows.active)
         value: Tensor = (self.user_term(users) * rows.active).sum(dim=1) / features.shape[1] ** 0.5
-        return value + self.cell_term(pool(users, rows.active))
+        value += self.cell_term(pool(users, rows.active))
+        return value

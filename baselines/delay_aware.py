@@ -145,7 +145,10 @@ class LogRule(QueueRule):
         floor: Scale = 0.1  # c - 1
 
     def urgency(self, report: Report) -> Floats:
-        return np.log(np.log1p(self.parameters.floor + self.parameters.gain * self.lateness(report)))
+        weights: Floats = np.log(
+            np.log1p(self.parameters.floor + self.parameters.gain * self.lateness(report))
+        )
+        return weights
 
 
 @register("srpt")

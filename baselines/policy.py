@@ -45,7 +45,8 @@ class Policy:
         Unless a subclass knows better, these make weight x rate follow each user's part of the frame.
         """
         parts = self.decide(report).share.mean(axis=2)
-        return np.log((parts + 1e-9) / (report.rate.mean(axis=2) + 1e-300))
+        weights: Floats = np.log((parts + 1e-9) / (report.rate.mean(axis=2) + 1e-300))
+        return weights
 
     def allocate(self, report: Report) -> Allocation:
         """The decision with full control, for `env.step` in any action mode."""

@@ -54,7 +54,8 @@ class PriorityPolicy(Policy):
         """ln of the average throughput, in units of one bit a symbol on an equal part of the band."""
         scenario = self.scenario
         equal_bps = scenario.symbols_hz * scenario.cell.subchannels / scenario.users
-        return np.log(report.throughput / equal_bps + 1e-6)
+        logs: Floats = np.log(report.throughput / equal_bps + 1e-6)
+        return logs
 
 
 @kernel

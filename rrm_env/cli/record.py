@@ -35,13 +35,12 @@ def command(
         data = record(
             opened,
             out,
-            policy=chosen.build(opened),
+            policy=chosen.builder.open()(opened),
             policy_name=chosen.label,
             episodes=episodes,
             seed=seed,
             minari_id=minari,
             progress=lambda done, total: show(done, total, opened.name),
         )
-    note(
-        f"wrote {out}: {episodes} episodes of {chosen.label}, mean reward {data['rewards'].mean():.4g} a frame"
-    )
+    reward = data["rewards"].mean()
+    note(f"wrote {out}: {episodes} episodes of {chosen.label}, mean reward {reward:.4g} a frame")

@@ -90,7 +90,7 @@ class Batch:
     def _accept(self, allocation: Allocation) -> None:
         if (owners := owners_of(allocation)) is not None and owners.watts is not None:
             owner, watts = (
-                values if self.batched else values[None] for values in (owners.owner, owners.watts)
+                (owners.owner, owners.watts) if self.batched else (owners.owner[None], owners.watts[None])
             )
             fits = (*owner.shape[:-1], owners.users, owner.shape[-1]) == self.simulator.share.shape
             if fits and self.simulator.accept_owners(owner, watts):

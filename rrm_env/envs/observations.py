@@ -1,6 +1,7 @@
 """Computes observations: one row of features a user, and under `full` its channel after them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -29,7 +30,7 @@ def row_width(scenario: Scenario) -> int:
     return len(feature_names(scenario)) + scenario.cell.subchannels * (scenario.observation == "full")
 
 
-def observation_space(scenario: Scenario) -> spaces.Box:
+def observation_space(scenario: Scenario) -> spaces.Space[Any]:
     """Flat, so that any library takes it; it reshapes to (K, row_width)."""
     return spaces.Box(-1.0, 1.0, (scenario.users * row_width(scenario),), np.float32)
 

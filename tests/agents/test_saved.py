@@ -34,7 +34,7 @@ def test_a_misfit_says_what_differs(run, tmp_path, tiny):
 
 def test_pickled_weights_are_refused(run):
     np.savez(run / "weights.npz", log_std=np.array([{"any": "object"}], dtype=object))
-    with pytest.raises(ValueError, match="not an .npz of plain arrays"):
+    with pytest.raises(ValueError, match="of plain arrays"):
         load_agent(run)
 
 

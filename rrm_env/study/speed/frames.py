@@ -33,6 +33,7 @@ def frame_costs(repeats: int) -> Iterator[Figure]:
             0
         ] / cost if numpy else 0
 
+    env: Any
     env, action = _sampled(gym.make("rrm_env/TimeSharing-v0"))
     yield case(
         "step, TimeSharing",

@@ -26,14 +26,14 @@ env.step(env.action_space.sample())
 _RUN = """
 import resource, sys, gymnasium as gym
 from rrm_env import baselines
-def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+unit = 2**20 if sys.platform == "darwin" else 2**10
 env = gym.make_vec({arguments})
 policy = baselines.make("pf", env)
 env.reset(seed=0)
 for frame in range(env.scenario.frames):
     env.step(policy.allocate(env.report))
     if (frame + 1) % (env.scenario.frames // 10) == 0:
-        print(peak() / 2**20)
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
 """
 
 
