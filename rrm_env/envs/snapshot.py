@@ -1,0 +1,46 @@
+"""What a picture shows of one cell's last frame, as plain arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrm_env.arrays import Array, Floats
+from rrm_env.cell import state
+from rrm_env.cell.simulator import Simulator
+
+_INSTANTS = 240  # at which the frame is sampled
+_MOST_COLUMNS = 1024  # a wider band is sampled too
+
+
+class Snapshot(NamedTuple):
+    """It shares no memory with the simulator, and stays small however large the cell is."""
+
+    frame: int  # frames played so far
+    owner: Array  # (instants, columns): who holds each subchannel, users in turn; -1 for nobody
+    power_w: Floats  # (N,), the mean over the frame
+    queue_bits: Floats  # (K,), for the next frame; inf for a full buffer
+    throughput_bps: Floats  # (K,)
+    utility: Floats  # (K,)
+
+
+def take_snapshot(simulator: Simulator, cell: int = 0) -> Snapshot:
+    """The frame that was just played. Right after a reset, nothing is allocated."""
+    users, allocation = simulator.users[cell], simulator.last_allocation(cell)
+    power_w = simulator.scenario.cell.equal_power_w if allocation.power is None else allocation.power
+    return Snapshot(
+        frame=int(simulator.cells["frame"][cell]),
+        owner=_owners(allocation.share),
+        power_w=(allocation.share * power_w).sum(axis=0),
+        queue_bits=users["queue"].copy(),
+        throughput_bps=users["throughput"] * users["active"],
+        utility=simulator.ledger[cell, state.UTILITY].copy(),
+    )
+
+
+def _owners(share: Floats) -> Array:
+    users, subchannels = share.shape
+    columns = min(subchannels, _MOST_COLUMNS)
+    ends = share[:, np.arange(columns) * subchannels // columns].cumsum(axis=0)
+    instants = (np.arange(_INSTANTS) + 0.5) / _INSTANTS
+    owner = np.stack([np.searchsorted(column, instants) for column in ends.T], axis=1)
+    return np.where(owner < users, owner, -1).astype(np.int16)
