@@ -11,8 +11,9 @@ from rrm_env.baselines.registry import make, names, register, register_path, sum
 from rrm_env.baselines import acting, standard, delay_aware  # noqa: F401
 from rrm_env.baselines import elastic, hard_qos, semi_elastic, power_allocation  # noqa: F401
 from rrm_env.baselines import time_sharing, power_control  # noqa: F401
+from rrm_env.baselines.bounds import bound
 
 # The shipped agents stand on the baselines, and only using one loads torch.
 register_path("learned", "rrm_env.agents.shipped:Learned")
 
-__all__ = ["Policy", "make", "names", "register", "summary"]
+__all__ = ["Policy", "bound", "make", "names", "register", "summary"]

@@ -48,7 +48,7 @@ def names(env: Any = None) -> list[str]:
     """Every baseline, or those that fit an environment or scenario."""
     if env is None:
         return list(_POLICIES)
-    scenario = _scenario(env)
+    scenario = open_scenario(env)
     return [name for name in _POLICIES if misfit(name, scenario) is None]
 
 
@@ -67,7 +67,7 @@ def make(name: str, env: Any, /, **parameters: Any) -> Policy:
 
     Its parameters are the keywords, over the scenario's `baselines.<name>`, over its defaults.
     """
-    scenario, policy = _scenario(env), policy_class(name)
+    scenario, policy = open_scenario(env), policy_class(name)
     if (lack := misfit(name, scenario)) is not None:
         raise ValueError(
             f"{name} does not fit {scenario.name}: it needs {lack}. These do: {', '.join(names(scenario))}"
@@ -79,5 +79,6 @@ def make(name: str, env: Any, /, **parameters: Any) -> Policy:
     return policy(scenario, checked)
 
 
-def _scenario(env: Any) -> Scenario:
+def open_scenario(env: Any) -> Scenario:
+    """The scenario of an environment, a name or a path."""
     return load_scenario(env) if isinstance(env, str) or hasattr(env, "__fspath__") else scenario_of(env)

@@ -1,0 +1,158 @@
+"""The dual function of a whole episode: any prices give an upper bound on its mean reward.
+
+Let x[t, k] be the level that user k's utility is taken of in frame t. It is linear in the rates so far.
+At any prices, the mean reward is at most a constant plus the sum of g[t, k] x[t, k], with g >= 0:
+
+    sum         U(x) <= price x + the most that U - price x can be, in each frame.
+    gain        The rewards add up to the last frame's sum, so only that frame counts.
+    max-min     The least total utility is at most a weighted mean of the totals.
+    equivalent  Hölder's inequality: a power mean of y, with exponent 1 - alpha, is at most the mean of
+                price x y over the power mean of the prices with exponent 1 - 1 / alpha.
+
+Gathering g by the frame in which a rate is sent gives each rate a weight, and `Supply.offer` bounds that sum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrm_env.arrays import Floats, Records, Singles
+from rrm_env.baselines.bounds.framewise import ROUNDING
+from rrm_env.baselines.bounds.supply import Supply
+from rrm_env.baselines.bounds.surplus import Surplus
+from rrm_env.baselines.solvers.tangent import tangents
+from rrm_env.cell import curves, state
+from rrm_env.cell.rules import rules_of
+from rrm_env.jit import leaf
+from rrm_env.scenario.scenario import Scenario
+
+
+class Prices(NamedTuple):
+    """Logarithms, relative to a first guess. The bound's slopes in them have the same form."""
+
+    levels: Floats  # (frames, K)
+    users: Floats  # (K,), of the weights under the max-min reward
+    power: float  # of an average budget
+
+
+class Dual:
+    """For true SNRs of (frames, K, width). `best` is the lowest bound that `evaluate` has met."""
+
+    def __init__(self, scenario: Scenario, snr: Singles) -> None:
+        _, profiles, tables = rules_of(scenario)
+        frames, users = self.shape = snr.shape[:2]
+        self._reward, self._curve = scenario.reward, profiles["curve"][0]
+        self._supply = Supply(scenario, snr)
+        self._pace = np.tile(np.where(profiles["of"] == state.OF_MOVING, profiles["pace"], 1.0), (frames, 1))
+        self._pace[:, profiles["of"] == state.OF_MEAN] = 1 / np.arange(1, frames + 1)[:, None]
+        self._initial = profiles["initial_bps"] / profiles["unit_bps"]
+        self._past = self._levels(np.zeros(self.shape))
+        self._surplus = Surplus(scenario, self._levels(self._supply.peak) * (1 + ROUNDING))
+        self._counts = np.full((frames, 1), 1 / frames)
+        self._counts[:-1] *= scenario.reward != "gain"
+
+        self._guess = self._levels(np.broadcast_to(self._supply.alone.mean(axis=0) / users, self.shape))
+        _to_log_slopes(
+            profiles["curve"].copy(), tables, *tangents(profiles["curve"].copy(), tables), self._guess
+        )
+        self._power_prices = self._supply.power_prices(
+            self._weights(self._slopes(self._guess, np.zeros(users)))
+        )
+        self.best = math.inf
+        self.stakes = np.ones(self.shape)  # g x at the best prices: the scale of the bound's slopes
+        if scenario.reward != "equivalent":  # at no price, as if every user were alone
+            alone = self._counts * self._surplus.at(np.full(self.shape, -1e6))[1]
+            totals = (alone + ROUNDING * np.abs(alone)).sum(axis=0)
+            self.best = float(totals.min() if scenario.reward == "max-min" else totals.sum()) + 1e-300
+
+    def evaluate(self, prices: Prices) -> tuple[float, Prices]:
+        """The bound at some prices, and its slopes. It is inf where it leaves floating point."""
+        logs = self._guess + prices.levels
+        g = self._slopes(logs, prices.users)
+        weights = self._weights(g)
+        if not weights.max() < 1e290:
+            return math.inf, Prices(np.ones(self.shape), np.zeros(self.shape[1]), 0.0)
+        offer = self._supply.offer(weights, self._power_prices * math.exp(prices.power))
+        supplied, by_user = g * self._levels(offer.rates), np.zeros(self.shape[1])
+        if self._reward == "equivalent":
+            shift = self._curve["shift"] + self._curve["scale"] * (self._curve["kind"] == curves.LOG1P)
+            terms = np.array([g * shift, np.full(self.shape, -shift / g.size)])
+            supplied += terms[0]
+            demanded = self._power_mean(logs)[1] * supplied.sum(axis=1, keepdims=True)
+        else:
+            levels, utilities = self._surplus.at(logs)
+            demanded, share = g * levels, self._user_weights(prices.users)
+            terms = np.array([self._counts * share * utilities, -demanded])
+            if self._reward == "max-min":
+                by_user = (terms.sum(axis=0) + supplied).sum(axis=0)
+                by_user -= share * by_user.sum()
+        paid = offer.most + (g * self._past).sum()
+        bound = float(terms.sum() + paid + ROUNDING * (np.abs(terms).sum() + paid) + 1e-300)
+        if not math.isfinite(bound):
+            return math.inf, Prices(np.ones(self.shape), np.zeros(self.shape[1]), 0.0)
+        self.best, self.stakes = min(self.best, bound), (supplied + demanded) / 2
+        return bound, Prices(supplied - demanded, by_user, offer.slope)
+
+    def _slopes(self, logs: Floats, users: Floats) -> Floats:
+        """g."""
+        if self._reward == "equivalent":
+            return np.exp(logs - self._power_mean(logs)[0]) / logs.size
+        return self._counts * self._user_weights(users) * np.exp(logs)
+
+    def _user_weights(self, logs: Floats) -> Floats:
+        weights: Floats = np.exp(logs - logs.max())
+        return weights / weights.sum() if self._reward == "max-min" else np.ones(len(logs))
+
+    def _power_mean(self, logs: Floats) -> tuple[Floats, Floats]:
+        """The log of each frame's power mean of the prices, and its slopes in their logs."""
+        alpha = self._curve["shape"] if self._curve["kind"] == curves.ALPHA else 1.0
+        power = 1 - 1 / max(alpha, 1e-300)
+        if abs(power) < 1e-6:  # too near 0 to divide by, and a lower exponent keeps the inequality
+            power = 0.0 if power >= 0 else -1e-6
+        pivot = logs.max(axis=1, keepdims=True) if power > 0 else logs.min(axis=1, keepdims=True)
+        parts = np.exp(power * (logs - pivot))
+        mean = parts.mean(axis=1, keepdims=True)
+        log_mean = pivot + np.log(mean) / power if power else logs.mean(axis=1, keepdims=True)
+        return log_mean, parts / mean / logs.shape[1]
+
+    def _levels(self, rates: Floats) -> Floats:
+        levels = np.array(rates, order="C")
+        _average(self._pace, self._initial, levels)
+        return levels
+
+    def _weights(self, g: Floats) -> Floats:
+        weights = g.copy()
+        _gather(self._pace, weights)
+        return weights
+
+
+@leaf
+def _average(pace: Floats, initial: Floats, rates: Floats) -> None:
+    """Turn rates into levels, in place."""
+    for t in range(len(rates)):
+        for k in range(len(initial)):
+            rates[t, k] = pace[t, k] * rates[t, k] + (1.0 - pace[t, k]) * (
+                rates[t - 1, k] if t else initial[k]
+            )
+
+
+@leaf
+def _gather(pace: Floats, g: Floats) -> None:
+    """The transpose of `_average`: turn weights of levels into weights of rates, in place."""
+    for k in range(g.shape[1]):
+        later = 0.0
+        for t in range(len(g) - 1, -1, -1):
+            later += g[t, k]
+            g[t, k], later = pace[t, k] * later, (1.0 - pace[t, k]) * later
+
+
+@leaf
+def _to_log_slopes(own: Records, tables: Floats, least: Floats, steepest: Floats, levels: Floats) -> None:
+    """The slope at each level, or the tangent's slope below the tangent point."""
+    for t in range(len(levels)):
+        for k in range(len(own)):
+            slope = (
+                curves.log_slope(own[k], tables, levels[t, k]) if levels[t, k] >= least[k] else steepest[k]
+            )
+            levels[t, k] = slope if slope > -math.inf else max(steepest[k], -700.0)

@@ -1,0 +1,127 @@
+"""What an episode's channel can supply: upper bounds on its rates, and on any weighted sum of them.
+
+Rates are in the unit of each user's utility. Subchannels may be shared in time at any grain.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrm_env.arrays import Array, Floats, Records, Singles
+from rrm_env.baselines.solvers.rate_bound import priced_rate_bound, weighted_rate_bound
+from rrm_env.cell.link import efficiency
+from rrm_env.cell.rules import rules_of
+from rrm_env.jit import kernel, leaf
+from rrm_env.scenario.scenario import Scenario
+
+_SINGLE_UP = 1 + 2.0**-23  # so that single precision rounds no rate down
+STEP_UP = 1 + 2e-9  # covers the tolerance with which a rate meets a step of the link
+
+
+class Offer(NamedTuple):
+    most: float  # that the weighted sum of rates can be
+    rates: Floats  # (frames, K), which attain it
+    slope: float  # of `most`, in the log of the price of power
+
+
+def rate_per_bit(scenario: Scenario) -> Floats:
+    """(K,) the rate of one bit a symbol on one subchannel."""
+    return np.array([scenario.symbols_hz / group.utility.unit_bps for group in scenario.members])
+
+
+def equal_power_bits(scenario: Scenario, snr: Singles, single: bool = False) -> Array:
+    """The link's bits a symbol at equal power, in the shape of `snr`."""
+    bits = np.empty(snr.shape, np.float32 if single else np.float64)
+    _fill_bits(rules_of(scenario).setup, snr.ravel(), _SINGLE_UP if single else 1.0, bits.ravel())
+    return bits
+
+
+class Supply:
+    """For true SNRs of (frames, K, width). `peak` (frames, K) bounds each rate by itself."""
+
+    def __init__(self, scenario: Scenario, snr: Singles) -> None:
+        cell, copies = scenario.cell, scenario.cell.subchannels // snr.shape[2]
+        self._rule, self._unit = cell.power, rate_per_bit(scenario) * copies
+        if cell.power == "equal":
+            self._channel = equal_power_bits(scenario, snr, single=True)
+            self.peak = self._channel.sum(axis=2, dtype=float) * self._unit
+            self.alone = self.peak
+            return
+        self._channel, self._unit = snr, self._unit / math.log(2) * STEP_UP
+        self._budget = cell.power_w / copies / 10 ** (scenario.link.gap_db / 10)
+        width, frames = snr.shape[2], np.arange(1, len(snr) + 1)[:, None]
+        best = snr.max(axis=2).astype(float) * self._budget / width
+        self.peak = self._unit * width * np.log1p(best * (1 if cell.power == "frame" else frames))
+        self.alone = self._unit * width * np.log1p(best)  # about what a user would get if alone
+
+    def offer(self, weights: Floats, power_prices: Floats) -> Offer:
+        """Bound the sum of `weights` (frames, K) x rates.
+
+        At equal power each subchannel is worth at most its best user's weighted rate, and under a budget
+        for each frame `weighted_rate_bound` holds. An average budget keeps every partial sum of (budget -
+        power) from going negative. So for `power_prices` (frames,) that never rise, the sum of price x
+        (budget - power) is not negative either, and may be added. Budgets per user are pooled.
+        """
+        rates, weights = np.zeros(weights.shape), weights * self._unit
+        if self._rule == "equal":
+            _best_users(self._channel, weights, rates)
+            most, slope = float((weights * rates).sum()), 0.0
+        elif self._rule == "frame":
+            most, slope = _within_each_frame(self._channel, weights, self._budget, rates), 0.0
+        else:
+            most, slope = _within_average(self._channel, weights, self._budget, power_prices, rates)
+        return Offer(most, rates * self._unit, slope)
+
+    def power_prices(self, weights: Floats) -> Floats:
+        """Prices, (frames,), that never rise and would spend about the budget at these weights."""
+        if not self._rule.startswith("average"):
+            return np.zeros(len(weights))
+        weights, spare = weights * self._unit, np.empty(weights.shape[1])
+        shape = np.maximum.accumulate(weights.max(axis=1)[::-1])[::-1]
+        frames = range(len(weights) - 1, -1, -math.ceil(len(weights) / 16))
+        tried = [weighted_rate_bound(self._channel[t], weights[t], self._budget, spare)[1] for t in frames]
+        prices: Floats = shape * np.sum(tried) / shape[frames].sum()
+        return np.fmax(prices, 1e-300)
+
+
+@leaf
+def _fill_bits(setups: Records, snr: Singles, factor: float, bits: Array) -> None:
+    for i in range(len(snr)):
+        found = efficiency(setups[0], snr[i] * setups[0].equal_w, 1.0) * factor
+        bits[i] = max(found, 1e-37) if found > 0.0 else 0.0
+
+
+@kernel
+def _best_users(bits: Singles, weights: Floats, rates: Floats) -> None:
+    frames, users, width = bits.shape
+    best, owner = np.empty(width), np.empty(width, np.int64)
+    for t in range(frames):
+        for n in range(width):
+            best[n], owner[n] = -1.0, 0
+        for k in range(users):
+            for n in range(width):
+                offer = weights[t, k] * bits[t, k, n]
+                owner[n] = k if offer > best[n] else owner[n]
+                best[n] = max(offer, best[n])
+        for n in range(width):
+            rates[t, owner[n]] += bits[t, owner[n], n]
+
+
+@kernel
+def _within_each_frame(snr: Singles, weights: Floats, budget: float, rates: Floats) -> float:
+    most = 0.0
+    for t in range(len(snr)):
+        most += weighted_rate_bound(snr[t], weights[t], budget, rates[t])[0]
+    return most
+
+
+@kernel
+def _within_average(
+    snr: Singles, weights: Floats, budget: float, prices: Floats, rates: Floats
+) -> tuple[float, float]:
+    most = slope = 0.0
+    for t in range(len(snr)):
+        profit, spent = priced_rate_bound(snr[t], weights[t], prices[t], rates[t])
+        most, slope = most + profit + prices[t] * budget, slope + prices[t] * (budget - spent)
+    return most, slope

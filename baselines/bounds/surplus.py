@@ -1,0 +1,73 @@
+"""The most that a user can keep at a price: the maximum over x of U(x) - price x, as the cell counts U."""
+
+import math
+
+import numpy as np
+
+from rrm_env.arrays import Floats, Record, Records
+from rrm_env.cell import curves
+from rrm_env.cell.rules import rules_of
+from rrm_env.jit import kernel, leaf
+from rrm_env.scenario.scenario import Scenario
+
+
+class Surplus:
+    """For levels x between 0 and `highest` (frames, K). Nobody gains by passing its utility's target."""
+
+    def __init__(self, scenario: Scenario, highest: Floats) -> None:
+        _, self._profiles, self._tables = rules_of(scenario)
+        targets = np.array([group.utility.target or math.inf for group in scenario.members])
+        self._highest = np.minimum(highest, targets)
+        self._hulls = []  # of the tabulated utilities: their users, corners and slopes
+        for _, users in scenario.spans:
+            if (curve := self._profiles["curve"][users.start])["kind"] == curves.TABLE:
+                x, y = _hull(curve, self._tables, self._highest[:, users].max())
+                self._hulls.append((users, x, np.diff(y) / np.diff(x)))
+
+    def at(self, log_prices: Floats) -> tuple[Floats, Floats]:
+        """The best levels and their utilities, (frames, K) each."""
+        levels, utilities = np.empty((2, *log_prices.shape))
+        for users, corners, slopes in self._hulls:
+            levels[:, users] = corners[np.searchsorted(-slopes, -np.exp(log_prices[:, users]))]
+        _respond(self._profiles, self._tables, log_prices, self._highest, levels, utilities)
+        return levels, utilities
+
+
+@leaf
+def _respond(
+    profiles: Records, tables: Floats, log_prices: Floats, highest: Floats, levels: Floats, utilities: Floats
+) -> None:
+    """The surplus may fall, then rise up to the demand, then fall. So the demand or zero is best."""
+    for k in range(len(profiles)):
+        curve = profiles[k].curve
+        nothing = curves.value(curve, tables, 0.0)
+        for t in range(len(levels)):
+            if curve.kind == curves.TABLE:
+                x = levels[t, k]
+            elif curve.kind == curves.STEP:
+                x = min(curve.scale * (1.0 - curves.STEP_TOLERANCE), highest[t, k])
+            else:
+                x = min(max(curves.demand(curve, tables, log_prices[t, k]), 0.0), highest[t, k])
+            utility = curves.value(curve, tables, x)
+            if utility - math.exp(log_prices[t, k]) * x < nothing:
+                x, utility = 0.0, nothing
+            levels[t, k], utilities[t, k] = x, utility - profiles[k].best
+
+
+@kernel
+def _hull(curve: Record, tables: Floats, end: float) -> tuple[Floats, Floats]:
+    """The corners of the least concave function above a table, from 0 to `end`."""
+    knots = tables[curve.table, curves.KNOTS]
+    xs, ys, count = np.empty(len(knots) + 1), np.empty(len(knots) + 1), 0
+    for i in range(len(knots) + 1):
+        x = min(knots[i], end) if i < len(knots) else end
+        y = curves.value(curve, tables, x)
+        while count > 1:
+            a, b = count - 2, count - 1
+            if (ys[b] - ys[a]) / (xs[b] - xs[a]) > (y - ys[b]) / (x - xs[b]):
+                break
+            count -= 1
+        xs[count], ys[count], count = x, y, count + 1
+        if x == end:
+            break
+    return xs[:count], ys[:count]
