@@ -11,12 +11,16 @@ from rrm_env.baselines.solvers.blocks import gea_sa, grbea, mea_sa, rbea, sa
 from rrm_env.baselines.solvers.fluid import ea, gea, mea
 from rrm_env.baselines.solvers.pf_mux import pf_mux
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.report import Report
+from rrm_env.cell.report import Report, unpack
+from rrm_env.cell.state import OF_MEAN
+from rrm_env.cell.utilities import pack
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.utility import Utility
 
 _ANY_QUEUES = (throughput_utilities, concave)
 _FULL_BUFFERS = (*_ANY_QUEUES, full_buffers)
 _MAX_WORK = 10**8
+_LOG = Utility(kind="log")
 
 
 def _few_blocks(scenario: Scenario) -> str | None:
@@ -106,13 +110,23 @@ class GeaSa(BlockPolicy):
 
 @register("pf-mux")
 class PfMux(BlockPolicy):
-    """PF-MUX (paper A): the best 1, 2, 4, ... users by proportional fairness split each subchannel."""
+    """PF-MUX (paper A): the best 1, 2, 4, ... users by proportional fairness split each subchannel.
+
+    Its objective is the log of average throughput, whatever the scenario's utility.
+    """
 
     needs = _ANY_QUEUES
 
+    class Parameters(BlockPolicy.Parameters):
+        rerank: bool = False  # beyond the paper: rank the users anew after each subchannel
+
     def decide(self, report: Report) -> Allocation:
+        profiles, logs = unpack(report)[0].profiles, pack(_LOG, self.scenario.users)
+        pace = np.where(profiles["of"] == OF_MEAN, 1 / (report.age_frames + 1), profiles["pace"])
+        gain, past = pace / profiles["unit_bps"], (1 - pace) * report.throughput / profiles["unit_bps"]
+        quality, queue = report.rate * gain[:, :, None], gain * report.queue / self.scenario.cell.frame_s
         held = [
-            pf_mux(rate * gain[:, None], self.slots, 1 / self.slots, utilities, queue)
-            for rate, (utilities, gain, queue) in zip(report.rate, self.outlooks(report), strict=True)
+            pf_mux(c, self.slots, 1 / self.slots, logs.shifted(average), q, self.parameters.rerank)
+            for c, average, q in zip(quality, past, queue, strict=True)
         ]
         return Allocation(np.array(held) / self.slots)

@@ -66,4 +66,5 @@ class Jtpc(SharingPolicy):
         scenario = self.scenario
         usable = snr[:, :, 0].astype(float) / scenario.cell.subchannels / 10 ** (scenario.link.gap_db / 10)
         budget = np.full(scenario.users, self._budget_w) if self._own_budgets else self._budget_w
-        return jtpc_prices(usable, budget, self.utilities, self._bandwidth, 3e-3, rounds=20).log_prices
+        # Rough prices will do, because the credit corrects them.
+        return jtpc_prices(usable, budget, self.utilities, self._bandwidth, 3e-3, 20, warn=False).log_prices

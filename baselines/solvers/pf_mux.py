@@ -17,7 +17,12 @@ _TIE = 1e-12  # AMC rates are often equal, and equality must survive rounding
 
 
 def pf_mux(
-    quality: ArrayLike, slots: int, slot_size: float, utility: AnyUtilities, queue: ArrayLike | None = None
+    quality: ArrayLike,
+    slots: int,
+    slot_size: float,
+    utility: AnyUtilities,
+    queue: ArrayLike | None = None,
+    rerank: bool = False,
 ) -> Ints:
     """Each user's slots on each subchannel, (K, N). A slot carries quality[k, n] * `slot_size` of data.
 
@@ -25,17 +30,20 @@ def pf_mux(
     shifted by that average. The best 2^a share the `slots` evenly, for the largest a at which both their mean
     quality and the utility that they add are at least those of the best 2^(a-1). With `queue` (K,), nobody
     takes more than it needs, and the remaining slots are offered again.
-    Left open by the paper: slots that do not divide go to the best ranked; the ranking ignores what this
-    frame has already served, and the added utility counts it. O(N K log K) for full buffers.
+    Left open by the paper: slots that do not divide go to the best ranked, and the added utility counts what
+    this frame has already served. O(N K log K) for full buffers.
+
+    The paper ranks by the past average alone, so on a flat channel the same users lead every subchannel
+    until their queues empty. `rerank` goes beyond it, and adds what the frame has served to that average.
     """
     quality = checked_array("quality", quality, "users", "subchannels")
     users = checked_users("pf_mux", quality[:, 0], utility, queue)
     size = checked_amount("slot_size", slot_size, positive=True)
-    return _pf_mux(users, quality * size, checked_count("slots", slots))
+    return _pf_mux(users, quality * size, checked_count("slots", slots), bool(rerank))
 
 
 @kernel
-def _pf_mux(users: Users, per_slot: Floats, slots: int) -> Ints:
+def _pf_mux(users: Users, per_slot: Floats, slots: int, rerank: bool) -> Ints:
     count, subchannels = per_slot.shape
     held, served = np.zeros((count, subchannels), np.int64), np.zeros(count)
     urgency, rate, keys = np.empty(count), np.empty(count), np.empty(count)
@@ -62,6 +70,8 @@ def _pf_mux(users: Users, per_slot: Floats, slots: int) -> Ints:
                 held[k, n] += taken
                 served[k] += taken * rate[k]
                 left -= taken
+                if rerank:
+                    urgency[k] = log_slope(users.curves[k], users.tables, served[k])
     return held
 
 

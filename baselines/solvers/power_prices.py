@@ -4,6 +4,7 @@ Rates and units are as in `rrm_env.baselines.solvers.power_control`. Energy is t
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class PowerPlan(NamedTuple):
     share: Floats  # (draws, K)
     power: Floats  # (draws, K), watts while sending
     utilities: Floats  # (rounds,), the mean of the summed utility after each round
+    converged: bool  # False if the rounds ran out while a price still moved
 
 
 class _Sample(NamedTuple):
@@ -45,14 +47,16 @@ def jtpc_prices(
     bandwidth: float = 1.0,
     tolerance: float = 1e-4,
     rounds: int = 300,
+    warn: bool = True,
 ) -> PowerPlan:
     """The prices at which `jtpc` spends an average `budget` over the sample `snr` (draws, K).
 
     `budget` is in watts: (K,) for one each as in the uplink (equation 9), or a number for the whole cell.
     From an even start, each round finds the best shares for the energies (step 2), then the best energies
     for the shares within the budget (step 4), whose multipliers are the prices. O(draws K) a round.
-    It stops after `rounds`, or once no log price moves by `tolerance`: the paper's test, a small gain in
-    utility, means nothing at a large alpha.
+    It stops once no log price moves by `tolerance`: the paper's test, a small gain in utility, means nothing
+    at a large alpha. If `rounds` run out first, the plan still keeps the budget but `jtpc` at its prices
+    may not; `converged` is then False, and with `warn` there is a RuntimeWarning.
     Shares stay above 1e-9, because a user at zero time and zero energy could never come back.
     """
     snr = checked_array("snr", snr, "draws", "users")
@@ -72,9 +76,14 @@ def jtpc_prices(
                 found = _update_energies(users, sample, first, first + group, watts, before[first])
                 log_prices[first : first + group] = found
         utilities.append(_mean_utility(users, sample))
-        if len(utilities) > 1 and np.abs(log_prices - before).max() <= tolerance:
+        converged = len(utilities) > 1 and bool(np.abs(log_prices - before).max() <= tolerance)
+        if converged:
             break
-    return PowerPlan(log_prices, sample.share, (snr > 0) * energy / sample.share, np.array(utilities))
+    if warn and not converged:
+        message = f"jtpc_prices did not settle in {len(utilities)} rounds; raise rounds or tolerance"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    power = (snr > 0) * energy / sample.share
+    return PowerPlan(log_prices, sample.share, power, np.array(utilities), converged)
 
 
 @kernel

@@ -6,9 +6,12 @@ from concave import CONCAVE, STEEP, problems, seeded
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rrm_env import baselines
 from rrm_env.baselines.solvers.pf_mux import pf_mux
 from rrm_env.cell.utilities import pack
+from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.utility import Utility
+from rrm_env.study.episodes import run_episodes
 
 
 def logs(average):
@@ -40,6 +43,23 @@ def test_it_is_the_printed_rule_when_the_slots_divide():
 
 def test_ten_slots_among_equals():
     assert pf_mux(np.ones((5, 1)), 10, 1.0, logs([1.0] * 5)).ravel().tolist() == [3, 3, 2, 2, 0]
+
+
+def test_only_reranking_lets_a_flat_channel_change_hands():
+    quality, utility = np.tile([[2.0], [1.0]], 4), logs([3.0, 2.0])
+    assert pf_mux(quality, 1, 1.0, utility).tolist() == [[1, 1, 1, 1], [0, 0, 0, 0]]
+    # c / average: 2/3 > 1/2, then 2/5 < 1/2, then 2/5 > 1/3, then 2/7 < 1/3
+    assert pf_mux(quality, 1, 1.0, utility, rerank=True).tolist() == [[1, 0, 1, 0], [0, 1, 0, 1]]
+
+
+@pytest.mark.parametrize("of", ["rate", "moving", "mean"])
+def test_the_policy_is_proportionally_fair_whatever_the_utility(of):
+    groups = [{"users": 1, "snr_db": 20}, {"users": 1, "snr_db": 10}]
+    utility = {"kind": "exponential", "scale": 1000, "of": of, "window_frames": 10}
+    scenario = load_scenario("TimeSharing", groups=groups, utility=utility, channel={"fading": "none"})
+    rates = run_episodes(scenario, baselines.make("pf-mux", scenario), [0]).user_throughput_bps[0]
+    alone = np.log2(1 + 10 ** ((np.array([20, 10]) - 8.2) / 10))
+    assert rates / alone == pytest.approx([0.5, 0.5], abs=0.02)
 
 
 def test_a_short_queue_hands_on_its_slots():

@@ -122,3 +122,12 @@ def test_bad_input_is_refused():
     for log_prices in (math.nan, -math.inf, [0.0] * 3):
         with pytest.raises(ValueError, match="log_prices must"):
             jtpc([1.0, 2.0], log_prices, Utility())
+
+
+def test_running_out_of_rounds_is_reported(recwarn):
+    snr = draws(10, 30, users=4)
+    assert jtpc_prices(snr, 1.0, PAPER.utility).converged
+    assert not jtpc_prices(snr, 1.0, PAPER.utility, rounds=2, warn=False).converged
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match="did not settle in 2 rounds"):
+        assert not jtpc_prices(snr, 1.0, PAPER.utility, rounds=2).converged
