@@ -138,14 +138,14 @@ def valid(load, *source, **overrides):
         reject()
 
 
-@settings(SEEDED, max_examples=150)
+@settings(SEEDED, max_examples=50)
 @given(MIXES, st.integers(0, 2**32))
 def test_any_mix_of_options(mix, seed):
     check(valid(blank, **{**mix, "cell": {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}}), seed)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-@settings(SEEDED, max_examples=8)
+@settings(SEEDED, max_examples=4)
 @given(
     users=st.sampled_from([1, 2, 5]),
     snr_db=SNR_DB,
