@@ -18,7 +18,9 @@ def command(
         list[str] | None, typer.Option("--policy", "-p", help="A baseline; by default all that can be tuned.")
     ] = None,
     episodes: Annotated[int, typer.Option(min=1, help="Validation episodes for each trial.")] = 32,
-    trials: Annotated[int, typer.Option(min=1, help="The most settings tried for each baseline.")] = 120,
+    trials: Annotated[
+        int, typer.Option(min=1, help="Settings tried for each; thrice as many for the best.")
+    ] = 40,
     jobs: Annotated[int, typer.Option(min=1, help="Cores.")] = 1,
     *,
     overrides: Data,

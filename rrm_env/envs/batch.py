@@ -23,10 +23,13 @@ LEDGER_KEYS = ("utility", "served_bits", "arrived_bits", "dropped_bits", "backlo
 class Batch:
     """A simulator with an action mode and an observation. `cells=None` is one cell with no cell axis.
 
-    `step` leaves its results in `observations`, and in the simulator's `ledger` and `totals`.
+    `step` leaves its results in `observations`, and in the simulator's `ledger` and `totals`. A policy that
+    reads only the report has no use for the first, and `observed=False` saves their cost.
     """
 
-    def __init__(self, scenario: Scenario, cells: int | None = None, threads: int = 1) -> None:
+    def __init__(
+        self, scenario: Scenario, cells: int | None = None, threads: int = 1, observed: bool = True
+    ) -> None:
         self.scenario, self.batched = scenario, cells is not None
         self.simulator = simulator = Simulator(scenario, 1 if cells is None else cells, threads)
         self.cells = len(simulator.cells)
@@ -42,6 +45,7 @@ class Batch:
         self._decode = bind(decode, rules, (*view[:3], self._action, simulator.share, simulator.power))
         scratch = np.zeros((self.cells, 3, scenario.users))
         self._observe = bind(observe, (*rules, feature_codes(scenario)), (*view, scratch, self.observations))
+        self._observed = observed
         self._custom_reward = None if isinstance(scenario.reward, str) else scenario.reward
 
     def reset(self, seeds: Sequence[int | None]) -> None:
@@ -56,7 +60,8 @@ class Batch:
                 )
         self.simulator.reset(streams)
         self.frames_left = self.scenario.frames
-        self._observe()
+        if self._observed:
+            self._observe()
 
     def step(self, action: Any) -> None:
         """Run one frame. A bad action raises before anything has changed."""
@@ -72,7 +77,8 @@ class Batch:
             self._decode()
         simulator.step()
         self.frames_left -= 1
-        self._observe()
+        if self._observed:
+            self._observe()
         if self._custom_reward is not None:
             self._apply_custom_reward()
 

@@ -37,7 +37,7 @@ def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Ep
     The decision time leaves out the first frame, in which kernels are loaded or compiled.
     """
     listed = list(seeds)
-    batch = Batch(scenario, len(listed))
+    batch = Batch(scenario, len(listed), observed=False)
     batch.reset(seeds_of(listed, len(listed)))
     policy.reset(listed)
     simulator, frames = batch.simulator, scenario.frames

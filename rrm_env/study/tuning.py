@@ -1,7 +1,7 @@
 """Tunes the baselines' parameters for a scenario, on validation seeds, and picks its reference."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from rrm_env.baselines.registry import policy_class
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import run_episodes
 
+_FINALISTS = 3
 _RADIUS = 1.5  # of the search's first steps: nats for a bias or a scale, else the parameter's own unit
 _CONFIRMATION = 4  # the result is judged on this many times the search's episodes, none of them among those
 
@@ -41,14 +42,14 @@ def tune(
     names: Sequence[str] | None = None,
     *,
     episodes: int = 32,
-    trials: int = 120,
+    trials: int = 40,
     jobs: int = 1,
     progress: Callable[[Tuned], None] | None = None,
 ) -> list[Tuned]:
     """Each baseline that has parameters to tune, best first.
 
-    COBYQA searches at most `trials` settings, all on the same episodes. The defaults are kept if the best
-    of them does not also beat the defaults on fresh episodes.
+    COBYQA searches at most `trials` settings of each, all on the same episodes, and twice as many more of
+    the three that did best. A result is kept only if it also does better on fresh episodes.
     """
     from joblib import Parallel, delayed
 
@@ -58,15 +59,16 @@ def tune(
     chosen = list(names or (name for name in baselines.names(plain) if policy_class(name).tunable))
     for name in chosen:
         baselines.make(name, plain)
-    work: Iterator[Tuned] = Parallel(jobs, return_as="generator")(
-        delayed(_tune_one)(plain, name, episodes, trials) for name in chosen
-    )
-    results = []
-    for result in work:
-        results.append(result)
-        if progress:
-            progress(result)
-    return sorted(results, key=lambda result: -result.reward)
+    results: dict[str, Tuned] = {}
+    for budget in (trials, 2 * trials):
+        searches = (delayed(_tune_one)(plain, name, results.get(name), episodes, budget) for name in chosen)
+        for result in Parallel(jobs, return_as="generator")(searches):
+            results[result.name] = result
+            if progress:
+                progress(result)
+        ranked = sorted(results.values(), key=lambda result: -result.reward)
+        chosen = [result.name for result in ranked[:_FINALISTS]]
+    return ranked
 
 
 def as_toml(results: Sequence[Tuned], command: str) -> str:
@@ -77,14 +79,14 @@ def as_toml(results: Sequence[Tuned], command: str) -> str:
     return "\n".join([*header, *rewards, "", tomli_w.dumps(data)])
 
 
-def _tune_one(scenario: Scenario, name: str, episodes: int, trials: int) -> Tuned:
+def _tune_one(scenario: Scenario, name: str, earlier: Tuned | None, episodes: int, trials: int) -> Tuned:
     from scipy.optimize import minimize
 
     def reward(parameters: dict[str, Any], episode_seeds: range) -> float:
         policy = baselines.make(name, scenario, **parameters)
         return float(run_episodes(scenario, policy, episode_seeds).reward.mean())
 
-    axes, searched, tried = _axes(scenario, name), seeds.for_validation(episodes), {}
+    axes, searched, tried = _axes(scenario, name, earlier), seeds.for_validation(episodes), {}
 
     def loss(point: Floats) -> float:
         tried[tuple(point)] = reward(_parameters(axes, point), searched)
@@ -98,23 +100,29 @@ def _tune_one(scenario: Scenario, name: str, episodes: int, trials: int) -> Tune
         if best == start or trials - len(tried) <= 2 * len(axes) + 1:
             break
     fresh = seeds.for_validation(_CONFIRMATION * episodes, first=episodes)
+    if earlier is None:
+        default = reward({}, fresh)
+        earlier = Tuned(name, {}, default, default)
     parameters = _parameters(axes, np.array(best))
-    tuned, default = reward(parameters, fresh), reward({}, fresh)
-    return Tuned(name, parameters if tuned > default else {}, max(tuned, default), default)
+    tuned = reward(parameters, fresh)
+    return Tuned(name, parameters, tuned, earlier.default_reward) if tuned > earlier.reward else earlier
 
 
-def _axes(scenario: Scenario, name: str) -> list[_Axis]:
+def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
+    """The directions of the search, which starts from an earlier result or from the defaults."""
     policy, axes = policy_class(name), []
+    starts = policy.Parameters(**earlier.parameters if earlier else {}).model_dump()
     for key in policy.tunable:
         if key == "bias":  # only differences count, so the last group stays at 0
-            axes += [_Axis(key, group.name, 0.0, (-30, 30), False) for group, _ in scenario.spans[:-1]]
+            groups = [group.name for group, _ in scenario.spans[:-1]]
+            axes += [_Axis(key, group, starts[key].get(group, 0.0), (-30, 30), False) for group in groups]
             continue
         field = policy.Parameters.model_fields[key]
         low, high = (next(getattr(m, end) for m in field.metadata if hasattr(m, end)) for end in ("ge", "le"))
         if low > 0:
-            axes.append(_Axis(key, None, math.log(field.default), (math.log(low), math.log(high)), True))
+            axes.append(_Axis(key, None, math.log(starts[key]), (math.log(low), math.log(high)), True))
         else:
-            axes.append(_Axis(key, None, field.default, (low, high), False))
+            axes.append(_Axis(key, None, starts[key], (low, high), False))
     return axes
 
 
