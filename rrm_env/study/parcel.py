@@ -19,10 +19,12 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 from numba.core.dispatcher import Dispatcher
+from pydantic import BaseModel
 
 T = TypeVar("T")
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_GENERATED = ("__pydantic", "__signature__", "__slotnames__", "_abc")
 _TRACKING_ID = re.compile(r"[0-9a-f]{32}")
 
 
@@ -70,6 +72,7 @@ class _Describer(_Packer):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.modules: set[str] = set()
+        self._models: set[type] = set()
 
     def persistent_id(self, value: Any) -> Any:
         if type(value) is str:
@@ -80,11 +83,24 @@ class _Describer(_Packer):
             return [value.py_func]
         if "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor):
             return [value.detach().cpu().numpy()]
+        if isinstance(value, type(BaseModel)) and _is_own(value.__module__):
+            return self._model(value)
         if isinstance(value, types.CodeType):
             self.modules |= {op.argval for op in dis.get_instructions(value) if op.opname == "IMPORT_NAME"}
         elif isinstance(value, types.FunctionType | type) and not _is_own(value.__module__):
             self.modules.add(value.__module__)
         return None
+
+    def _model(self, model: Any) -> list[Any]:
+        """A pydantic class, such as a policy's `Parameters`, without its schema, which holds addresses."""
+        if model in self._models:
+            return [model.__qualname__]
+        self._models.add(model)
+        members = {key: item for key, item in vars(model).items() if not key.startswith(_GENERATED)}
+        fields = [
+            (f.annotation, f.default, f.default_factory, f.metadata) for f in model.model_fields.values()
+        ]
+        return [model.__qualname__, model.__bases__, members, list(model.model_fields), fields]
 
 
 def _digest(value: Any) -> str:

@@ -85,8 +85,7 @@ def _play(scenario: Scenario, policy: baselines.Policy, seeds: Sequence[int]) ->
 
 
 def _bound(scenario: Scenario, seeds: range) -> Floats:
-    bound = getattr(baselines, "bound", None)
-    bounds = None if bound is None else bound(scenario, list(seeds))
+    bounds = baselines.bound(scenario, list(seeds))
     return np.zeros(0) if bounds is None else np.asarray(bounds, np.float64)
 
 

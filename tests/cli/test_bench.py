@@ -57,6 +57,14 @@ def test_json_is_one_object_for_each_scenario_and_policy(rrm):
     assert "100%" in err
 
 
+def test_the_paper_scenario_has_its_own_reference_and_a_bound_that_it_meets(rrm):
+    best, other = json.loads(rrm("bench TimeSharing -p ts -p pf --set frames=10 --episodes 3 --json")[1])
+    assert best["score"] == 1
+    assert best["bound"] == pytest.approx(best["mean"], rel=1e-5)  # ts is optimal here
+    assert other["gap"] == pytest.approx(other["bound"] - other["mean"])
+    assert other["gap_low"] > 0
+
+
 def test_without_policies_the_table_has_every_baseline_that_fits(rrm, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = rrm(f"bench StaleCSI {SMALL}")
@@ -158,7 +166,9 @@ def test_the_leaderboard_ranks_policies_and_its_commands_repeat_it(rrm):
     whole, _, churn = re.findall("```sh\n(.*)\n```", page)
     rows = sorted(json.loads(rrm(f"{churn} --json")[1]), key=lambda row: -row["mean"])
     table = re.findall(r"^\| (\S+) \| (\S+) \[", page.partition("## Churn")[2], re.MULTILINE)
-    assert [name for name, _ in table] == [row["policy"] for row in rows]
+    means = {row["policy"]: row["mean"] for row in rows}
+    assert sorted(name for name, _ in table) == sorted(means)
+    assert [means[name] for name, _ in table] == pytest.approx(list(means.values()), rel=1e-8)
     assert [float(mean) for _, mean in table] == pytest.approx([row["mean"] for row in rows], rel=5e-3)
     assert re.search(r"resuming: (\d+) of \1 ", rrm(whole)[2])
     assert Path("docs/page.md").read_text(encoding="utf-8") == page

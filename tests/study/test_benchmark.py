@@ -164,7 +164,7 @@ def test_the_users_class_and_random_state_are_left_as_they_were():
 
 
 def test_the_bound_is_averaged_and_paired(monkeypatch):
-    monkeypatch.setattr(baselines, "bound", lambda _, seeds: 100.0 + np.array(seeds), raising=False)
+    monkeypatch.setattr(baselines, "bound", lambda _, seeds: 100.0 + np.array(seeds))
     (row,) = bench("TimeSharing", "pf", episodes=15, **{**SMALL, "bound": True})
     assert row.bound == pytest.approx(107)
     assert row.gap_low < row.gap == pytest.approx(107 - row.mean)

@@ -26,7 +26,7 @@ def files(folder):
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(baselines, "bound", lambda _, seeds: 20.0 + np.array(seeds), raising=False)
+        patch.setattr(baselines, "bound", lambda _, seeds: 20.0 + np.array(seeds))
         policies = {ODD: "pf", "edf": "edf", "<b>": lambda report: 1 / 0}
         options = {"frames": 20, "reference": "pf", "name": "<i>", "quiet": True}
         return bench(
@@ -50,13 +50,6 @@ def test_a_folder_loads_back_as_it_was_returned(saved):
     for old, new in zip(results, loaded, strict=True):
         np.testing.assert_equal(vars(new.episodes), vars(old.episodes))
         assert new.episode_bounds.tolist() == [20, 21, 22]
-
-
-def test_saving_the_same_results_again_changes_nothing(saved):
-    _, folder = saved
-    before = files(folder)
-    save_results(load_results(folder), folder)
-    assert files(folder) == before
 
 
 def test_the_csv_has_every_episode_with_every_digit(saved):
@@ -87,10 +80,13 @@ def test_the_report_holds_every_figure_and_fetches_nothing(saved):
     assert all(figure.read_bytes().startswith(b"%PDF") for figure in figures)
 
 
-def test_rewards_near_the_end_of_floating_point_can_be_drawn(tmp_path):
+def test_rewards_near_the_end_of_floating_point_are_drawn_and_saving_them_again_changes_nothing(tmp_path):
     utility = {"kind": "alpha", "alpha": 100}
     bench("TimeSharing", ["max-rate", "round-robin"], utility=utility, out=tmp_path, **SMALL)
     assert r"-2.020\times10^{295}" in (tmp_path / "table.tex").read_text()
+    before = files(tmp_path)
+    save_results(load_results(tmp_path), tmp_path)
+    assert files(tmp_path) == before
 
 
 def test_more_episodes_reuse_the_first_ones_and_keep_the_earlier_output(tmp_path, work):
@@ -134,6 +130,20 @@ def test_an_edit_to_a_module_that_the_policy_imports_is_seen(tmp_path, work, mon
         (row,) = bench("TimeSharing", f"{tmp_path / 'mine.py'}:f", out=tmp_path / "out", **SMALL)
         del sys.modules["bench_part"]
         assert row.metrics["resource_use"] == pytest.approx(3 * part)
+
+
+def test_a_new_default_of_a_policys_parameter_is_seen(tmp_path, work):
+    for default in (0.25, 0.1):
+
+        class Mine(baselines.Policy):
+            class Parameters(baselines.Policy.Parameters):
+                part: float = default
+
+            def decide(self, report):
+                return Allocation(np.full(report.rate.shape, self.parameters.part))
+
+        (row,) = bench("TimeSharing", Mine, out=tmp_path, **SMALL)
+        assert row.metrics["resource_use"] == pytest.approx(3 * default)
 
 
 def test_the_code_digest_covers_solvers_and_weights_but_not_presentation(tmp_path, monkeypatch):

@@ -28,13 +28,16 @@ def noisy(report):
     return Allocation((parts / parts.sum())[:, None])
 
 class Mortal(baselines.Policy):
+    class Parameters(baselines.Policy.Parameters):
+        part: float = 1 / 3
+
     def reset(self, seeds):
         if 10 in seeds and os.path.exists(FUSE):
             os.remove(FUSE)
             os.kill(os.getpid(), signal.SIGKILL)
 
     def decide(self, report):
-        return Allocation(np.full(report.rate.shape, 1 / 3))
+        return Allocation(np.full(report.rate.shape, self.parameters.part))
 """
 NAMES = ["mine.py:noisy", "mine.py:Mortal", "pf"]
 SMALL = {"frames": 10, "users": 3, "reference": "gradient", "episodes": 25, "bound": False, "quiet": True}

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from rrm_env.study.results import Results
+from rrm_env.study.rows import Result
 from rrm_env.study.tables import Table, caption, metric_table, reward_table
 
 _INTRODUCTION = """\
@@ -16,7 +17,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     """`command` writes the page, and `commands` repeat each scenario's tables."""
     settings = results.settings
     releases = ", ".join(f"{name} {version}" for name, version in settings.versions.items())
-    ranked = {title: sorted(rows, key=lambda row: -row.mean) for title, rows in results.by_title().items()}
+    ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
     summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
         best = dict(zip(*reward_table(rows)[:2], strict=True))
@@ -30,6 +31,11 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     if remarks := [*results.notes, *map(str, results.failures)]:
         parts += ["## Notes", "\n".join(f"- {_text(remark)}" for remark in remarks)]
     return "\n\n".join(parts) + "\n"
+
+
+def _rank(row: Result) -> tuple[float, bool]:
+    """Means that differ only by rounding tie, and the reference heads a tie."""
+    return -float(f"{row.mean:.8e}"), row.policy != row.reference
 
 
 def _table(table: Table, left: int = 1) -> str:

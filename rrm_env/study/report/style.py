@@ -23,6 +23,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
+    "figure.constrained_layout.wspace": 0.05,
     "grid.color": "#e4e4e4",
     "lines.linewidth": 1.4,
     "lines.markersize": 5.5,
