@@ -59,12 +59,15 @@ class Dual:
         self._power_prices = self._supply.power_prices(
             self._weights(self._slopes(self._guess, np.zeros(users)))
         )
-        self.best = math.inf
-        self.stakes = np.ones(self.shape)  # g x at the best prices: the scale of the bound's slopes
+        self.stakes = np.ones(self.shape)  # about g x at the last prices: the scale of the bound's slopes
+        self.best, self._noise = math.inf, 1e-300
+        self.best_prices = Prices(np.zeros(self.shape), np.zeros(users), 0.0)
+        lowest, highest = (self._surplus.at(np.full(self.shape, price))[1] for price in (math.inf, -1e6))
+        if scenario.reward == "gain":  # the cell's differences cancel only to rounding
+            self._noise += 1e-15 * float((np.abs(lowest) + np.abs(highest)).sum(axis=1).max())
         if scenario.reward != "equivalent":  # at no price, as if every user were alone
-            alone = self._counts * self._surplus.at(np.full(self.shape, -1e6))[1]
-            totals = (alone + ROUNDING * np.abs(alone)).sum(axis=0)
-            self.best = float(totals.min() if scenario.reward == "max-min" else totals.sum()) + 1e-300
+            totals = (self._counts * (highest + ROUNDING * np.abs(highest))).sum(axis=0)
+            self.best = float(totals.min() if scenario.reward == "max-min" else totals.sum()) + self._noise
 
     def evaluate(self, prices: Prices) -> tuple[float, Prices]:
         """The bound at some prices, and its slopes. It is inf where it leaves floating point."""
@@ -88,10 +91,12 @@ class Dual:
                 by_user = (terms.sum(axis=0) + supplied).sum(axis=0)
                 by_user -= share * by_user.sum()
         paid = offer.most + (g * self._past).sum()
-        bound = float(terms.sum() + paid + ROUNDING * (np.abs(terms).sum() + paid) + 1e-300)
+        bound = float(terms.sum() + paid + ROUNDING * (np.abs(terms).sum() + paid) + self._noise)
         if not math.isfinite(bound):
             return math.inf, Prices(np.ones(self.shape), np.zeros(self.shape[1]), 0.0)
-        self.best, self.stakes = min(self.best, bound), (supplied + demanded) / 2
+        self.stakes = (supplied + demanded) / 2
+        if bound < self.best:
+            self.best, self.best_prices = bound, prices
         return bound, Prices(supplied - demanded, by_user, offer.slope)
 
     def _slopes(self, logs: Floats, users: Floats) -> Floats:

@@ -16,6 +16,8 @@ from rrm_env.baselines.needs import utilities_of
 from rrm_env.scenario.scenario import Scenario
 
 _WORK = 6e8  # of the whole search; one unit takes about a nanosecond
+_LINK_WORK = {"equal": 1, "frame": 8}  # for one user, subchannel and frame; an average budget takes 2
+_LARGE = 2**22  # SNRs in an episode
 _FEWEST, _MOST = 4, 400  # evaluations of the whole episode
 _ROUGH_STEPS = 40
 _GROW, _SHRINK = 1.25, 0.5
@@ -38,17 +40,27 @@ def applies(scenario: Scenario) -> bool:
 def bound(scenario: Scenario, snr: Singles) -> float:
     """A bound on the mean reward of the episode whose true SNRs are `snr` (frames, K, width).
 
-    It fits one price for each user on some of the frames, and then lets the prices vary with time.
+    A budget for each frame costs a search for its price in every frame. So a large episode finds its other
+    prices under the looser average budget, and meets its own budget once, at the end.
     """
+    if scenario.cell.power != "frame" or snr.size <= _LARGE:
+        return _searched(scenario, snr).best
+    pooled = scenario.model_copy(update={"cell": scenario.cell.model_copy(update={"power": "average"})})
+    loose = _searched(pooled, snr)
+    return min(loose.best, Dual(scenario, snr).evaluate(loose.best_prices)[0])
+
+
+def _searched(scenario: Scenario, snr: Singles) -> Dual:
+    """Fit one price for each user on some of the frames, and then let the prices vary with time."""
     frames, users, width = snr.shape
-    frame_work = users * (width * (1 if scenario.cell.power == "equal" else 4) + 150) + 1000
+    frame_work = users * (width * _LINK_WORK.get(scenario.cell.power, 2) + 150) + 1000
     dual = Dual(scenario, snr)
     stride = math.ceil(frames / max(_WORK / 4 / _ROUGH_STEPS / frame_work, 8))
     start = _steady_prices(dual if stride == 1 else Dual(scenario, snr[::stride].copy()))
     evaluations = int(np.clip(0.75 * _WORK / (frames * frame_work + 3e5), _FEWEST, _MOST))
     with contextlib.suppress(_SpentError):
         _vary(dual, start, _knots(scenario), evaluations)
-    return dual.best
+    return dual
 
 
 def _steady_prices(dual: Dual) -> Prices:
