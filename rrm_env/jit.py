@@ -43,6 +43,28 @@ def summing(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "nsz"})
 
 
+class Call(functools.partial[None]):
+    """A kernel with all its arguments. After the first call it skips Numba's look at their types."""
+
+    def __new__(cls, compiled: Any, *arguments: Any) -> "Call":
+        def first(*_: Any) -> None:
+            direct = (
+                compiled.compile(tuple(map(numba.typeof, arguments)))
+                if hasattr(compiled, "compile")
+                else compiled
+            )
+            restate: Any = call
+            restate.__setstate__((direct, arguments, None, {"compiled": compiled}))
+            direct(*arguments)
+
+        call = super().__new__(cls, first, *arguments)
+        vars(call)["compiled"] = compiled
+        return call
+
+    def __reduce__(self) -> Any:
+        return Call, (vars(self)["compiled"], *self.args)
+
+
 def _compile(function: F, **options: Any) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # Pickle by name. Numba would send the code, and the receiver would compile it anew.

@@ -5,7 +5,10 @@ import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import Any
+
+from rrm_env.jit import Call
 
 Task = Callable[[], None]
 
@@ -31,7 +34,7 @@ class Threads:
     def bind(self, kernel: Callable[..., None], fixed: tuple[Any, ...], per_cell: tuple[Any, ...]) -> Task:
         """A call of `kernel(*fixed, *per_cell)`, in which each thread takes its cells of `per_cell`."""
         if len(self._parts) == 1:
-            return functools.partial(kernel, *fixed, *per_cell)
+            return Call(kernel, *fixed, *per_cell)
         return functools.partial(self.run, functools.partial(_call_on_part, kernel, fixed, per_cell))
 
 
@@ -44,6 +47,19 @@ def _cut(value: Any, part: slice) -> Any:
         return None if value is None else value[part]
     parts = (_cut(item, part) for item in value)
     return value._make(parts) if hasattr(value, "_make") else tuple(parts)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """For small matrix products, which BLAS's own threads only slow down, many times over on busy cores."""
+    limit: AbstractContextManager[Any] = _blas().limit(limits=1)
+    return limit
+
+
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @functools.cache

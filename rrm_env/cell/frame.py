@@ -4,9 +4,9 @@ import math
 
 from rrm_env.arrays import Floats, Record, Records, Singles
 from rrm_env.cell import state
-from rrm_env.cell.link import efficiency, needed_snr
+from rrm_env.cell.link import efficiencies, efficiency, needed_snr
 from rrm_env.cell.queues import send, settle
-from rrm_env.cell.reward import credit_user, reward_of
+from rrm_env.cell.reward import credit_users, reward_of
 from rrm_env.cell.state import Queues
 from rrm_env.cell.vectors import dot, total_of
 from rrm_env.jit import inline, leaf
@@ -32,56 +32,86 @@ def transmit(
 
     snr (cells, K, width) is the true channel. share and power are (cells, K, N); power has no subchannels
     where it is equal. The results go to ledger (cells, 5, K) and totals (cells, 2). `traffic` holds the
-    queues, the frame's events and the reported channel; given None, all that uses them is compiled out.
+    queues, the frame's events and the reported channel; given None, all that uses them is compiled out,
+    and the ledger's arrivals, drops and backlogs stay as they are.
     """
     setup = setups[0]
     for b in range(len(cells)):
-        cell, total, spent = cells[b], 0.0, 0.0
-        for k in range(len(profiles)):
-            profile, user = profiles[k], users[b, k]
-            time, watts = _cost(setup, share[b, k], power[b, k])
-            served = arrived = dropped = utility = 0.0
-            backlog, idle = math.inf, False
-            if traffic is None:
-                served = _capacity(setup, snr[b, k], 1.0, share[b, k], power[b, k], time)
-            else:
-                queues, events, reported = traffic
-                flow, blocks = queues.flows[b, k], queues.blocks[b, k]
-                idle = not profile.full and flow.admitted == flow.done
-                if time > 0.0 and user.queue > 0.0:
-                    known, margin = reported[b, k] if setup.errors else snr[b, k], 0.0
-                    bits = _capacity(setup, known, user.offset, share[b, k], power[b, k], time)
-                    if setup.errors:
-                        margin = _margin(setup, snr[b, k], known, user.offset, share[b, k], power[b, k])
-                    send(setup, profile, user, flow, blocks, bits, margin, events[b, k].luck, cell.frame)
-                if user.active:
-                    settle(profile, user, flow, queues.bursts[b, k], blocks, queues.delays[b], cell.frame)
-                served, arrived, dropped = flow.served, flow.arrived, flow.dropped
-                if not (profile.full and user.active):
-                    backlog = flow.admitted - flow.done
-            if user.active:
-                utility = credit_user(profile, tables, user, served / setup.frame_s, idle)
-            user.total_bits += served
-            if setup.budget == state.AVERAGE_PER_USER:
-                user.credit += setup.power_w / len(profiles) - watts
-            ledger[b, state.UTILITY, k], ledger[b, state.SERVED, k] = utility, served
-            ledger[b, state.ARRIVED, k], ledger[b, state.DROPPED, k] = arrived, dropped
-            ledger[b, state.BACKLOG, k] = backlog
-            total, spent = total + utility, spent + watts
-            cell.used += time
+        cell, served = cells[b], ledger[b, state.SERVED]
+        time = ledger[b, state.UTILITY]  # each user's subchannel-frames, until the utilities replace them
+        spent = _charge(setup, cell, users[b], share[b], power[b], time)
+        if traffic is None:
+            _serve_full_buffers(setup, users[b], snr[b], share[b], power[b], time, served)
+        else:
+            _serve_queues(setup, profiles, cell, users[b], snr[b], share[b], power[b], ledger[b], traffic, b)
+        total = credit_users(setup, profiles, tables, users[b], served, ledger[b, state.UTILITY])
         totals[b, REWARD] = reward_of(setup, profiles, tables, users[b], cell, total)
         totals[b, POWER] = spent
         cell.frame += 1
-        cell.energy += spent
-        if setup.budget >= state.AVERAGE:
-            cell.credit += setup.power_w - spent
 
 
 @inline
-def _cost(setup: Record, share: Floats, power: Floats) -> tuple[float, float]:
-    """The subchannel-frames and the watts that one user's grant takes."""
-    time = share[0] if len(share) == 1 else total_of(share)
-    return time, dot(share, power) if len(power) and time > 0.0 else time * setup.equal_w
+def _charge(setup: Record, cell: Record, users: Records, share: Floats, power: Floats, time: Floats) -> float:
+    """Fill `time`, take the frame's power from the credits, and return that power."""
+    for k in range(len(time)):
+        time[k] = share[k, 0] if share.shape[1] == 1 else total_of(share[k])
+    used = total_of(time)
+    spent: float = 0.0 if power.shape[1] else used * setup.equal_w
+    for k in range(len(time) if power.shape[1] else 0):
+        watts = dot(share[k], power[k]) if time[k] > 0.0 else 0.0
+        spent += watts
+        if setup.budget == state.AVERAGE_PER_USER:
+            users[k].credit += setup.power_w / len(time) - watts
+    cell.used += used
+    cell.energy += spent
+    if setup.budget >= state.AVERAGE:
+        cell.credit += setup.power_w - spent
+    return spent
+
+
+@inline
+def _serve_full_buffers(
+    setup: Record, users: Records, snr: Singles, share: Floats, power: Floats, time: Floats, served: Floats
+) -> None:
+    if snr.shape[1] == 1 and power.shape[1] == 0:  # one SNR a user, so that all go as one vector
+        for k in range(len(served)):
+            served[k] = snr[k, 0] * setup.equal_w
+        efficiencies(setup, users, served)
+        for k in range(len(served)):
+            served[k] = time[k] * served[k] * setup.symbols_hz * setup.frame_s
+    else:
+        for k in range(len(served)):
+            served[k] = _capacity(setup, snr[k], 1.0, share[k], power[k], time[k])
+
+
+@inline
+def _serve_queues(
+    setup: Record,
+    profiles: Records,
+    cell: Record,
+    users: Records,
+    snr: Singles,
+    share: Floats,
+    power: Floats,
+    ledger: Floats,
+    traffic: tuple[Queues, Records, Singles],
+    b: int,
+) -> None:
+    queues, events, reported = traffic
+    for k in range(len(users)):
+        profile, user, time = profiles[k], users[k], ledger[state.UTILITY, k]
+        flow, blocks = queues.flows[b, k], queues.blocks[b, k]
+        if time > 0.0 and user.queue > 0.0:
+            known, margin = reported[b, k] if setup.errors else snr[k], 0.0
+            bits = _capacity(setup, known, user.offset, share[k], power[k], time)
+            if setup.errors:
+                margin = _margin(setup, snr[k], known, user.offset, share[k], power[k])
+            send(setup, profile, user, flow, blocks, bits, margin, events[b, k].luck, cell.frame)
+        if user.active:
+            settle(profile, user, flow, queues.bursts[b, k], blocks, queues.delays[b], cell.frame)
+        ledger[state.SERVED, k], ledger[state.ARRIVED, k] = flow.served, flow.arrived
+        ledger[state.DROPPED, k] = flow.dropped
+        ledger[state.BACKLOG, k] = math.inf if profile.full and user.active else flow.admitted - flow.done
 
 
 @inline

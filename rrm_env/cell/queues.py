@@ -34,6 +34,7 @@ def admit(
                 enqueue(profile, flow, ring, event, frame)
             if profile.leaves_when_done and flow.bursts == 0:
                 user.active = False
+            user.idle = not profile.full and flow.admitted == flow.done
             flow.waited = frame - ring[flow.head].frame if flow.bursts > 0 else 0
             flow.head_bits = ring[flow.head].end - flow.done if flow.bursts > 0 else 0.0
             flow.resend_bits = harq.due_bits(flow, queues.blocks[b, k], frame)

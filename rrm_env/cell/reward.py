@@ -5,24 +5,49 @@ import math
 from rrm_env.arrays import Floats, Record, Records
 from rrm_env.cell import curves
 from rrm_env.cell.state import EQUIVALENT, GAIN, MAX_MIN, OF_MEAN, OF_ON_TIME, OF_RATE
+from rrm_env.cell.vectors import log1p_all, scale
 from rrm_env.jit import inline, leaf
 
 
 @inline
-def credit_user(profile: Record, tables: Floats, user: Record, rate_bps: float, idle: bool) -> float:
-    """Move an active user's averages on by one frame, and return its utility."""
-    user.age += 1.0
-    if profile.of == OF_MEAN:
-        user.throughput += (rate_bps - user.throughput) / user.age
-    elif not (idle and profile.freeze_idle):
-        user.throughput += (rate_bps - user.throughput) * profile.pace
-    if profile.of != OF_ON_TIME:
-        user.level = (rate_bps if profile.of == OF_RATE else user.throughput) / profile.unit_bps
-    utility = curves.value(profile.curve, tables, user.level)
-    if profile.capped:
-        utility = min(utility - profile.best, 0.0)
-    user.total_utility += utility
-    return utility
+def credit_users(
+    setup: Record, profiles: Records, tables: Floats, users: Records, served: Floats, utility: Floats
+) -> float:
+    """Move the users' averages on by the bits `served`, fill `utility`, and return its sum."""
+    per_second, total = 1.0 / setup.frame_s, 0.0
+    for k in range(len(users)):
+        profile, user, rate_bps = profiles[k], users[k], served[k] * per_second
+        user.total_bits += served[k]
+        if user.active:
+            user.age += 1.0
+            if profile.of == OF_MEAN:
+                user.throughput += (rate_bps - user.throughput) / user.age
+            elif not (profile.freeze_idle and user.idle):
+                user.throughput += (rate_bps - user.throughput) * profile.pace
+            if profile.of != OF_ON_TIME:
+                user.level = (rate_bps if profile.of == OF_RATE else user.throughput) * profile.per_bps
+        utility[k] = user.level
+    _values(setup, profiles, tables, utility)
+    for k in range(len(users)):
+        if profiles[k].capped:
+            utility[k] = min(utility[k] - profiles[k].best, 0.0)
+        if not users[k].active:
+            utility[k] = 0.0
+        users[k].total_utility += utility[k]
+        total += utility[k]
+    return total
+
+
+@inline
+def _values(setup: Record, profiles: Records, tables: Floats, levels: Floats) -> None:
+    """Replace each user's level by its utility."""
+    if setup.one_log1p:
+        scale(levels, 1.0 / profiles[0].curve.scale)
+        log1p_all(levels)
+        scale(levels, profiles[0].curve.weight)
+    else:
+        for k in range(len(levels)):
+            levels[k] = curves.value(profiles[k].curve, tables, levels[k])
 
 
 @inline

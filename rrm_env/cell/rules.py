@@ -43,6 +43,7 @@ def rules_of(scenario: Scenario) -> Rules:
             capped=capped,
             best=value(utilities.curves[users.start], utilities.tables, utility.target or 0) if capped else 0,
             unit_bps=utility.unit_bps,
+            per_bps=1 / utility.unit_bps,
             pace=1 / utility.window_frames,
             initial_bps=utility.initial * utility.unit_bps,
             buffer_bits=traffic.buffer_bits,
@@ -86,6 +87,8 @@ def _setup(scenario: Scenario) -> Records:
         equal_w=cell.equal_power_w,
         budget=_BUDGETS[cell.power],
         reward=_REWARDS[scenario.reward] if isinstance(scenario.reward, str) else state.SUM,
+        one_log1p=len(utilities := {g.utility for g, _ in scenario.spans}) == 1
+        and utilities.pop().kind == "log1p",
         weight_range=scenario.weight_range,
         link=_LINKS[link.kind],
         gap=10 ** (link.gap_db / 10),

@@ -67,6 +67,7 @@ class Simulator:
         if self.world.eventful:  # every user comes by way of its first event
             self._admit()
         else:
+            self.ledger[:, state.BACKLOG] = np.inf
             self.users["active"], self.users["queue"] = True, np.inf
             self.users["throughput"] = profiles["initial_bps"]
             self.users["level"] = profiles["initial_bps"] / profiles["unit_bps"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rrm_env.arrays import Floats, Singles
-from rrm_env.jit import inline, summing
+from rrm_env.jit import inline, leaf, summing
 
 _LN_2 = math.log(2)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # sqrt(1/2)
@@ -85,12 +85,20 @@ def largest(values: Floats) -> int:
     return choice
 
 
-@inline
-def rough_log(x: float) -> float:
-    """ln x within 1e-9, for a positive normal x: the exponent, and the atanh series of the rest."""
-    bits = int(np.float64(x).view(np.int64))
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    rest = float(np.int64(bits - (exponent << 52)).view(np.float64))
-    z = (rest - 1.0) / (rest + 1.0)
-    s = z * z
-    return float(np.int32(exponent)) * _LN_2 + z * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * (2 / 9)))))
+@leaf
+def log1p_all(values: Floats) -> None:
+    """Replace each x > -1 by ln(1 + x), to the last digit or two, without a call that would stop a vector.
+
+    1 + x is 2^e m with m near 1, and ln m = 2 atanh(z) for z = (m - 1) / (m + 1).
+    """
+    for n in range(len(values)):
+        x = min(values[n], 1e300)
+        bits = int(np.float64(1.0 + x).view(np.int64))
+        exponent = (bits - _ROOT_HALF_BITS) >> 52
+        rest = float(np.int64(bits - (exponent << 52)).view(np.float64)) - 1.0
+        rest = x if exponent == 0 else rest  # which keeps the digits of a small x
+        z = rest / (rest + 2.0)
+        s, s2 = z * z, z * z * z * z
+        even = 2 + s2 * (2 / 5 + s2 * (2 / 9 + s2 * (2 / 13 + s2 * (2 / 17))))
+        odd = 2 / 3 + s2 * (2 / 7 + s2 * (2 / 11 + s2 * (2 / 15 + s2 * (2 / 19))))
+        values[n] = float(np.int32(exponent)) * _LN_2 + z * (even + s * odd)

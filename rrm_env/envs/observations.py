@@ -8,9 +8,9 @@ from gymnasium import spaces
 
 from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import curves, state
-from rrm_env.cell.link import efficiency
+from rrm_env.cell.link import efficiencies
 from rrm_env.cell.report import Report, as_seen_in
-from rrm_env.cell.vectors import mean_of, peak_of, rough_log
+from rrm_env.cell.vectors import log1p_all, mean_of, peak_of, scale
 from rrm_env.envs.features import FEATURES, GROUP, feature_names
 from rrm_env.jit import inline, leaf
 from rrm_env.scenario.scenario import Scenario
@@ -71,7 +71,8 @@ def observe(
         wideband, bits, x = scratch[b, 0], scratch[b, 1], scratch[b, 2]
         for k in range(len(x)):
             wideband[k] = (mean_of(snr[b, k]) if snr.shape[2] > 1 else snr[b, k, 0]) * setup.equal_w
-            bits[k] = efficiency(setup, wideband[k], users[b, k].offset)
+            bits[k] = wideband[k]
+        efficiencies(setup, users[b], bits)
         for column in range(out.shape[2]):
             code = codes[column] if column < len(codes) else _SUBCHANNEL
             if code <= _MEAN_SNR:
@@ -182,7 +183,7 @@ def _of_user(
     elif code == _OFFSET:
         for k in range(count):
             x[k] = users[k].offset
-        _logs(x, 0.0, 3 * _PER_NEPER)
+        _logs(x, 1e-30, 3 * _PER_NEPER)
     elif code == _AGE:
         for k in range(count):
             x[k] = users[k].age
@@ -203,8 +204,11 @@ def _of_user(
             x[k] = phase if code == _REPORT_AGE else cell.frame / setup.frames if code == _TIME else 1.0
 
 
-@leaf
+@inline
 def _logs(x: Floats, offset: float, factor: float) -> None:
-    """x = factor * ln(x + offset), to the precision of the float32 that it ends up in."""
+    """x = factor * ln(x + offset), for an offset above 0."""
+    scale(x, 1.0 / offset)
+    log1p_all(x)
+    base = math.log(offset)
     for k in range(len(x)):
-        x[k] = factor * rough_log(min(x[k] + offset, 1e30))
+        x[k] = factor * (x[k] + base)

@@ -51,7 +51,10 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         for key in data.keys() - set(keys):
             raise ValueError(unknown("key", key, keys))
         groups = [{**group, "name": name} for name, group in data["groups"].items()]
-        return Scenario.model_validate({**data, "groups": groups})
+        scenario = Scenario.model_validate({**data, "groups": groups})
+        if "snr_db" in plain(overrides.get("channel", {})) and scenario.channel.path_loss != "none":
+            raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
+        return scenario
     except ValidationError as error:
         raise ValueError(f"{label}: {explain(error, {'groups': list(data['groups'])})}") from None
     except ValueError as error:

@@ -19,6 +19,8 @@ class Reporter:
     def __init__(self, scenario: Scenario) -> None:
         feedback = scenario.feedback
         self._period, self._relative = feedback.period_frames, feedback.bits > 0
+        # The mean of a log or of a custom model is its wideband SNR, which must not get around the CQI.
+        self._mean_of_report = feedback.cqi and bool(scenario.trace.files or scenario.channel.model)
         self._edges: Singles | None = None
         if feedback.bits:  # each region is reported as its mean
             edges = region_edges(feedback.bits)
@@ -42,7 +44,8 @@ class Reporter:
         late = [np.concatenate(pair) for pair in zip(self._on_the_way, (snr, mean), strict=True)]
         self._on_the_way = (late[0][frames:].copy(), late[1][frames:].copy())
         fresh_snr, fresh_mean = (series[first : frames : self._period] for series in late)
-        fresh = (self._quantise(fresh_snr, fresh_mean), fresh_mean)
+        coarse = self._quantise(fresh_snr, fresh_mean)
+        fresh = (coarse, coarse.mean(axis=2) if self._mean_of_report else fresh_mean)
         reports = [np.concatenate(pair) for pair in zip(self._newest, fresh, strict=True)]
         self._newest = tuple(series[-1:].copy() for series in reports)
         self._frame += frames

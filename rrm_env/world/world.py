@@ -6,7 +6,7 @@ import numpy as np
 
 from rrm_env.arrays import Records, Singles
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.threads import Threads
+from rrm_env.threads import Threads, one_blas_thread
 from rrm_env.world.channel import make_channels
 from rrm_env.world.events import EVENT, Events
 from rrm_env.world.feedback import Reporter
@@ -52,7 +52,8 @@ class World:
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in each cell, and show its frame 0."""
         self._streams, self.frame = streams, -1
-        self._threads.run(self._start)
+        with one_blas_thread():
+            self._threads.run(self._start)
         self.advance()
 
     def advance(self) -> None:
@@ -60,7 +61,8 @@ class World:
         self.frame = frame = self.frame + 1
         row = frame % self._span
         if row == 0:
-            self._threads.run(self._draw)
+            with one_blas_thread():
+                self._threads.run(self._draw)
         self.snr[...] = self._snr[row]
         if not self._exact:
             self.reported[...] = self._reported[row]
