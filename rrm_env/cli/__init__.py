@@ -18,6 +18,7 @@ VERBS = (
     "train",
     "record",
     "leaderboard",
+    "reproduce",
     "speed",
     "tune",
     "render",

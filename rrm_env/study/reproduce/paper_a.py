@@ -1,0 +1,173 @@
+"""Paper A: utility and run time against users and block size, in both of its scenarios."""
+
+import functools
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rrm_env.baselines.outlook import UtilityPolicy
+from rrm_env.baselines.solvers import blocks, fluid
+from rrm_env.baselines.solvers.pf_mux import pf_mux
+from rrm_env.baselines.solvers.users import checked_users
+from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.study.reproduce import claims_a
+from rrm_env.study.reproduce.declare import Experiment, Grid, Panel, Paper, Sized, mean_of, rows_of
+from rrm_env.study.reproduce.frames import play
+from rrm_env.study.reproduce.sheet import Row
+
+Call = Callable[[], object]
+
+_TURN = 50  # calls of one solver that are timed together
+_COUNTS = (10, 20, 30)  # of users
+_GRAINS = {"fluid": "fluid", "B=25": "slot", "B=250": "subchannel"}
+_FLUID = {"Elastic": ("mea",), "Bursty": ("gea",)}
+_BLOCKS = {"Elastic": ("sa", "rbea", "mea-sa"), "Bursty": ("sa", "grbea", "gea-sa", "pf-mux")}
+
+
+def _scenario(scenario: str, users: int, block: str, frames: int) -> tuple[Scenario, tuple[str, ...]]:
+    loaded = load_scenario(scenario, users=users, frames=frames, cell={"grain": _GRAINS[block]})
+    return loaded, (_FLUID if block == "fluid" else _BLOCKS)[scenario]
+
+
+def _utility(scenario: str, users: int, block: str, drops: int, frames: int) -> Iterator[Row]:
+    """`drained` is the part of the frames that leave no data with any user who has a rate."""
+    loaded, policies = _scenario(scenario, users, block, frames)
+    runs: dict[str, tuple[str, dict[str, Any]]] = {policy: (policy, {}) for policy in policies}
+    if "pf-mux" in runs:
+        runs["pf-mux rerank"] = "pf-mux", {"rerank": True}
+    for label, (policy, parameters) in runs.items():
+        sums = np.zeros(3)
+        for frame in play(loaded, policy, drops, **parameters):
+            waiting = (frame.backlog_bits > 0) & (frame.report.rate[:, :, 0] > 0)
+            sums += frame.utility.sum(), frame.rate_bps.sum() / 1e6, (~waiting.any(axis=1)).sum()
+        utility, throughput, drained = (sums / drops / frames).tolist()
+        yield {"policy": label, "utility": utility, "throughput_mbps": throughput, "drained": drained}
+
+
+def _schemes(drops: int, frames: int) -> Iterator[Row]:
+    scenario = load_scenario("Bursty", frames=frames)
+    rates = [frame.report.rate[:, :, 0] for frame in play(scenario, "round-robin", drops)]
+    bits, counts = np.unique((np.array(rates) / scenario.symbols_hz).round(6), return_counts=True)
+    for level, part in zip(bits.tolist(), (counts / counts.sum()).tolist(), strict=True):
+        yield {"bits_per_symbol": level, "percent": 100 * part}
+
+
+def _unfrozen(policy: str, users: int, drops: int, frames: int) -> Iterator[Row]:
+    scenario = load_scenario("Bursty", users=users, frames=frames, utility={"freeze_idle": False})
+    total = sum(float(frame.utility.sum()) for frame in play(scenario, policy, drops))
+    yield {"utility": total / drops / frames}
+
+
+def _calls(scenario: str, users: int, block: str, drops: int, frames: int) -> dict[str, list[Call]]:
+    """Each solver's calls on the same frames, and under "checks" the argument checks that they share."""
+    loaded, policies = _scenario(scenario, users, block, frames)
+    slots, view = max(loaded.cell.units, 1), UtilityPolicy(loaded)
+    whole = slots * loaded.cell.subchannels, 1 / (slots * loaded.cell.subchannels)
+    calls: dict[str, list[Call]] = {name: [] for name in ("checks", *policies)}
+    for frame in play(loaded, policies[0], drops):
+        for rate, (utility, gain, queue) in zip(frame.report.rate, view.outlooks(frame.report), strict=True):
+            quality, finite = rate.sum(axis=1) * gain, None if loaded.full_buffer else queue
+            arguments: dict[str, tuple[Any, ...]] = {
+                "checks": (checked_users, "", quality, utility, finite),
+                "mea": (fluid.mea, quality, 1.0, utility),
+                "gea": (fluid.gea, quality, 1.0, utility, finite),
+                "sa": (blocks.sa, quality, *whole, utility, finite),
+                "rbea": (blocks.rbea, quality, *whole, utility),
+                "grbea": (blocks.grbea, quality, *whole, utility, finite),
+                "mea-sa": (blocks.mea_sa, quality, *whole, utility),
+                "gea-sa": (blocks.gea_sa, quality, *whole, utility, finite),
+                "pf-mux": (pf_mux, rate * gain[:, None], slots, 1 / slots, utility, finite),
+            }
+            for name, listed in calls.items():
+                solver, *given = arguments[name]
+                listed.append(functools.partial(solver, *given))
+    return calls
+
+
+def _run_time(scenario: str, drops: int, frames: int, repeats: int) -> Iterator[Row]:
+    """All cases take short turns, so that a busy spell slows them alike. The median repeat counts."""
+    cases = {case: _calls(scenario, *case, drops, frames) for case in itertools.product(_COUNTS, _GRAINS)}
+    spent = {case: {name: np.zeros(repeats) for name in calls} for case, calls in cases.items()}
+    for repeat, first, case in itertools.product(range(repeats), range(0, drops * frames, _TURN), cases):
+        for name, listed in cases[case].items():
+            start = time.process_time()
+            for call in listed[first : first + _TURN]:
+                call()
+            spent[case][name][repeat] += (time.process_time() - start) / len(listed) * 1e6
+    for (users, block), repeated in spent.items():
+        times = {name: float(np.median(us)) for name, us in repeated.items()}
+        checks = times.pop("checks")
+        for policy, whole in times.items():
+            yield {
+                "users": users,
+                "block": block,
+                "policy": policy,
+                "call_us": whole,
+                "solve_us": whole - checks,
+            }
+
+
+_SWEEP = {"users": _COUNTS, "block": tuple(_GRAINS)}
+_BURSTS = {"drops": Sized(1, 10, 20), "frames": Sized(20, 500, 500)}
+_LINE, _USERS = "{policy}, {block}", "{users} users"
+_TIME = "CPU time a frame (µs)"
+
+PAPER = Paper(
+    "A",
+    "Optimal resource allocation for increasing strictly concave utility functions",
+    """\
+Scenario 1 is `Elastic` and scenario 2 is `Bursty`. A block of B = 25 symbols is one slot, and B = 250 a whole
+subchannel. The frame length, the loss at 1 m and the AMC table are ours, and our copy of the paper lacks its
+tables, so only the claims of its text are compared. Run times are those of the compiled solvers on the same
+frames, less the argument checks that they share; the paper timed Matlab. Scenario 2's utility is a sum of
+logarithms, so a percentage of it depends on the unit of rate. Its solvers are optimal for one frame, not over
+an episode. Equation 12 holds a user's average still while its queue is empty, which rewards emptying a queue
+outright, and no single frame shows that reward. So a heuristic can pass them; a table below repeats the
+comparison without that rule. `pf-mux rerank` goes beyond the paper: it ranks anew after each subchannel.""",
+    [
+        Experiment(
+            "scenario-1",
+            functools.partial(_utility, "Elastic"),
+            _SWEEP,
+            {"drops": Sized(1, 40, 100), "frames": Sized(3, 50, 100)},
+        ),
+        Experiment("scenario-2", functools.partial(_utility, "Bursty"), _SWEEP, _BURSTS),
+        Experiment("unfrozen", _unfrozen, {"policy": ("grbea", "pf-mux"), "users": _COUNTS}, _BURSTS),
+        Experiment(
+            "run-time",
+            _run_time,
+            {"scenario": ("Elastic", "Bursty")},
+            {"drops": Sized(1, 5, 20), "frames": Sized(10, 200, 500), "repeats": Sized(3, 9, 9)},
+        ),
+        Experiment("schemes", _schemes, {}, {"drops": Sized(1, 40, 100), "frames": Sized(3, 25, 100)}),
+    ],
+    [
+        Panel("Table III: scenario 1", rows_of("scenario-1"), "users", "utility", _LINE,
+              "Users", "Sum of utilities", "levels"),
+        Panel("Table IV: scenario 1", rows_of("run-time", scenario="Elastic"), "users", "solve_us", _LINE,
+              "Users", _TIME, "levels", "log"),
+        Panel("Table V: scenario 2", rows_of("scenario-2", policy=("gea", "grbea", "gea-sa", "pf-mux")),
+              "users", "utility", _LINE, "Users", "Sum of log throughputs", "levels"),
+        Panel("Table VI: scenario 2", rows_of("run-time", scenario="Bursty"), "users", "solve_us", _LINE,
+              "Users", _TIME, "levels", "log"),
+    ],
+    [
+        Grid("Table III, the sum of utilities in scenario 1", rows_of("scenario-1"), _LINE, _USERS,
+             mean_of("utility", ".5f")),
+        Grid("Table IV, µs a frame in scenario 1", rows_of("run-time", scenario="Elastic"), _LINE, _USERS,
+             mean_of("solve_us", ".1f")),
+        Grid("Table V, the sum of utilities in scenario 2, with the cell's Mbit/s", rows_of("scenario-2"),
+             _LINE, _USERS, lambda s: f"{s.mean('utility'):.3f} ({s.mean('throughput_mbps'):.1f})"),
+        Grid("Table VI, µs a frame in scenario 2", rows_of("run-time", scenario="Bursty"), _LINE, _USERS,
+             mean_of("solve_us", ".1f")),
+        Grid("Scenario 2 at B = 25 if the average also decays while a queue is empty", rows_of("unfrozen"),
+             "{policy}", _USERS, mean_of("utility", ".3f")),
+        Grid("How often each AMC scheme occurs, by its bits a symbol", rows_of("schemes"), "% of links",
+             "{bits_per_symbol}", mean_of("percent", ".0f")),
+    ],
+    claims_a.CLAIMS,
+)  # fmt: skip
