@@ -48,7 +48,9 @@ class PriorityPolicy(Policy):
 
     def log_weights(self, report: Report) -> Floats:
         weights = self.priorities(report) + self._bias
-        return weights if self.by_rate else weights - np.log(report.rate.mean(axis=2) + 1e-9)
+        if not self.by_rate:  # the action multiplies by the rate, so divide it out
+            weights -= np.log(report.rate.mean(axis=2) + 1e-9)
+        return weights
 
     def log_throughput(self, report: Report) -> Floats:
         """ln of the average throughput, in units of one bit a symbol on an equal part of the band."""
