@@ -48,7 +48,7 @@ class Recipe(Section):
     imitation: Imitation = Field(default_factory=Imitation)
 
     cells: Count | None = None  # None: 128 for PPO and 16 for SAC, or fewer in a large scenario
-    gain: bool = False  # learn from the reward's change, which is what an action moves in an average
+    signal: Literal["reward", "gain", "lasting"] = "reward"  # what RL learns from; see `shaping.py`
     gamma: Fraction = 0.95
     learning_rate: Rate = 1e-3  # falls to 0 in a straight line
     batch: Annotated[int, Field(ge=2, le=10**7)] = 512

@@ -1,45 +1,19 @@
 """Sets up PPO or SAC from a recipe, and runs it in stretches."""
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.networks import Reader
 from rrm_env.agents.policies import actor_parameters, policy_for
 from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.shaping import RewardScale, Shaped
 from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.scenario.scenario import Scenario
-
-_MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a first frame's jump does not swamp the rest
-
-
-class RewardScale(NamedTuple):
-    """Episodes have a fixed length, so neither a shift nor a factor changes the best policy."""
-
-    centre: float = 0.0
-    spread: float = 1.0
-
-
-class _Scaled(VecEnvWrapper):
-    def __init__(self, env: CellVecEnv, gamma: float) -> None:
-        super().__init__(env)
-        self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(gamma, 0.999) ** 2)
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        deviations = (rewards.astype(float) - self.scale.centre) / self.scale.spread
-        scaled = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * self._horizon
-        return observations, scaled.astype(np.float32), ended, infos
 
 
 class Learner:
@@ -50,9 +24,9 @@ class Learner:
     ) -> None:
         assert recipe.cells is not None
         self._recipe, self._first_seed, self.steps = recipe, first_seed, 0
-        reward = {"reward": "gain"} if recipe.gain and scenario.reward == "sum" else {}
+        reward = {"reward": "gain"} if recipe.signal == "gain" and scenario.reward == "sum" else {}
         self._cells = CellVecEnv(scenario.model_copy(update=reward), recipe.cells)
-        self.env = _Scaled(self._cells, recipe.gamma)
+        self.env = Shaped(self._cells, recipe)
         policy, keywords = policy_for(recipe.algo, recipe.network, Interface.of(scenario))
         common: dict[str, Any] = {
             "policy": policy,
@@ -100,11 +74,11 @@ class Learner:
     def calibrate_reward(self) -> None:
         """Fix the reward's scale from the present policy, with its noise. Medians ignore rare jumps."""
         self._cells.seed(self._first_seed)
-        observations, rewards = self._cells.reset(), []
+        observations, rewards = self.env.reset(), []
         for _ in range(min(self._cells.scenario.frames, 100)):
-            step: Any = self._cells.step(self.model.predict(observations)[0])
+            step: Any = self.env.step(self.model.predict(observations)[0])
             observations = step[0]
-            rewards.append(step[1].astype(float))
+            rewards.append(self.env.unscaled)
         low, centre, high = np.quantile(rewards, [0.05, 0.5, 0.95])
         self.env.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(rewards) or 1.0))
 

@@ -14,8 +14,9 @@ import torch
 
 from rrm_env.agents.policies import is_actors
 from rrm_env.agents.recipe import Recipe
-from rrm_env.agents.reinforcement import Learner, RewardScale
+from rrm_env.agents.reinforcement import Learner
 from rrm_env.agents.saved import CARD, MAX_BYTES, WEIGHTS, Card
+from rrm_env.agents.shaping import RewardScale
 from rrm_env.files import read_arrays, replacing, write_arrays, write_text
 from rrm_env.scenario.loader import describe
 from rrm_env.scenario.scenario import Scenario

@@ -1,0 +1,63 @@
+"""The signal that reinforcement learning learns from. Validation always uses the scenario's own reward.
+
+A utility of an average hardly moves in one frame, but it moves for long, so an action's effect is faint and
+late. Where the reward is the sum of the utilities, a recipe can bring that effect forward:
+
+- `gain` is the reward's change since the last frame. It suits a mean since the start.
+- `lasting` adds, for each user with a moving average, the change of its utility times the frames for which
+  the average remembers. Over an episode the changes cancel but for the last frame's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.vec_env import CellVecEnv
+from rrm_env.arrays import Floats
+
+_MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a rare jump does not swamp the rest
+
+
+class RewardScale(NamedTuple):
+    """Episodes have a fixed length, so neither a shift nor a factor changes the best policy."""
+
+    centre: float = 0.0
+    spread: float = 1.0
+
+
+class Shaped(VecEnvWrapper):
+    """Gives the recipe's signal, scaled so that a discounted return has a deviation near 1."""
+
+    def __init__(self, env: CellVecEnv, recipe: Recipe) -> None:
+        super().__init__(env)
+        self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(recipe.gamma, 0.999) ** 2)
+        self.unscaled = np.zeros(env.num_envs)  # the last step's signal
+        lasting = recipe.signal == "lasting" and env.scenario.reward == "sum"
+        self._memory = np.array(
+            [
+                group.utility.window_frames - 1
+                if lasting and group.utility.of in ("moving", "on-time")
+                else 0
+                for group in env.scenario.members
+            ]
+        )
+        self._potential: Floats | None = None
+
+    def reset(self) -> VecEnvObs:
+        self._potential = None
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        self.unscaled = rewards.astype(float)
+        if self._memory.any():
+            potential = np.array([info["utility"] for info in infos]) @ self._memory
+            self.unscaled += 0.0 if self._potential is None else potential - self._potential
+            self._potential = None if ended.all() else potential  # the cells end together
+        deviations = (self.unscaled - self.scale.centre) / self.scale.spread
+        scaled = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * self._horizon
+        return observations, scaled.astype(np.float32), ended, infos
