@@ -10,6 +10,10 @@ install: .venv/installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,cluster,minari]"
 	touch $@
 
+demo: install
+	$(BIN)/rrm train TimeSharing --steps 200000 --out runs/demo $(if $(wildcard runs/demo/agent.json),--resume)
+	$(BIN)/rrm bench TimeSharing -p runs/demo -p ts -p round-robin -p pf -p max-rate -p random
+
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

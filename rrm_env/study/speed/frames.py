@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -16,51 +17,30 @@ from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
 from rrm_env.study.speed.timing import Figure, Work, costs_us, stepping
 
-_STEPS = "CartPole steps"
+_UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
+_PLAIN_PF = {"pf": {"fairness": 1, "bias": dict.fromkeys(("voice", "video", "gaming"), 0)}}
+
+
+class _Case(NamedTuple):
+    name: str
+    most_steps: float  # of CartPole
+    ours: Work
+    numpy: Callable[[], Any] | None = None  # returns a reward for each cell and frame
+    least_gain: float | None = None  # over that
 
 
 def frame_costs(repeats: int) -> Iterator[Figure]:
     """Per cell and frame, on one core, with the channel and the resets."""
     cartpole = stepping(gym.make("CartPole-v1"), 1, 5000)
-
-    def case(name: str, limit: float, ours: Work, theirs: Callable[[], Any] | None) -> tuple[Figure, float]:
-        works = [cartpole, ours, *([lambda: int(np.size(theirs()))] if theirs else [])]
+    for case in _cases():
+        works = [cartpole, case.ours, *([_counted(case.numpy)] if case.numpy else [])]
         unit, cost, *numpy = costs_us(*works, repeats=repeats)
-        detail = f"{cost:.3g} us; CartPole {unit:.3g} us" + "".join(
-            f"; NumPy {other:.3g} us" for other in numpy
-        )
-        return Figure(name, cost / unit, _STEPS, at_most=limit, detail=detail), numpy[
-            0
-        ] / cost if numpy else 0
-
-    env: Any
-    env, action = _sampled(gym.make("rrm_env/TimeSharing-v0"))
-    yield case(
-        "step, TimeSharing",
-        1,
-        stepping(env, action, 5000),
-        lambda: plain.time_sharing(env.scenario, action[None]),
-    )[0]
-    env, action = _sampled(gym.make("rrm_env/Elastic-v0"))
-    yield case("step, Elastic", 1, stepping(env, action, 5000), lambda: plain.elastic(env.scenario, action))[
-        0
-    ]
-    env, action = _sampled(gym.make_vec("rrm_env/TimeSharing-v0", 256))
-    ours = stepping(env, action, env.scenario.frames)
-    yield case("256 cells of TimeSharing", 1 / 15, ours, lambda: plain.time_sharing(env.scenario, action))[0]
-    env = gym.make_vec(
-        "rrm_env/Deadline-v0", 64, users=32, baselines={"pf": {"fairness": 1, "bias": _NO_BIAS}}
-    )
-    yield case(
-        "64 cells of Deadline, 32 x 25, pf", 2.5, _run_by(env, "pf"), lambda: plain.deadline(env.scenario)
-    )[0]
-    env = gym.make("rrm_env/Fairness-v0")
-    figure, gain = case(
-        "Fairness, 50 x 512, fpa", 25, _run_by(env, "fpa"), lambda: plain.fairness(env.scenario)
-    )
-    yield figure
-    yield Figure("the same, against plain NumPy", gain, "times faster", at_least=5)
-    yield case("SemiElastic, 10 x 500, dis", 500, _run_by(gym.make("rrm_env/SemiElastic-v0"), "dis"), None)[0]
+        detail = f"{cost:.3g} us; CartPole {unit:.3g} us" + "".join(f"; NumPy {us:.4g} us" for us in numpy)
+        yield Figure(case.name, cost / unit, "CartPole steps", at_most=case.most_steps, detail=detail)
+        if case.least_gain:
+            yield Figure(
+                "the same, against plain NumPy", numpy[0] / cost, "times faster", None, case.least_gain
+            )
 
 
 def solver_costs(repeats: int) -> Iterator[Figure]:
@@ -132,8 +112,30 @@ def training_share(repeats: int) -> Iterator[Figure]:
     )
 
 
-_UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
-_NO_BIAS = dict.fromkeys(("voice", "video", "gaming"), 0)
+def _cases() -> Iterator[_Case]:
+    env, action = _sampled(gym.make("rrm_env/TimeSharing-v0"))
+    numpy = partial(plain.time_sharing, env.scenario, action[None])
+    yield _Case("step, TimeSharing", 1, stepping(env, action, 5000), numpy)
+
+    env, action = _sampled(gym.make("rrm_env/Elastic-v0"))
+    yield _Case("step, Elastic", 1, stepping(env, action, 5000), partial(plain.elastic, env.scenario, action))
+
+    env, action = _sampled(gym.make_vec("rrm_env/TimeSharing-v0", 256))
+    numpy = partial(plain.time_sharing, env.scenario, action)
+    yield _Case("256 cells of TimeSharing", 1 / 15, stepping(env, action, env.scenario.frames), numpy)
+
+    env = gym.make_vec("rrm_env/Deadline-v0", 64, users=32, baselines=_PLAIN_PF)
+    numpy = partial(plain.deadline, env.scenario)
+    yield _Case("64 cells of Deadline, 32 x 25, pf", 2.5, _run_by(env, "pf"), numpy)
+
+    env = gym.make("rrm_env/Fairness-v0")
+    yield _Case("Fairness, 50 x 512, fpa", 25, _run_by(env, "fpa"), partial(plain.fairness, env.scenario), 5)
+
+    yield _Case("SemiElastic, 10 x 500, dis", 500, _run_by(gym.make("rrm_env/SemiElastic-v0"), "dis"))
+
+
+def _counted(play: Callable[[], Any]) -> Work:
+    return lambda: int(np.size(play()))
 
 
 def _sampled(env: Any) -> tuple[Any, Any]:
