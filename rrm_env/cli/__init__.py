@@ -64,4 +64,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         package = (error.name or "").partition(".")[0]
         if package not in _EXTRAS:
             raise
-        fail(f"this needs {package}; install it with: pip install 'rrm-env[{_EXTRAS[package]}]'")
+        fail(f"this needs {package}; in a clone of rrm-env, run: pip install '.[{_EXTRAS[package]}]'")

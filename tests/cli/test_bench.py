@@ -157,7 +157,7 @@ def test_a_missing_extra_is_named(rrm, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, _, err = rrm(f"bench TimeSharing -p pf --cluster never-dialled {SMALL}")
     assert status == 1
-    assert "pip install 'rrm-env[cluster]'" in err
+    assert "pip install '.[cluster]'" in err
 
 
 def test_the_leaderboard_ranks_policies_and_its_commands_repeat_it(rrm):
