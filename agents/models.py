@@ -36,14 +36,20 @@ class Greedy:
     """A Stable-Baselines3 policy's action without noise."""
 
     def __init__(self, policy: Any, scenario: Scenario) -> None:
-        self._policy, self._choices = policy, scenario.users if scenario.action == "assignment" else 0
+        self._policy, self._scenario = policy, scenario
 
     def __call__(self, observations: Singles) -> Array:
         with torch.inference_mode():
-            output: Array = actor_output(self._policy, torch.from_numpy(observations)).numpy()
-        if self._choices:
-            return np.asarray(output.reshape(len(output), -1, self._choices).argmax(axis=2))
-        return output.clip(-1, 1)
+            return as_actions(
+                self._scenario, actor_output(self._policy, torch.from_numpy(observations)).numpy()
+            )
+
+
+def as_actions(scenario: Scenario, output: Array) -> Array:
+    """An actor's output, one row a cell, in the action space."""
+    if scenario.action == "assignment":
+        return np.asarray(output.reshape(len(output), -1, scenario.users).argmax(axis=2))
+    return output.clip(-1, 1)
 
 
 class _Predictor:

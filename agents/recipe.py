@@ -39,6 +39,15 @@ class Imitation(Section):
     episode_frames: Count | None = None  # cut the episodes short, to see more drops of users
 
 
+class Evolution(Section):
+    """The last stage, off by default. A generation plays two episodes for each pair."""
+
+    generations: Annotated[int, Field(ge=0, le=10**9)] = 0
+    pairs: Annotated[int, Field(ge=1, le=4096)] = 64
+    noise: Rate = 0.05  # on each layer's weights, as a part of their size
+    step: Annotated[float, Field(gt=0, le=10)] = 0.5  # as a part of the noise; falls to 0 in a straight line
+
+
 class Recipe(Section):
     format: Literal[1] = 1
     algo: Literal["ppo", "sac"] = "ppo"
@@ -46,6 +55,7 @@ class Recipe(Section):
     imitate: str | None = None  # a baseline to clone first
     network: Network = Field(default_factory=Network)
     imitation: Imitation = Field(default_factory=Imitation)
+    evolution: Evolution = Field(default_factory=Evolution)
 
     cells: Count | None = None  # None: 128 for PPO and 16 for SAC, or fewer in a large scenario
     signal: Literal["reward", "gain", "lasting"] = "reward"  # what RL learns from; see `shaping.py`
@@ -66,7 +76,7 @@ class Recipe(Section):
     replay: Count = 100_000
     entropy: Annotated[float, Field(ge=0, le=10)] = 0.002  # its weight
 
-    validations: Count = 20  # and as many checkpoints, during RL
+    validations: Count = 20  # and as many checkpoints, during RL and again during evolution
     validation_episodes: Annotated[int, Field(ge=1, le=4096)] = 32
 
 
@@ -100,7 +110,7 @@ def load_recipe(
         raise ValueError(f"{label}: {explain(error)}") from None
     if recipe.algo == "sac" and scenario.action == "assignment":
         raise ValueError("SAC needs a continuous action; train action='assignment' with PPO")
-    if recipe.steps == 0 and recipe.imitate is None:
+    if recipe.steps == 0 and recipe.imitate is None and not recipe.evolution.generations:
         raise ValueError("with steps = 0 and no baseline to imitate, there is nothing to train")
     fitting = max(_LINKS_PER_BATCH // (scenario.users * scenario.cell.subchannels), 1)
     return recipe.model_copy(

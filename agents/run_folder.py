@@ -23,12 +23,13 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.text import read_text
 
 SCENARIO, RECIPE, CHECKPOINT = "scenario.toml", "recipe.toml", "checkpoint.npz"
+_MARKS = {"start": ("0.4", "s"), "imitation": ("#E69F00", "^"), "evolution": ("#009E73", "D")}
 
 
 class Point(NamedTuple):
     """One row of the learning curve."""
 
-    stage: str  # "start", "imitation", or the algorithm
+    stage: str  # "start", "imitation", the RL algorithm, or "evolution"
     frames: int  # labelled or played so far
     seconds: float
     reward: float  # the mean per frame on the validation episodes, without action noise
@@ -44,6 +45,8 @@ class Progress:
     rounds: int = 0  # of imitation
     labelled: int = 0
     steps: int = 0
+    generations: int = 0  # of evolution
+    evolved: int = 0  # its frames
     restarts: int = 0
     scale: tuple[float, float] | None = None
 
@@ -123,7 +126,7 @@ def draw_curve(folder: Path, title: str, progress: Progress) -> None:
     axes.plot([point.frames for point in curve], [point.reward for point in curve], color="0.75", zorder=1)
     stages = dict.fromkeys(point.stage for point in curve)
     for stage in stages:
-        colour, marker = {"start": ("0.4", "s"), "imitation": ("#E69F00", "^")}.get(stage, ("#0072B2", "o"))
+        colour, marker = _MARKS.get(stage, ("#0072B2", "o"))
         points = [(point.frames, point.reward) for point in curve if point.stage == stage]
         axes.scatter(*zip(*points, strict=True), color=colour, marker=marker, label=stage, zorder=2)
     if progress.expert_reward is not None:

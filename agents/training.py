@@ -1,8 +1,9 @@
-"""A whole training run: imitation, then reinforcement learning, with validation and checkpoints."""
+"""A whole training run: imitation, reinforcement learning and evolution, with validation and checkpoints."""
 
 import hashlib
 import importlib.util
 import json
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -16,6 +17,7 @@ from stable_baselines3.common.logger import Logger, make_output_format
 
 from rrm_env import baselines, seeds
 from rrm_env.agents import run_folder
+from rrm_env.agents.evolution import evolve
 from rrm_env.agents.imitation import imitate as run_imitation
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.models import Greedy
@@ -87,7 +89,7 @@ class _Run:
         self._progress.restarts += bool(arrays)
         # Each restart and each stage plays episodes of its own.
         self._first_seeds = [
-            seeds.for_training(card.seed, 2 * self._progress.restarts + stage) for stage in (0, 1)
+            seeds.for_training(card.seed, 3 * self._progress.restarts + stage) for stage in range(3)
         ]
         self._logger, self._validation = Logger(None, []), Batch(scenario, recipe.validation_episodes)
         noise_seed = (card.seed + 7919 * self._progress.restarts) % 2**32
@@ -111,30 +113,49 @@ class _Run:
 
     def _stages(self) -> Iterator[str]:
         """Trains, and yields the stage's name whenever a checkpoint is due."""
-        progress, recipe, learner = self._progress, self._recipe, self._learner
-        if not progress.curve:
+        if not self._progress.curve:
             self._prepare()
             yield "start"
-        if self._expert and progress.rounds < recipe.imitation.rounds:
-            policy, first_seed = learner.model.policy, self._first_seeds[0]
+        yield from self._imitate()
+        yield from self._reinforce()
+        yield from self._evolve()
+
+    def _imitate(self) -> Iterator[str]:
+        progress, settings, policy = self._progress, self._recipe.imitation, self._learner.model.policy
+        if self._expert and progress.rounds < settings.rounds:
             for frames in run_imitation(
-                policy, self._expert, self._scenario, recipe.imitation, first_seed, progress.rounds
+                policy, self._expert, self._scenario, settings, self._first_seeds[0], progress.rounds
             ):
                 progress.rounds, progress.labelled = progress.rounds + 1, progress.labelled + frames
                 yield "imitation"
+
+    def _reinforce(self) -> Iterator[str]:
+        progress, recipe, learner = self._progress, self._recipe, self._learner
         if learner.steps < recipe.steps and progress.scale is None:
             learner.calibrate_reward()
             progress.scale = learner.env.scale
         while learner.steps < recipe.steps:
-            due, since = (
-                min(learner.steps + recipe.steps / recipe.validations, recipe.steps),
-                time.monotonic(),
-            )
-            while learner.steps < due and time.monotonic() - since < _CHECKPOINT_S:
+            due = min(learner.steps + recipe.steps / recipe.validations, recipe.steps)
+            while learner.steps < due and not self._overdue():
                 learner.learn()
                 self._report()
             progress.steps = learner.steps
             yield recipe.algo
+
+    def _evolve(self) -> Iterator[str]:
+        progress, settings, policy = self._progress, self._recipe.evolution, self._learner.model.policy
+        if progress.generations >= settings.generations:
+            return
+        stride = math.ceil(settings.generations / self._recipe.validations)
+        for frames in evolve(policy, self._scenario, settings, self._first_seeds[2], progress.generations):
+            progress.generations, progress.evolved = progress.generations + 1, progress.evolved + frames
+            self._report()
+            if (settings.generations - progress.generations) % stride == 0 or self._overdue():
+                yield "evolution"
+
+    def _overdue(self) -> bool:
+        """Whether the last checkpoint is too old."""
+        return time.monotonic() - self._began - self._progress.curve[-1].seconds > _CHECKPOINT_S
 
     def _prepare(self) -> None:
         """Measure the expert's line, and the statistics of the observations that a sensible policy meets."""
@@ -161,7 +182,7 @@ class _Run:
     def _checkpoint(self, stage: str) -> None:
         progress, greedy = self._progress, Greedy(self._learner.model.policy, self._scenario)
         reward = self._validate(lambda: greedy(self._validation.flat_observations()))
-        frames = progress.labelled + progress.steps
+        frames = progress.labelled + progress.steps + progress.evolved
         progress.curve.append(Point(stage, frames, round(time.monotonic() - self._began, 1), reward))
         run_folder.save(self._folder, self._learner, progress)
         self._logger.record("validation/reward", reward)
@@ -171,8 +192,11 @@ class _Run:
     def _report(self) -> None:
         if self._tell:
             imitation, rounds = self._recipe.imitation, self._progress.rounds
-            total = self._recipe.steps + (imitation.frames if self._expert else 0)
-            done = self._learner.steps + imitation.frames * rounds // imitation.rounds
+            evolution, steps = self._recipe.evolution, self._recipe.steps
+            total = steps + (imitation.frames if self._expert else 0)
+            total += 2 * evolution.pairs * evolution.generations * self._scenario.frames
+            done = min(self._learner.steps, steps) + self._progress.evolved
+            done += imitation.frames * rounds // imitation.rounds
             self._tell(min(done, total), total, self._progress.curve[-1])
 
 
