@@ -43,8 +43,8 @@ class Evolution(Section):
     """The last stage, off by default. A generation plays two episodes for each pair."""
 
     generations: Annotated[int, Field(ge=0, le=10**9)] = 0
-    pairs: Annotated[int, Field(ge=1, le=4096)] = 64
-    noise: Rate = 0.05  # on each layer's weights, as a part of their size
+    pairs: Annotated[int, Field(ge=1, le=4096)] = 32
+    noise: Rate = 0.2  # on each layer's weights, as a part of their size
     step: Annotated[float, Field(gt=0, le=10)] = 0.5  # as a part of the noise; falls to 0 in a straight line
 
 
