@@ -18,13 +18,18 @@ def test_evolution_alone_really_learns(tmp_path):
     agent = train(scenario, tmp_path, steps=0, settings=settings)
     equal, learned, best = (
         run_episodes(scenario, policy, range(200)).reward.mean()
-        for policy in (baselines.make("round-robin", scenario), agent.policy(scenario), baselines.make("ts", scenario))
+        for policy in (
+            baselines.make("round-robin", scenario),
+            agent.policy(scenario),
+            baselines.make("ts", scenario),
+        )
     )
     assert (learned - equal) / (best - equal) > 0.5
 
 
 @pytest.mark.parametrize(
-    ("algo", "kind", "action"), [("ppo", "mlp", "weights"), ("sac", "shared", "weights"), ("ppo", "shared", "assignment")]
+    ("algo", "kind", "action"),
+    [("ppo", "mlp", "weights"), ("sac", "shared", "weights"), ("ppo", "shared", "assignment")],
 )
 def test_an_interrupted_evolution_resumes_and_keeps_its_best(tmp_path, tiny, algo, kind, action):
     scenario = load_scenario("Deadline", users=4, frames=12, cell={"subchannels": 3}, action=action)
@@ -39,5 +44,7 @@ def test_an_interrupted_evolution_resumes_and_keeps_its_best(tmp_path, tiny, alg
     train(scenario, tmp_path, resume=True)
     rows = curve(tmp_path)
     assert [int(row["frames"]) for row in rows] == [generations * 2 * 3 * 12 for generations in (0, 2, 4)]
-    earned = run_episodes(scenario, load_agent(tmp_path).policy(scenario), seeds.for_validation(2)).reward.mean()
+    earned = run_episodes(
+        scenario, load_agent(tmp_path).policy(scenario), seeds.for_validation(2)
+    ).reward.mean()
     assert earned == pytest.approx(max(float(row["reward"]) for row in rows))
