@@ -47,7 +47,7 @@ class PriorityPolicy(Policy):
         return Allocation(share)
 
     def log_weights(self, report: Report) -> Floats:
-        weights = self.priorities(report) + self._bias
+        weights: Floats = self.priorities(report) + self._bias
         if not self.by_rate:  # the action multiplies by the rate, so divide it out
             weights -= np.log(report.rate.mean(axis=2) + 1e-9)
         return weights

@@ -113,6 +113,7 @@ def training_share(repeats: int) -> Iterator[Figure]:
 
 
 def _cases() -> Iterator[_Case]:
+    env: Any
     env, action = _sampled(gym.make("rrm_env/TimeSharing-v0"))
     numpy = partial(plain.time_sharing, env.scenario, action[None])
     yield _Case("step, TimeSharing", 1, stepping(env, action, 5000), numpy)
