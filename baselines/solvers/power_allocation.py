@@ -17,7 +17,7 @@ from rrm_env.baselines.solvers.subcarriers import (
     checked_snr,
     relative_weights,
 )
-from rrm_env.cell.best_user import best_at_power
+from rrm_env.cell.best_user import best_at_new_power, no_spans
 from rrm_env.cell.waterfill import at_equal_power, water_fill
 from rrm_env.jit import kernel, leaf
 
@@ -61,9 +61,10 @@ def alternate(snr: Array, log_weights: Floats, power_w: float, rounds: int) -> t
     weights = relative_weights(snr, log_weights)
     owner, power = at_equal_power(snr, weights, power_w)  # steps 1 and 2.1
     _hand_on_unused(snr, log_weights, weights, owner, power)
+    spans = no_spans(len(owner))
     for done in range(1, rounds + 1):
         water_fill(snr, weights, owner, power_w, power)  # step 2.2
-        if done == rounds or not best_at_power(snr, weights, power, owner):  # step 2.1
+        if done == rounds or not best_at_new_power(snr, weights, power, owner, spans):  # step 2.1
             break
     return owner, power
 

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from rrm_env.arrays import Array, Floats, Ints, Singles
+from rrm_env.cell.vectors import clear
 from rrm_env.jit import kernel, leaf
 
 _SLACK = np.float32(1e-6)  # a rough offer, per unit of weight, is off by at most this...
@@ -32,22 +33,46 @@ def best_at_power(snr: Array, weights: Floats, power: Floats, owner: Ints) -> bo
     At zero power, where all tie, it is the k with the largest weights[k] * snr[k, n]. Other ties go to
     the lowest index. Weights lie in [0, 1]. Returns whether any owner changed. O(K N).
     """
-    users, subchannels = snr.shape
-    first, second, mask = _no_keys(users, subchannels)
-    row, watts = np.empty(subchannels, np.float32), np.empty(subchannels, np.float32)
-    for n in range(subchannels):
-        watts[n] = max(power[n], _SMALLEST) if power[n] > 0.0 else 0.0
-    for k in range(users):
+    return best_at_new_power(snr, weights, power, owner, no_spans(len(power)))
+
+
+@kernel
+def no_spans(subchannels: int) -> Floats:
+    """The `spans` of a first call of `best_at_new_power`."""
+    spans = np.empty((2, subchannels))
+    clear(spans)
+    return spans
+
+
+@kernel
+def best_at_new_power(snr: Array, weights: Floats, power: Floats, owner: Ints, spans: Floats) -> bool:
+    """`best_at_power`, for a caller that changes only the powers between calls.
+
+    owner[n] is known to be the best while power[n] lies between spans[0, n] and spans[1, n], so only the
+    other subchannels are searched. Offers are concave in power and 0 at 0: multiplying the power by r
+    multiplies each by between 1 and r, and so a lead by a factor L outlasts any r between 1 / L and L.
+    """
+    columns, watts, count = np.empty(len(power), np.int64), np.empty(len(power), np.float32), 0
+    for n in range(len(power)):
+        columns[count], watts[count] = n, max(power[n], _SMALLEST) if power[n] > 0.0 else 0.0
+        count += not spans[0, n] < power[n] < spans[1, n]
+    first, second, mask = _no_keys(len(snr), count)
+    row = np.empty(count, np.float32)
+    for k in range(len(snr)):
         if weights[k] > 0.0:
-            _read_row(snr, k, row)
+            if count == len(power):
+                _read_row(snr, k, row)
+            else:
+                for i in range(count):
+                    row[i] = snr[k, columns[i]]
             _offer_at_power(row, weights[k], watts, first, second, np.int32(k), mask)
     changed = False
-    for n in range(subchannels):
-        winner = _clear_winner(first[n], second[n], mask, weights)
-        if winner < 0:
+    for i in range(count):
+        n, winner, lead = columns[i], int(first[i] & mask), _sure_lead(first[i], second[i], mask, weights)
+        if lead == 1.0:
             winner = _exact_at_power(snr, weights, n, power[n])
         changed |= owner[n] != winner
-        owner[n] = winner
+        owner[n], spans[0, n], spans[1, n] = winner, power[n] / lead, power[n] * lead
     return changed
 
 
@@ -68,11 +93,9 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
             _offer_at_level(row, weights[k], level, first, second, np.int32(k), mask)
     changed = False
     for n in range(subchannels):
-        if -_ONE_BITS // 2 < first[n] < 0:  # dark, with a z that single precision holds well
-            winner = int(first[n] & mask)
-        else:
-            winner = _clear_winner(first[n], second[n], mask, weights)
-        if winner < 0:
+        winner = int(first[n] & mask)
+        dark = -_ONE_BITS // 2 < first[n] < 0  # with a z that single precision holds well
+        if not dark and _sure_lead(first[n], second[n], mask, weights) == 1.0:
             winner = exact_at_level(snr, weights, n, level)
         changed |= owner[n] != winner
         owner[n] = winner
@@ -156,15 +179,15 @@ def _best_two(
 
 
 @leaf
-def _clear_winner(first: np.int32, second: np.int32, mask: np.int32, weights: Floats) -> int:
-    """The user of the best key, or -1 unless its lead exceeds every rounding error."""
+def _sure_lead(first: np.int32, second: np.int32, mask: np.int32, weights: Floats) -> float:
+    """The factor by which the best key's offer leads after every rounding error; 1 if it may not."""
     if first < 0:
-        return -1
+        return 1.0
     winner = int(first & mask)
     score = np.int32(first & ~mask).view(np.float32)
     rival = np.int32(second | mask).view(np.float32) if second >= 0 else np.float32(0.0)
     least = score * (1.0 - _DOUBT) - 2.0 * _SLACK * weights[winner]
-    return winner if weights[winner] >= _LIGHTEST and rival < least < math.inf else -1
+    return float(least / rival) if weights[winner] >= _LIGHTEST and rival < least < math.inf else 1.0
 
 
 @leaf

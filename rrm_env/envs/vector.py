@@ -36,6 +36,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
             raise ValueError(unknown("render_mode", render_mode, self.metadata["render_modes"]))
         self.render_mode, self.num_envs = render_mode, num_envs
         self._batch = batch = Batch(load_scenario(scenario, **overrides), num_envs, threads)
+        self._everyone = np.ones(num_envs, bool)
         self.single_action_space, self.single_observation_space = batch.action_space, batch.observation_space
         self.action_space = batch_space(batch.action_space, num_envs)
         self.observation_space = batch_space(batch.observation_space, num_envs)
@@ -71,7 +72,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         info["power_w"] = totals[:, POWER].copy()
         if not batch.frames_left:
             info["metrics"] = self._with_masks(episode_metrics(batch.simulator))
-        ended = np.full(cells, not batch.frames_left)
+        ended = np.zeros(cells, bool) if batch.frames_left else self._everyone.copy()
         return (
             self._batch.flat_observations(),
             totals[:, REWARD].copy(),
@@ -89,5 +90,4 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
         """Gymnasium marks the cells that have a key under `_key`. Here all of them do."""
-        masks = np.ones((len(info), self.num_envs), bool)
-        return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+        return info | {"_" + key: self._everyone.copy() for key in info}

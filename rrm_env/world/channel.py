@@ -17,7 +17,7 @@ _MAX_SNR = 1e30
 
 
 class SimulatedChannel:
-    """Geometry times fading. Every channel draws SNR per watt (frames, K, width) and its mean (frames, K)."""
+    """Geometry times fading. Every channel fills in SNR per watt, (frames, K, width), and returns its mean."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
@@ -37,12 +37,11 @@ class SimulatedChannel:
         if not self.steady:
             self._mean = self._geometry.draw(frames, vacated)
 
-    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
-        """The next frames, which lie `offset` into the block. A mean that is steady has one row."""
-        mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + frames]
-        snr = self._fading.draw(frames)
-        snr *= mean[:, :, None]
-        return snr, mean
+    def draw(self, offset: int, out: Singles) -> Singles:
+        """The next frames, which lie `offset` into the block. The mean is (frames, K), or steady (1, K)."""
+        mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + len(out)]
+        self._fading.draw(mean, out)
+        return mean
 
 
 class _Given:
@@ -66,10 +65,14 @@ class ReplayedChannel(_Given):
         if self._fading:
             self._fading.reset(streams.of("fading"))
 
-    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
-        snr = self._logs.draw(self._starts, self._frame, frames)
-        self._frame += frames
-        return snr * self._fading.draw(frames) if self._fading else snr, snr.mean(axis=2)
+    def draw(self, offset: int, out: Singles) -> Singles:
+        out[...] = snr = self._logs.draw(self._starts, self._frame, len(out))
+        self._frame += len(out)
+        if self._fading:
+            gains = np.empty((*out.shape[:2], self._fading.width), np.float32)
+            self._fading.draw(np.ones((1, out.shape[1]), np.float32), gains)
+            out *= gains
+        return _wideband(snr)
 
 
 class CustomChannel(_Given):
@@ -87,19 +90,19 @@ class CustomChannel(_Given):
         self._draw: Callable[[int], Any] | None = None
         self._drawn: Counter[int] = Counter()  # the calls so far by their frames; equal ones are consecutive
 
-    def draw(self, offset: int, frames: int) -> tuple[Singles, Singles]:
+    def draw(self, offset: int, out: Singles) -> Singles:
         if self._draw is None:
             self._draw = self._start()
-        snr, shape = np.asarray(self._draw(frames)), (frames, self._scenario.users, self.width)
-        self._drawn[frames] += 1
+        snr, shape = np.asarray(self._draw(len(out))), out.shape
+        self._drawn[len(out)] += 1
         if snr.shape not in (shape, (*shape[:2], 1)):
             raise ValueError(
                 f"channel.model gave shape {snr.shape}, not (frames, users, subchannels) {shape}"
             )
         if snr.dtype.kind not in "fiub" or not ((snr >= 0) & (snr <= _MAX_SNR)).all():
             raise ValueError(f"channel.model must give real, linear SNRs from 0 to {_MAX_SNR:g}, and no NaN")
-        single = np.broadcast_to(snr, shape).astype(np.float32)
-        return single, single.mean(axis=2)
+        out[...] = snr
+        return _wideband(out)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_draw": None}
@@ -112,6 +115,11 @@ class CustomChannel(_Given):
         for frames in self._drawn.elements():
             draw(frames)
         return draw
+
+
+def _wideband(snr: Singles) -> Singles:
+    mean: Singles = snr.mean(axis=2)
+    return mean
 
 
 AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel

@@ -22,7 +22,7 @@ class Events:
     def __init__(self, scenario: Scenario, streams: Streams) -> None:
         self._luck = streams.of("errors") if scenario.link.errors else None
         self._last_stay = np.zeros(scenario.users, np.int32)
-        self._groups = []
+        self._groups, self._leaves = [], any(group.stay for group in scenario.groups)
         for index, (group, users) in enumerate(scenario.spans):
             rng = streams.of("traffic", index)
             stays = group.stay and Stays(scenario, group, group.stay, streams.of("stays", index))
@@ -49,7 +49,9 @@ class Events:
                 sizes = object_packets(group.traffic, group.traffic.file_bits, starts.sum(), rng)
                 packets[:, users][starts] = sizes.clip(min=1)
                 bits[:, users] = packets[:, users] * group.traffic.packet_bits
-        out["stay"], out["packets"], out["bits"] = stay, packets * (stay > 0), bits * (stay > 0)
+        if self._leaves:
+            packets, bits = packets * (stay > 0), bits * (stay > 0)
+        out["stay"], out["packets"], out["bits"] = stay, packets, bits
         if self._luck:
             out["luck"] = self._luck.random(out.shape, np.float32)
         vacated: Bools = stay < before

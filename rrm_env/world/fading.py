@@ -1,6 +1,6 @@
 """Fast fading: the power gain of each user on each subchannel, frame by frame.
 
-Every model draws (frames, K, width) float32, where width is 1 for a flat channel and N otherwise.
+Every model fills (frames, K, width) float32, where width is 1 for a flat channel and N otherwise.
 The result does not depend on how the frames are split between calls.
 """
 
@@ -24,22 +24,22 @@ class Fading(Protocol):
     def reset(self, rng: np.random.Generator) -> None:
         """Start an episode."""
 
-    def draw(self, frames: int) -> Singles:
-        """The gains of the next frames, in a new array."""
+    def draw(self, mean: Singles, out: Singles) -> None:
+        """Fill `out` with the gains of the next frames times `mean`, (frames, K) or (1, K)."""
 
 
 def make_fading(scenario: Scenario) -> Fading:
     """The model that the scenario's channel names."""
     channel = scenario.channel
     if channel.fading != "rayleigh":
-        return Flat(scenario.users, channel.fading)
+        return Flat(channel.fading)
     doppler_hz = per_user(scenario, "speed_mps") * channel.carrier_hz / LIGHT_MPS
     if channel.doppler_hz is not None:
         doppler_hz[:] = channel.doppler_hz
     response = tap_response(scenario)
     if channel.doppler_hz is not None or doppler_hz.any():
         return Jakes(response, 2 * np.pi * doppler_hz * scenario.cell.frame_s)
-    return Flat(scenario.users, "rayleigh") if response.shape[1] == 1 else DelayLine(scenario.users, response)
+    return Flat("rayleigh") if response.shape[1] == 1 else DelayLine(response)
 
 
 def tap_response(scenario: Scenario) -> Array:
@@ -57,26 +57,25 @@ class Flat:
 
     width = 1
 
-    def __init__(self, users: int, kind: str) -> None:
-        self._users, self._kind = users, kind
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
 
     def reset(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
-    def draw(self, frames: int) -> Singles:
-        shape = (frames, self._users, 1)
+    def draw(self, mean: Singles, out: Singles) -> None:
         if self._kind == "rayleigh":
-            return self._rng.standard_exponential(shape, np.float32)
-        if self._kind == "uniform":
-            return 1 - self._rng.random(shape, np.float32)
-        return np.ones(shape, np.float32)
+            self._rng.standard_exponential(dtype=np.float32, out=out)
+        else:
+            out[...] = 1 - self._rng.random(out.shape, np.float32) if self._kind == "uniform" else 1
+        _scale(mean, out.reshape(out.shape[:2]))
 
 
 class DelayLine:
     """Rayleigh taps, independent between frames."""
 
-    def __init__(self, users: int, response: Array) -> None:
-        self._users, self.width = users, response.shape[1]
+    def __init__(self, response: Array) -> None:
+        self.width = response.shape[1]
         # from the taps' real and imaginary parts to those of the subchannels
         half = response * np.float32(np.sqrt(0.5))
         self._mix = np.block([[half.real, half.imag], [-half.imag, half.real]])
@@ -84,11 +83,9 @@ class DelayLine:
     def reset(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
-    def draw(self, frames: int) -> Singles:
-        parts = self._rng.standard_normal((frames, self._users, len(self._mix)), np.float32)
-        gains = np.empty((frames, self._users, self.width), np.float32)
-        _square(parts @ self._mix, False, gains)
-        return gains
+    def draw(self, mean: Singles, out: Singles) -> None:
+        parts = self._rng.standard_normal((*out.shape[:2], len(self._mix)), np.float32)
+        _square(parts @ self._mix, False, mean, out)
 
 
 class Jakes:
@@ -114,12 +111,10 @@ class Jakes:
         mix = np.concatenate([up + down, 1j * (up - down)], axis=1)
         self._mix = np.concatenate([mix.real, mix.imag], axis=2)
 
-    def draw(self, frames: int) -> Singles:
-        waves = np.empty((len(self._turn), frames, 2 * _ANGLES), np.float32)
+    def draw(self, mean: Singles, out: Singles) -> None:
+        waves = np.empty((len(self._turn), len(out), 2 * _ANGLES), np.float32)
         _rotate(self._waves, self._step, waves)
-        gains = np.empty((frames, len(self._turn), self.width), np.float32)
-        _square(waves @ self._mix, True, gains)
-        return gains
+        _square(waves @ self._mix, True, mean, out)
 
 
 @leaf
@@ -136,12 +131,22 @@ def _rotate(waves: Floats, step: Floats, out: Singles) -> None:
 
 
 @leaf
-def _square(parts: Singles, users_first: bool, gains: Singles) -> None:
-    """The squared magnitudes of rows that hold the real parts, then the imaginary ones."""
-    width = gains.shape[2]
+def _square(parts: Singles, users_first: bool, mean: Singles, out: Singles) -> None:
+    """`mean` times the squared magnitudes of rows that hold the real parts, then the imaginary ones."""
+    width = out.shape[2]
     for i in range(parts.shape[0]):
         for j in range(parts.shape[1]):
             real, imaginary = parts[i, j, :width], parts[i, j, width:]
-            row = gains[j, i] if users_first else gains[i, j]
+            frame, k = (j, i) if users_first else (i, j)
+            row, factor = out[frame, k], mean[min(frame, len(mean) - 1), k]
             for n in range(width):
-                row[n] = real[n] * real[n] + imaginary[n] * imaginary[n]
+                row[n] = (real[n] * real[n] + imaginary[n] * imaginary[n]) * factor
+
+
+@leaf
+def _scale(mean: Singles, gains: Singles) -> None:
+    """Multiply in place. NumPy is slow to repeat a short row."""
+    for frame in range(len(gains)):
+        row, factors = gains[frame], mean[min(frame, len(mean) - 1)]
+        for k in range(len(row)):
+            row[k] *= factors[k]

@@ -1,5 +1,6 @@
 """Where the users are, and so their mean SNR: path loss and shadowing along each user's walk."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Geometry:
         along_m = along_m + np.arange(1, frames + 1)[:, None] * self._stride_m[users]
         # s[t] = c s[t - 1] + sqrt(1 - c^2) noise[t], unrolled into one cumulative sum
         c = self._correlation[users]
-        decay = np.cumprod(np.broadcast_to(c, along_m.shape), axis=0)
+        decay = _powers(c.tobytes(), frames)
         noise = self._rng.standard_normal(along_m.shape) * np.sqrt(1 - c**2)
         shadow = decay * (shadow + np.cumsum(noise / decay, axis=0))
         self._state[0, users], self._state[2, users] = along_m[-1], shadow[-1]
@@ -88,3 +89,9 @@ class Geometry:
         snr_db = np.clip(snr_db + self._deviation_db * shadow, -SNR_LIMIT_DB, SNR_LIMIT_DB)
         snr: Singles = np.exp((snr_db * (np.log(10) / 10)).astype(np.float32))
         return snr
+
+
+@functools.lru_cache(maxsize=1)
+def _powers(bases: bytes, count: int) -> Floats:
+    """Powers 1 to `count` of float64 bases, (count, bases). All cells of a batch ask for the same."""
+    return np.cumprod(np.tile(np.frombuffer(bases), (count, 1)), axis=0)

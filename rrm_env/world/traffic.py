@@ -111,9 +111,11 @@ class _Counter:
 
     def count(self, running: Array) -> Array:
         total = running + self._part
-        whole = np.maximum.accumulate(np.floor(total).clip(min=0))  # rounding must not undo a unit
+        whole = np.maximum.accumulate(np.maximum(np.floor(total), 0))  # rounding must not undo a unit
         self._part = total[-1] - whole[-1]
-        return np.diff(whole, axis=0, prepend=0).astype(np.int64)
+        units = whole.astype(np.int64)
+        units[1:] = units[1:] - units[:-1]
+        return units
 
     def ticks(self, frames: int, per_frame: float) -> Array:
         return self.count(np.arange(1, frames + 1, dtype=float)[:, None] * per_frame)
@@ -141,8 +143,8 @@ class _Spells:
         on = self._on[:, None] ^ (np.arange(lengths_s.shape[1]) % 2 == 1)
         rates = self._rng.uniform(*self._range, on.shape)
         rates[:, 0] = self._rate
-        ends_s = np.pad(lengths_s.cumsum(axis=1), ((0, 0), (1, 0)))
-        sums = np.pad((lengths_s * rates * on).cumsum(axis=1), ((0, 0), (1, 0)))
+        ends_s, sums = np.zeros((2, users, lengths_s.shape[1] + 1))
+        ends_s[:, 1:], sums[:, 1:] = lengths_s.cumsum(axis=1), (lengths_s * rates * on).cumsum(axis=1)
         last = np.arange(users), (ends_s[:, 1:] <= times_s[-1]).sum(axis=1)
         self._on, self._rate = on[last], rates[last]
-        return np.stack([np.interp(times_s, ends_s[k], sums[k]) for k in range(users)], axis=1)
+        return np.array([np.interp(times_s, ends_s[k], sums[k]) for k in range(users)]).T

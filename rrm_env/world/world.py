@@ -37,61 +37,65 @@ class World:
         self._span = channel_span(users, width)
         self._exact, self._steady = scenario.feedback.exact, self._channels[0].steady
         self._reporters = [] if self._exact else [Reporter(scenario) for _ in range(cells)]
-        self._snr = np.zeros((self._span, cells, users, width), np.float32)
+        self._snr = np.zeros((cells, self._span, users, width), np.float32)
         self._reported = self._snr if self._exact else np.zeros_like(self._snr)
-        self._mean = np.zeros((1 if self._steady else self._span, cells, users), np.float32)
+        self._mean = np.zeros((cells, 1 if self._steady else self._span, users), np.float32)
         self.eventful = scenario.link.errors or not scenario.full_buffer
-        self._events = np.zeros((BLOCK * self.eventful, cells, users), EVENT)
+        self._events = np.zeros((cells, BLOCK * self.eventful, users), EVENT)
         self._sources: list[Events | None] = [None] * cells
-        self.snr: Singles = self._snr[0].copy()
+        self.snr: Singles = self._snr[:, 0].copy()
         self.reported: Singles = self.snr if self._exact else self.snr.copy()
-        self.mean: Singles = self._mean[0].copy()
+        self.mean: Singles = self._mean[:, 0].copy()
         self.events: Records = np.zeros((cells, users * self.eventful), EVENT)
         self.frame = 0
 
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in each cell, and show its frame 0."""
-        self._streams, self.frame = streams, -1
+        self.frame = -1
         with one_blas_thread():
-            self._threads.run(self._start)
+            for cell, own in enumerate(streams):
+                self._start(cell, own)
         self.advance()
 
     def advance(self) -> None:
         """Show the next frame."""
         self.frame = frame = self.frame + 1
         row = frame % self._span
+        if frame % BLOCK == 0 and (self.eventful or not self._steady):
+            self._plan()
         if row == 0:
             with one_blas_thread():
                 self._threads.run(self._draw)
-        self.snr[...] = self._snr[row]
+        self.snr[...] = self._snr[:, row]
         if not self._exact:
-            self.reported[...] = self._reported[row]
+            self.reported[...] = self._reported[:, row]
         if row == 0 or not self._steady:
-            self.mean[...] = self._mean[row]
+            self.mean[...] = self._mean[:, row]
         if self.eventful:  # as bytes, because NumPy copies records field by field
-            self.events.view(np.uint8)[...] = self._events[frame % BLOCK].view(np.uint8)
+            self.events.view(np.uint8)[...] = self._events.view(np.uint8)[:, frame % BLOCK]
 
-    def _start(self, cells: slice) -> None:
-        for cell in range(cells.start, cells.stop):
-            channel = self._channels[cell]
-            channel.reset(self._streams[cell])
-            if self.eventful:
-                self._sources[cell] = Events(self._scenario, self._streams[cell])
-            if not self._exact:
-                delay = self._scenario.feedback.delay_frames
-                snr, mean = channel.draw(0, delay) if delay else (self._snr[:0, cell], self._mean[:0, cell])
-                self._reporters[cell].reset(snr, np.broadcast_to(mean, snr.shape[:2]))
+    def _start(self, cell: int, streams: Streams) -> None:
+        channel = self._channels[cell]
+        channel.reset(streams)
+        if self.eventful:
+            self._sources[cell] = Events(self._scenario, streams)
+        if not self._exact:
+            snr = np.empty((self._scenario.feedback.delay_frames, *self.snr.shape[1:]), np.float32)
+            mean = channel.draw(0, snr) if len(snr) else self._mean[cell, :0]
+            self._reporters[cell].reset(snr, np.broadcast_to(mean, snr.shape[:2]))
+
+    def _plan(self) -> None:
+        """Draw a block's events and walks. Like `_start` it holds the GIL, so threads would only contend."""
+        for channel, source, events in zip(self._channels, self._sources, self._events, strict=True):
+            channel.plan(BLOCK, source.draw(events) if source else None)
 
     def _draw(self, cells: slice) -> None:
         offset = self.frame % BLOCK
         frames = max(min(self._span, self._scenario.frames + 1 - self.frame), 1)
         for cell in range(cells.start, cells.stop):
-            channel, source = self._channels[cell], self._sources[cell]
-            if offset == 0:
-                channel.plan(BLOCK, source.draw(self._events[:, cell]) if source else None)
-            snr, mean = channel.draw(offset, frames)
-            self._snr[:frames, cell] = snr
+            snr = self._snr[cell, :frames]
+            mean = self._channels[cell].draw(offset, snr)
             if not self._exact:
                 snr, mean = self._reporters[cell].draw(snr, np.broadcast_to(mean, snr.shape[:2]))
-                self._reported[:frames, cell] = snr
-            self._mean[:frames, cell] = mean[: len(self._mean)]
+                self._reported[cell, :frames] = snr
+            self._mean[cell, :frames] = mean[: self._mean.shape[1]]

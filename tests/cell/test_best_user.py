@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rrm_env.cell.best_user import best_at_level, best_at_power
+from rrm_env.cell.best_user import best_at_level, best_at_new_power, best_at_power, no_spans
 
 
 def near_ties(seed, users, dtype):
@@ -41,6 +41,21 @@ def test_best_at_level(users, dtype):
         best_at_level(snr, weights, level, owner)
         np.testing.assert_allclose(profits[owner, range(200)], profits.max(axis=0), rtol=1e-10)
         np.testing.assert_allclose(z[owner, range(200)][dark], z.max(axis=0)[dark], rtol=1e-4)
+
+
+@pytest.mark.parametrize("users", [1, 2, 17])
+def test_owners_stay_the_best_as_the_powers_drift(users):
+    rng, skipped = np.random.default_rng(0), 0
+    snr, weights = 10 ** rng.uniform(-2, 4, (users, 300)), rng.uniform(0.1, 1, users)
+    power, owner, spans = np.ones(300), np.full(300, -1), no_spans(300)
+    for spread in 10 ** rng.uniform(-3, 0.5, 60):
+        power *= np.exp(spread * rng.normal(size=300))
+        sent = power * (rng.random(300) < 0.95)
+        best = (weights[:, None] * np.where(sent > 0, np.log1p(snr * sent), snr)).argmax(axis=0)
+        skipped, changes = skipped + ((spans[0] < sent) & (sent < spans[1])).sum(), (owner != best).any()
+        assert best_at_new_power(snr, weights, sent, owner, spans) == changes
+        assert (owner == best).all()
+    assert skipped > 60 * 300 / 4
 
 
 def test_exact_ties_go_to_the_first_user():

@@ -23,17 +23,17 @@ env = gym.make("rrm_env/TimeSharing-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 """
+# Prints peaks of resident memory in MiB. getrusage would count the parent's peak too.
 _RUN = """
-import resource, sys, gymnasium as gym
+import gymnasium as gym
 from rrm_env import baselines
-unit = 2**20 if sys.platform == "darwin" else 2**10
 env = gym.make_vec({arguments})
 policy = baselines.make("pf", env)
 env.reset(seed=0)
 for frame in range(env.scenario.frames):
     env.step(policy.allocate(env.report))
     if (frame + 1) % (env.scenario.frames // 10) == 0:
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+        print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
@@ -56,7 +56,7 @@ def footprint(repeats: int) -> Iterator[Figure]:
         _python(_FIRST_STEP)
         times.append(time.perf_counter() - start)
     yield Figure("start Python, import, and take one step", min(times), "s", at_most=2)
-    if sys.platform != "win32":
+    if sys.platform == "linux":
         arguments = '"rrm_env/Deadline-v0", 1, users=1000, cell={"subchannels": 273}, frames=300'
         peak = _python(_RUN.format(arguments=arguments)).split()[-1]
         yield Figure("1,000 users on 273 subchannels", float(peak), "MiB at the peak", at_most=1e9 / 2**20)
@@ -64,6 +64,8 @@ def footprint(repeats: int) -> Iterator[Figure]:
 
 def soak(repeats: int) -> Iterator[Figure]:
     """Ten million frames of `StaleCSI`, as one episode in each of 10 cells."""
+    if sys.platform != "linux":
+        raise ValueError("the soak reads the memory from /proc, and so needs Linux")
     peaks = [
         float(line)
         for line in _python(_RUN.format(arguments='"rrm_env/StaleCSI-v0", 10, frames=10**6')).split()
