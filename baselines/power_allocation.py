@@ -11,7 +11,7 @@ from rrm_env.baselines.policy import Need
 from rrm_env.baselines.registry import register
 from rrm_env.baselines.solvers.exhaustive import always_finishes, opt
 from rrm_env.baselines.solvers.power_allocation import ROUNDS, alternate
-from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.allocation import Allocation, Owners, of_owners
 from rrm_env.cell.report import Report
 from rrm_env.scenario.scenario import Scenario
 
@@ -37,7 +37,7 @@ class _WeightedRate(UtilityPolicy):
         owner, watts = np.empty(shape, np.int64), np.empty(shape)
         for cell in range(len(snr)):
             owner[cell], watts[cell] = self.solve(snr[cell], weights[cell])
-        return Allocation.from_owners(owner, watts if self.rounds else None, snr.shape[1])
+        return of_owners(Owners(owner, watts if self.rounds else None, snr.shape[1]))
 
     def log_weights(self, report: Report) -> Floats:
         return self.marginals(report)

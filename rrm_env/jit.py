@@ -43,6 +43,11 @@ def summing(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "nsz"})
 
 
+def rough(function: F) -> F:
+    """A leaf that may fuse a product with a sum, so that its last digit depends on the processor."""
+    return _compile(function, _nrt=False, fastmath={"contract"})
+
+
 class Call(functools.partial[None]):
     """A kernel with all its arguments. After the first call it skips Numba's look at their types."""
 

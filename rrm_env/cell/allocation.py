@@ -28,8 +28,8 @@ class Allocation:
         self._power = None if power is None else real_array(power, "Allocation.power")
         self._owners: Owners | None = None
 
-    @classmethod
-    def from_owners(cls, owner: ArrayLike, watts: ArrayLike | None, users: int) -> "Allocation":
+    @staticmethod
+    def from_owners(owner: ArrayLike, watts: ArrayLike | None, users: int) -> "Allocation":
         """Whole subchannels: user `owner[n]` holds subchannel n at `watts[n]`, or at equal power for None.
 
         It is the same as the matrices, which it builds only if they are read, and is quicker to step.
@@ -41,13 +41,7 @@ class Allocation:
         power = None if watts is None else real_array(watts, "watts")
         if power is not None and power.shape != held.shape:
             raise ValueError(f"watts has shape {power.shape}, but owner has shape {held.shape}")
-        return cls._of_owners(Owners(whole, power, users))
-
-    @classmethod
-    def _of_owners(cls, owners: Owners) -> "Allocation":
-        allocation = cls.__new__(cls)
-        allocation._owners = owners
-        return allocation
+        return of_owners(Owners(whole, power, users))
 
     @property
     def share(self) -> Floats:
@@ -71,6 +65,13 @@ class Allocation:
             self._power = None if watts is None else np.where(held, watts[..., None, :], 0.0)
 
 
+def of_owners(owners: Owners) -> Allocation:
+    """`Allocation.from_owners` for a solver's own arrays, which need no check."""
+    allocation = Allocation.__new__(Allocation)
+    allocation._owners = owners
+    return allocation
+
+
 def owners_of(allocation: Allocation) -> Owners | None:
     """The short form of an allocation that still has it."""
     return allocation._owners
@@ -81,7 +82,7 @@ def first_cell(allocation: Allocation) -> Allocation:
     if allocation._owners is None:
         return Allocation(allocation.share[0], None if allocation.power is None else allocation.power[0])
     owner, watts, users = allocation._owners
-    return Allocation._of_owners(Owners(owner[0], None if watts is None else watts[0], users))
+    return of_owners(Owners(owner[0], None if watts is None else watts[0], users))
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:

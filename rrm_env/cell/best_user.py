@@ -14,10 +14,13 @@ import numpy as np
 
 from rrm_env.arrays import Array, Floats, Ints, Singles
 from rrm_env.cell.vectors import clear
-from rrm_env.jit import kernel, leaf
+from rrm_env.jit import kernel, leaf, rough
 
 _SLACK = np.float32(1e-6)  # a rough offer, per unit of weight, is off by at most this...
-_DOUBT = 1e-5  # ...plus this part of itself
+_DOUBT_AT_POWER, _DOUBT_AT_LEVEL = 1e-3, 1e-5  # ...plus half this part of itself
+_CUBIC = tuple(
+    np.array([0.999731, -0.502324, 0.353632, -0.223626], np.float32)
+)  # ln(1 + t) / t, by Chebyshev
 _LIGHTEST = 1e-25  # lighter weights are scored as this, and always checked
 _SMALLEST = 1e-37  # that single precision holds in full
 _ONE = np.float32(1.0)
@@ -68,7 +71,8 @@ def best_at_new_power(snr: Array, weights: Floats, power: Floats, owner: Ints, s
             _offer_at_power(row, weights[k], watts, first, second, np.int32(k), mask)
     changed = False
     for i in range(count):
-        n, winner, lead = columns[i], int(first[i] & mask), _sure_lead(first[i], second[i], mask, weights)
+        n, winner = columns[i], int(first[i] & mask)
+        lead = _sure_lead(first[i], second[i], mask, weights, _DOUBT_AT_POWER)
         if lead == 1.0:
             winner = _exact_at_power(snr, weights, n, power[n])
         changed |= owner[n] != winner
@@ -95,7 +99,7 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
     for n in range(subchannels):
         winner = int(first[n] & mask)
         dark = -_ONE_BITS // 2 < first[n] < 0  # with a z that single precision holds well
-        if not dark and _sure_lead(first[n], second[n], mask, weights) == 1.0:
+        if not dark and _sure_lead(first[n], second[n], mask, weights, _DOUBT_AT_LEVEL) == 1.0:
             winner = exact_at_level(snr, weights, n, level)
         changed |= owner[n] != winner
         owner[n] = winner
@@ -109,7 +113,7 @@ def _read_row(snr: Array, k: int, row: Singles) -> None:
         row[n] = snr[k, n]
 
 
-@leaf
+@rough
 def _offer_at_power(
     snr: Singles, weight: float, power: Singles, first: Array, second: Array, user: np.int32, mask: np.int32
 ) -> None:
@@ -117,12 +121,12 @@ def _offer_at_power(
     for n in range(len(snr)):
         lit = power[n] > 0.0
         x = snr[n] * (power[n] if lit else _ONE)
-        rate = _rough_log(_ONE + x)
+        rate = _quick_log(_ONE + x)
         bits = _bits(single * ((rate if lit else x) + _SLACK))
         first[n], second[n] = _best_two(first[n], second[n], bits, user, mask)
 
 
-@leaf
+@rough
 def _offer_at_level(
     snr: Singles, weight: float, level: float, first: Array, second: Array, user: np.int32, mask: np.int32
 ) -> None:
@@ -179,14 +183,14 @@ def _best_two(
 
 
 @leaf
-def _sure_lead(first: np.int32, second: np.int32, mask: np.int32, weights: Floats) -> float:
+def _sure_lead(first: np.int32, second: np.int32, mask: np.int32, weights: Floats, doubt: float) -> float:
     """The factor by which the best key's offer leads after every rounding error; 1 if it may not."""
     if first < 0:
         return 1.0
     winner = int(first & mask)
     score = np.int32(first & ~mask).view(np.float32)
     rival = np.int32(second | mask).view(np.float32) if second >= 0 else np.float32(0.0)
-    least = score * (1.0 - _DOUBT) - 2.0 * _SLACK * weights[winner]
+    least = score * (1.0 - doubt) - 2.0 * _SLACK * weights[winner]
     return float(least / rival) if weights[winner] >= _LIGHTEST and rival < least < math.inf else 1.0
 
 
@@ -195,13 +199,29 @@ def _bits(x: np.float32) -> np.int32:
     return np.float32(x).view(np.int32)
 
 
-@leaf
+@rough
 def _rough_log(x: np.float32) -> np.float32:
-    """ln x to single precision, without a branch or a call. An overflowed x gives infinity."""
-    exponent = np.int32(np.int32(_bits(x) - _ROOT_HALF_BITS) >> 23)
-    mantissa = np.int32(_bits(x) - (exponent << 23)).view(np.float32)  # from sqrt(1/2) to sqrt(2)
+    """ln x to single precision, without a branch or a call."""
+    whole, mantissa = _split(x)
     s = (mantissa - _ONE) / (mantissa + _ONE)
     q = s * s
-    series = s * (np.float32(2.0) + q * (np.float32(2 / 3) + q * (np.float32(2 / 5) + q * np.float32(2 / 7))))
-    log = np.float32(exponent) * np.float32(math.log(2.0)) + series
-    return log if x < np.float32(1e38) else np.float32(math.inf)
+    return whole + s * (
+        np.float32(2.0) + q * (np.float32(2 / 3) + q * (np.float32(2 / 5) + q * np.float32(2 / 7)))
+    )
+
+
+@rough
+def _quick_log(x: np.float32) -> np.float32:
+    """ln x to 4 parts in 10,000, without a division either."""
+    whole, mantissa = _split(x)
+    t = mantissa - _ONE
+    log: np.float32 = whole + t * ((_CUBIC[0] + _CUBIC[1] * t) + t * t * (_CUBIC[2] + _CUBIC[3] * t))
+    return log
+
+
+@leaf
+def _split(x: np.float32) -> tuple[np.float32, np.float32]:
+    """x as e^whole times a mantissa from sqrt(1/2) to sqrt(2). If x has overflowed, `whole` is infinite."""
+    exponent = np.int32(np.int32(_bits(x) - _ROOT_HALF_BITS) >> 23)
+    whole = np.float32(exponent) * np.float32(math.log(2.0)) if x < np.float32(1e38) else np.float32(math.inf)
+    return whole, np.int32(_bits(x) - (exponent << 23)).view(np.float32)

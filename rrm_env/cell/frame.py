@@ -53,8 +53,12 @@ def transmit(
 @inline
 def _charge(setup: Record, cell: Record, users: Records, share: Floats, power: Floats, time: Floats) -> float:
     """Fill `time`, take the frame's power from the credits, and return that power."""
-    for k in range(len(time)):
-        time[k] = share[k, 0] if share.shape[1] == 1 else total_of(share[k])
+    if share.shape[1] == 1:
+        for k in range(len(time)):
+            time[k] = share[k, 0]
+    else:
+        for k in range(len(time)):
+            time[k] = total_of(share[k])
     used = total_of(time)
     spent: float = 0.0 if power.shape[1] else used * setup.equal_w
     for k in range(len(time) if power.shape[1] else 0):

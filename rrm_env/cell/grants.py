@@ -123,6 +123,10 @@ def grant_parts(setup: Record, parts: Floats, share: Floats) -> None:
     A fluid cell gives that part of every subchannel. Otherwise the parts are rounded to whole units by
     largest remainder, and laid one after another across the subchannels.
     """
+    if setup.units == 0 and share.shape[1] == 1:  # a loop over one subchannel costs more than its work
+        for k in range(len(parts)):
+            share[k, 0] = parts[k]
+        return
     if setup.units == 0:
         for k in range(len(parts)):
             for n in range(share.shape[1]):

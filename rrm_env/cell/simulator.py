@@ -114,4 +114,4 @@ class Simulator:
 
 def _copy(records: Records) -> Records:
     """Copy as bytes: NumPy copies a structured array field by field, which is many times slower."""
-    return np.ndarray(records.shape, records.dtype, bytearray(records.view(np.uint8).data))
+    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))

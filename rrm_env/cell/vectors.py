@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rrm_env.arrays import Floats, Singles
-from rrm_env.jit import inline, leaf, summing
+from rrm_env.jit import inline, rough, summing
 
 _LN_2 = math.log(2)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # sqrt(1/2)
@@ -85,7 +85,7 @@ def largest(values: Floats) -> int:
     return choice
 
 
-@leaf
+@rough
 def log1p_all(values: Floats) -> None:
     """Replace each x > -1 by ln(1 + x), to the last digit or two, without a call that would stop a vector.
 

@@ -1,5 +1,6 @@
 """The Gymnasium vector environment: many cells in one compiled call."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         self.render_mode, self.num_envs = render_mode, num_envs
         self._batch = batch = Batch(load_scenario(scenario, **overrides), num_envs, threads)
         self._everyone = np.ones(num_envs, bool)
+        self._everyone.flags.writeable = False  # every step's masks share it
         self.single_action_space, self.single_observation_space = batch.action_space, batch.observation_space
         self.action_space = batch_space(batch.action_space, num_envs)
         self.observation_space = batch_space(batch.observation_space, num_envs)
@@ -90,4 +92,9 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
         """Gymnasium marks the cells that have a key under `_key`. Here all of them do."""
-        return info | {"_" + key: self._everyone.copy() for key in info}
+        return info | dict.fromkeys(_mask_keys(*info), self._everyone)
+
+
+@functools.cache
+def _mask_keys(*keys: str) -> tuple[str, ...]:
+    return tuple(f"_{key}" for key in keys)

@@ -17,7 +17,7 @@ _MAX_SNR = 1e30
 
 
 class SimulatedChannel:
-    """Geometry times fading. Every channel fills in SNR per watt, (frames, K, width), and returns its mean."""
+    """Geometry times fading. Every channel fills in SNR per watt, (frames, K, width), and gives its mean."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)

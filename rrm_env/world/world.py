@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrm_env.arrays import Records, Singles
+from rrm_env.arrays import Array, Ints, Records, Singles
+from rrm_env.jit import inline, leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.threads import Threads, one_blas_thread
 from rrm_env.world.channel import make_channels
 from rrm_env.world.events import EVENT, Events
 from rrm_env.world.feedback import Reporter
 from rrm_env.world.streams import Streams
+
+Pair = tuple[Array, Array]  # the frames drawn ahead, (cells, frames, ...), and the one that is shown
 
 BLOCK = 256  # frames of events and walks drawn at once. It is part of what a seed means.
 _CHANNEL_VALUES = 2**17  # of one cell drawn at once, so that they stay in the processor's cache
@@ -47,7 +50,10 @@ class World:
         self.reported: Singles = self.snr if self._exact else self.snr.copy()
         self.mean: Singles = self._mean[:, 0].copy()
         self.events: Records = np.zeros((cells, users * self.eventful), EVENT)
-        self.frame = 0
+        self.frame, self._clock = 0, np.zeros(1, np.int64)
+        reports = None if self._exact else (self._reported, self.reported)
+        pairs = (self._snr, self.snr), reports, (self._mean, self.mean), (self._events, self.events)
+        self._show = self._threads.bind(_show, (self._clock,), pairs)
 
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in each cell, and show its frame 0."""
@@ -60,19 +66,13 @@ class World:
     def advance(self) -> None:
         """Show the next frame."""
         self.frame = frame = self.frame + 1
-        row = frame % self._span
         if frame % BLOCK == 0 and (self.eventful or not self._steady):
             self._plan()
-        if row == 0:
+        if frame % self._span == 0:
             with one_blas_thread():
                 self._threads.run(self._draw)
-        self.snr[...] = self._snr[:, row]
-        if not self._exact:
-            self.reported[...] = self._reported[:, row]
-        if row == 0 or not self._steady:
-            self.mean[...] = self._mean[:, row]
-        if self.eventful:  # as bytes, because NumPy copies records field by field
-            self.events.view(np.uint8)[...] = self._events.view(np.uint8)[:, frame % BLOCK]
+        self._clock[0] = frame
+        self._show()
 
     def _start(self, cell: int, streams: Streams) -> None:
         channel = self._channels[cell]
@@ -99,3 +99,22 @@ class World:
                 snr, mean = self._reporters[cell].draw(snr, np.broadcast_to(mean, snr.shape[:2]))
                 self._reported[cell, :frames] = snr
             self._mean[cell, :frames] = mean[: self._mean.shape[1]]
+
+
+@leaf
+def _show(clock: Ints, snr: Pair, reported: Pair | None, mean: Pair, events: Pair) -> None:
+    """Copy out the frame `clock[0]`."""
+    for b in range(len(snr[0])):
+        _copy_frame(snr[0][b], clock[0], snr[1][b])
+        if reported is not None:
+            _copy_frame(reported[0][b], clock[0], reported[1][b])
+        _copy_frame(mean[0][b], clock[0], mean[1][b])
+        if events[1].size:
+            _copy_frame(events[0][b], clock[0], events[1][b])
+
+
+@inline
+def _copy_frame(ahead: Array, frame: int, shown: Array) -> None:
+    source, target = ahead[frame & (len(ahead) - 1)].flat, shown.flat  # the length is a power of two
+    for i in range(shown.size):
+        target[i] = source[i]

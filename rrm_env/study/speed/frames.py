@@ -66,19 +66,13 @@ def solver_costs(repeats: int) -> Iterator[Figure]:
 
 
 def thread_gain(repeats: int) -> Iterator[Figure]:
-    """A large batch on two threads against one."""
-    envs = [
-        gym.make_vec("rrm_env/Deadline-v0", 1024, threads=threads, users=32, frames=255) for threads in (1, 2)
-    ]
-    action = _sampled(envs[0])[1]
-    one, two = costs_us(*(stepping(env, action, 255) for env in envs), repeats=min(repeats, 3))
-    yield Figure(
-        "1,024 cells of Deadline, two threads",
-        one / two,
-        "times faster",
-        at_least=1.6,
-        detail=f"{two:.3g} us",
-    )
+    """Large batches on two threads against one. Deadline's arrivals and walks are drawn on one thread."""
+    for name, cells, sizes in (("Fairness", 64, {"frames": 100}), ("Deadline", 512, {"users": 32})):
+        envs: Any = [gym.make_vec(f"rrm_env/{name}-v0", cells, threads=count, **sizes) for count in (1, 2)]
+        action, frames = _sampled(envs[0])[1], envs[0].scenario.frames
+        one, two = costs_us(*(stepping(env, action, frames) for env in envs), repeats=min(repeats, 3))
+        case, detail = f"{cells} cells of {name}, two threads", f"{two:.3g} us; one thread {one:.3g} us"
+        yield Figure(case, one / two, "times faster", at_least=1.6, detail=detail)
 
 
 def training_share(repeats: int) -> Iterator[Figure]:
