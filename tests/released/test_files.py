@@ -1,0 +1,52 @@
+"""Files that a release wrote still open, whole."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from rrm_env import load_scenario, seeds
+from rrm_env.agents import load_agent, load_demonstrations, train
+from rrm_env.study import load_results, run_episodes
+
+STORED = Path(__file__).with_name("format-1")
+
+
+def test_an_agent_earns_what_its_run_recorded():
+    scenario, agent = load_scenario(STORED / "run/scenario.toml"), load_agent(STORED / "run")
+    best = max(
+        float(row["reward"]) for row in csv.DictReader((STORED / "run/curve.csv").read_text().splitlines())
+    )
+    earned = run_episodes(scenario, agent.policy(scenario), seeds.for_validation(2)).reward.mean()
+    assert earned == pytest.approx(best, rel=1e-5)
+
+
+def test_a_run_resumes(tmp_path):
+    run = shutil.copytree(STORED / "run", tmp_path / "run")
+    train(run / "scenario.toml", run, resume=True, steps=256)
+    curve = (run / "curve.csv").read_text()
+    assert curve.startswith((STORED / "run/curve.csv").read_text())
+    assert curve.splitlines()[-1].startswith("ppo,256,")
+
+
+def test_a_result_folder_loads():
+    stored, results = (
+        json.loads((STORED / "results/results.json").read_text()),
+        load_results(STORED / "results"),
+    )
+    for then, now in zip(stored["results"], json.loads(results.to_json()), strict=True):
+        assert {key: now[key] for key in then} == then
+        assert results[then["policy"]].episodes.reward.mean() == pytest.approx(then["mean"])
+
+
+def test_demonstrations_replay():
+    data = load_demonstrations(STORED / "demonstrations.npz")
+    env = gym.make("rrm_env/TimeSharing-v0", frames=data["scenario"]["frames"])
+    env.reset(seed=int(data["seeds"][0]))
+    np.testing.assert_allclose(
+        [env.step(action)[1] for action in data["actions"][0]], data["rewards"][0], rtol=1e-6
+    )

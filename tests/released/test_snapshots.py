@@ -1,0 +1,44 @@
+"""Each released id keeps its behaviour. A snapshot guards against drift, and proves nothing else."""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from rrm_env import SCENARIOS
+
+SNAPSHOTS = json.loads(Path(__file__).with_name("snapshots.json").read_text())
+FRAMES = 300  # past the first block of draws, and for a short scenario into its next episodes
+
+
+def snapshot(name):
+    env, rng = gym.make(name), np.random.default_rng(0)
+    observation, _ = env.reset(seed=1)
+    weights, rows = rng.uniform(0.5, 1, observation.shape), []
+    for _ in range(FRAMES):
+        observation, reward, _, truncated, info = env.step(rng.uniform(-1, 1, env.action_space.shape))
+        rows.append(
+            [reward, info["served_bits"].sum(), info["arrived_bits"].sum(), weights @ np.abs(observation)]
+        )
+        if truncated:
+            env.reset()
+    return {
+        "frames": env.unwrapped.scenario.frames,
+        "features": list(env.unwrapped.feature_names),
+        "info": sorted(info.keys() - {"metrics"}),
+        "means": [[float(f"{x:.7g}") for x in row] for row in np.reshape(rows, (3, -1, 4)).mean(axis=1)],
+    }
+
+
+def test_every_id_has_a_snapshot():
+    assert {f"rrm_env/{name}-v0" for name in SCENARIOS} <= set(SNAPSHOTS)
+
+
+@pytest.mark.parametrize("name", SNAPSHOTS)
+def test_a_seeded_run_is_unchanged(name):
+    now, then = snapshot(name), SNAPSHOTS[name]
+    assert (now["frames"], now["features"]) == (then["frames"], then["features"])
+    assert set(then["info"]) <= set(now["info"])
+    np.testing.assert_allclose(now["means"], then["means"], rtol=1e-4)
