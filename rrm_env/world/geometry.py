@@ -94,4 +94,5 @@ class Geometry:
 @functools.lru_cache(maxsize=1)
 def _powers(bases: bytes, count: int) -> Floats:
     """Powers 1 to `count` of float64 bases, (count, bases). All cells of a batch ask for the same."""
-    return np.cumprod(np.tile(np.frombuffer(bases), (count, 1)), axis=0)
+    rows: Floats = np.tile(np.frombuffer(bases, np.float64), (count, 1))
+    return rows.cumprod(axis=0)

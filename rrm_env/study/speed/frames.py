@@ -67,7 +67,8 @@ def solver_costs(repeats: int) -> Iterator[Figure]:
 
 def thread_gain(repeats: int) -> Iterator[Figure]:
     """Large batches on two threads against one. Deadline's arrivals and walks are drawn on one thread."""
-    for name, cells, sizes in (("Fairness", 64, {"frames": 100}), ("Deadline", 512, {"users": 32})):
+    cases: Any = ("Fairness", 64, {"frames": 100}), ("Deadline", 512, {"users": 32})
+    for name, cells, sizes in cases:
         envs: Any = [gym.make_vec(f"rrm_env/{name}-v0", cells, threads=count, **sizes) for count in (1, 2)]
         action, frames = _sampled(envs[0])[1], envs[0].scenario.frames
         one, two = costs_us(*(stepping(env, action, frames) for env in envs), repeats=min(repeats, 3))
