@@ -100,6 +100,8 @@ def load_recipe(
     after, sac, asked = data.pop("after_imitation", {}), data.pop("sac", {}), merge(data, changes)
     if not isinstance(after, dict) or not isinstance(sac, dict):
         raise ValueError(f"{label}: after_imitation and sac must be tables")
+    if path is None and "steps" in changes:  # whoever asks for so many steps expects no more training
+        after = merge(after, {"evolution": {"generations": 0}})
     if asked.get("imitate") is not None:
         data = merge(data, {"warm_up": 0.05, "log_std": -2.0, **after} if path is None else after)
     if asked.get("algo") == "sac":

@@ -16,7 +16,7 @@ class Streams(NamedTuple):
 
     def of(self, purpose: str, index: int = 0) -> np.random.Generator:
         key = (self.episode, _PURPOSES.index(purpose), index)
-        if self.seed < 2**64:  # the words that NumPy would assemble, in half the time
+        if self.seed < 2**64 and max(key) < 2**32:  # the words that NumPy would assemble, in half the time
             words = np.array([self.seed % 2**32, self.seed >> 32, 0, 0, *key], np.uint32)
             return np.random.Generator(np.random.PCG64(words))
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))

@@ -4,6 +4,7 @@ import pytest
 
 from rrm_env import baselines, load_scenario, seeds
 from rrm_env.agents import load_agent, train
+from rrm_env.agents.recipe import load_recipe
 from rrm_env.study import run_episodes
 
 
@@ -48,3 +49,13 @@ def test_an_interrupted_evolution_resumes_and_keeps_its_best(tmp_path, tiny, alg
         scenario, load_agent(tmp_path).policy(scenario), seeds.for_validation(2)
     ).reward.mean()
     assert earned == pytest.approx(max(float(row["reward"]) for row in rows))
+
+
+def test_asking_for_steps_replaces_the_built_in_evolution():
+    def plan(**changes):
+        recipe = load_recipe(load_scenario("Deadline"), None, {"imitate": "pf", **changes})
+        return recipe.steps, recipe.evolution.generations
+
+    assert plan() == (0, 100)
+    assert plan(steps=500) == (500, 0)
+    assert plan(steps=500, evolution={"generations": 3}) == (500, 3)

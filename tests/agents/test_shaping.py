@@ -7,7 +7,7 @@ from rrm_env.agents.shaping import Shaped
 
 def test_the_lasting_signal_of_a_linear_utility_is_the_frames_own_rate():
     """With a = a' + (r - a') / W, the signal a + (W - 1) (a - a') is r."""
-    linear = {"kind": "alpha-fair", "alpha": 0, "of": "moving", "window_frames": 20, "unit_bps": 1}
+    linear = {"kind": "alpha", "alpha": 0, "of": "moving", "window_frames": 20, "unit_bps": 1}
     env = Shaped(CellVecEnv("TimeSharing", 3, seed=0, frames=6, utility=linear), Recipe(signal="lasting"))
     env.reset()
     rng, frame_s = np.random.default_rng(0), env.venv.scenario.cell.frame_s
