@@ -7,7 +7,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,cluster,minari]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev,cluster,minari]"
 	touch $@
 
 demo: install
