@@ -1,5 +1,6 @@
 """Runs units of work here, on local cores, or on a Dask cluster, and yields each as it finishes."""
 
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -65,6 +66,8 @@ def _in_pool(units: Sequence[Unit], jobs: int) -> Iterator[tuple[str, Outcome]]:
 
     if not units:
         return
+    # Loky takes a worker that has imported torch for a leak, and replaces it between units at no loss.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1)
     try:
         yield from pool(delayed(_keyed)(unit) for unit in units)
