@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from rrm_env.arrays import Array, Singles
 from rrm_env.cell.frame import POWER, REWARD
 from rrm_env.cell.metrics import episode_metrics
-from rrm_env.envs.batch import LEDGER_KEYS, Batch, seeds_of
+from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.single import BatchShell
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 
@@ -57,8 +57,7 @@ class CellVecEnv(BatchShell, VecEnv):
         rewards = totals[:, REWARD].clip(-_MOST_REWARD, _MOST_REWARD)
         self._returns += rewards
         columns = (*batch.simulator.ledger.copy().swapaxes(0, 1), totals[:, POWER].tolist())
-        keys = (*LEDGER_KEYS, "power_w")
-        infos = [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=False)]
+        infos = list(map(info_of, *columns))
         ended = np.full(self.num_envs, not batch.frames_left)
         if not batch.frames_left:
             metrics = episode_metrics(batch.simulator)

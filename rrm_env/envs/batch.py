@@ -17,8 +17,6 @@ from rrm_env.envs.observations import feature_codes, observation_space, observe,
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.streams import Streams
 
-LEDGER_KEYS = ("utility", "served_bits", "arrived_bits", "dropped_bits", "backlog_bits")
-
 
 class Batch:
     """A simulator with an action mode and an observation. `cells=None` is one cell with no cell axis.
@@ -134,6 +132,20 @@ class Batch:
             if not isinstance(reward, numbers.Real) or not np.isfinite(float(reward)):
                 raise ValueError(f"the reward function must return one finite number, not {reward!r}")
             totals[REWARD] = reward
+
+
+def info_of(
+    utility: Any, served: Any, arrived: Any, dropped: Any, backlog: Any, power_w: Any
+) -> dict[str, Any]:
+    """A step's `info`, from the rows of its ledger and the power spent."""
+    return {
+        "utility": utility,
+        "served_bits": served,
+        "arrived_bits": arrived,
+        "dropped_bits": dropped,
+        "backlog_bits": backlog,
+        "power_w": power_w,
+    }
 
 
 def seeds_of(seed: Any, cells: int) -> list[int | None]:

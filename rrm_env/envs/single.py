@@ -9,7 +9,7 @@ from rrm_env.arrays import Array, Bools, Singles
 from rrm_env.cell.frame import POWER, REWARD
 from rrm_env.cell.metrics import episode_metrics
 from rrm_env.cell.report import Report
-from rrm_env.envs.batch import Batch, seeds_of
+from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.features import feature_names
 from rrm_env.names import unknown
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -73,14 +73,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         batch = self._batch
         batch.step(action)
         ledger, totals = batch.simulator.ledger[0].copy(), batch.simulator.totals
-        info: dict[str, Any] = {
-            "utility": ledger[0],
-            "served_bits": ledger[1],
-            "arrived_bits": ledger[2],
-            "dropped_bits": ledger[3],
-            "backlog_bits": ledger[4],
-            "power_w": totals.item(POWER),
-        }
+        info = info_of(ledger[0], ledger[1], ledger[2], ledger[3], ledger[4], totals.item(POWER))
         if not batch.frames_left:
             info["metrics"] = {
                 name: values.item() for name, values in episode_metrics(batch.simulator).items()

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from rrm_env.arrays import Array, Bools, Floats, Singles
 from rrm_env.cell.frame import POWER, REWARD
 from rrm_env.cell.metrics import episode_metrics
-from rrm_env.envs.batch import LEDGER_KEYS, Batch, seeds_of
+from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.single import BatchShell, CellEnv
 from rrm_env.names import unknown
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -68,10 +68,8 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
             )
         batch.step(actions)
         totals = batch.simulator.totals
-        info: dict[str, Any] = dict(
-            zip(LEDGER_KEYS, batch.simulator.ledger.copy().swapaxes(0, 1), strict=True)
-        )
-        info["power_w"] = totals[:, POWER].copy()
+        rows = (*batch.simulator.ledger.copy().swapaxes(0, 1), totals[:, POWER].copy())
+        info = info_of(*rows)
         if not batch.frames_left:
             info["metrics"] = self._with_masks(episode_metrics(batch.simulator))
         ended = np.zeros(cells, bool) if batch.frames_left else self._everyone.copy()
