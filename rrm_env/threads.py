@@ -37,6 +37,17 @@ class Threads:
             return Call(kernel, *fixed, *per_cell)
         return functools.partial(self.run, functools.partial(_call_on_part, kernel, fixed, per_cell))
 
+    def chain(self, *tasks: Any) -> Task:
+        """Tasks of `bind` in turn. Each thread takes its cells through all, and so waits only once."""
+        if len(self._parts) == 1:
+            return functools.partial(_in_turn, tasks)
+        return functools.partial(self.run, functools.partial(_in_turn, [task.args[0] for task in tasks]))
+
+
+def _in_turn(works: Any, *part: slice) -> None:
+    for work in works:
+        work(*part)
+
 
 def _call_on_part(kernel: Callable[..., None], fixed: tuple[Any, ...], per_cell: Any, part: slice) -> None:
     kernel(*fixed, *_cut(per_cell, part))

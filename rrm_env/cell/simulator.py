@@ -1,5 +1,6 @@
 """A batch of cells that move through their episodes in step. It knows nothing of Gymnasium."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,13 +15,13 @@ from rrm_env.cell.queues import admit
 from rrm_env.cell.report import Report, View
 from rrm_env.cell.rules import ring_size, rules_of
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.threads import Threads
+from rrm_env.threads import Task, Threads
 from rrm_env.world.streams import Streams
 from rrm_env.world.world import World
 
 
 class Simulator:
-    """Fill `share` and `power`, by `accept` or directly, and call `step`.
+    """Fill `share` and `power`, by `accept` or directly, and call a `stepper`.
 
     It leaves the frame's results in `ledger` (cells, 5, K) and `totals` (cells, 2), which the next step
     overwrites.
@@ -91,12 +92,10 @@ class Simulator:
         """`accept` for whole subchannels, (cells, N), if they are plainly feasible; else nothing is taken."""
         return feasibility.accept_owners(self.rules.setup, self.cells, owner, watts, self.share, self.power)
 
-    def step(self) -> None:
-        """Run one frame, and move on to the next."""
-        self._transmit()
-        self.world.advance()
-        if self.world.eventful:
-            self._admit()
+    def stepper(self, before: Sequence[Task] = (), after: Sequence[Task] = ()) -> Task:
+        """A call that runs one frame and moves on to the next, between other tasks of `threads`."""
+        own = [self._transmit, self.world.show, *[self._admit] * self.world.eventful]
+        return functools.partial(_step, self.world, self.threads.chain(*before, *own, *after))
 
     def report(self, batched: bool) -> Report:
         """A snapshot of what the base station knows."""
@@ -110,6 +109,11 @@ class Simulator:
         """What the last frame carried out in one cell."""
         share = self.share[cell].copy()
         return Allocation(share, self.power[cell] * (share > 0) if self.power.size else None)
+
+
+def _step(world: World, frame: Task) -> None:
+    world.prepare()
+    frame()
 
 
 def _copy(records: Records) -> Records:

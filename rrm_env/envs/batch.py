@@ -40,10 +40,11 @@ class Batch:
         self._action_shape = self._action.shape[not self.batched :]
         self._choices = scenario.users if scenario.action == "assignment" else 0
         bind, rules, view = simulator.threads.bind, simulator.rules, simulator.view
-        self._decode = bind(decode, rules, (*view[:3], self._action, simulator.share, simulator.power))
+        decoding = bind(decode, rules, (*view[:3], self._action, simulator.share, simulator.power))
         scratch = np.zeros((self.cells, 3, scenario.users))
         self._observe = bind(observe, (*rules, feature_codes(scenario)), (*view, scratch, self.observations))
-        self._observed = observed
+        self._observed, after = observed, [self._observe] * observed
+        self._step, self._decode_and_step = simulator.stepper((), after), simulator.stepper([decoding], after)
         self._custom_reward = None if isinstance(scenario.reward, str) else scenario.reward
 
     def reset(self, seeds: Sequence[int | None]) -> None:
@@ -70,13 +71,11 @@ class Batch:
             )
         if isinstance(action, Allocation):
             self._accept(action)
+            self._step()
         else:
             self._take(action)
-            self._decode()
-        simulator.step()
+            self._decode_and_step()
         self.frames_left -= 1
-        if self._observed:
-            self._observe()
         if self._custom_reward is not None:
             self._apply_custom_reward()
 

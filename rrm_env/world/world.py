@@ -53,7 +53,7 @@ class World:
         self.frame, self._clock = 0, np.zeros(1, np.int64)
         reports = None if self._exact else (self._reported, self.reported)
         pairs = (self._snr, self.snr), reports, (self._mean, self.mean), (self._events, self.events)
-        self._show = self._threads.bind(_show, (self._clock,), pairs)
+        self.show = self._threads.bind(_show, (self._clock,), pairs)
 
     def reset(self, streams: Sequence[Streams]) -> None:
         """Start an episode in each cell, and show its frame 0."""
@@ -65,6 +65,11 @@ class World:
 
     def advance(self) -> None:
         """Show the next frame."""
+        self.prepare()
+        self.show()
+
+    def prepare(self) -> None:
+        """Have the next frame drawn. The present one stays in view until `show`."""
         self.frame = frame = self.frame + 1
         if frame % BLOCK == 0 and (self.eventful or not self._steady):
             self._plan()
@@ -72,7 +77,6 @@ class World:
             with one_blas_thread():
                 self._threads.run(self._draw)
         self._clock[0] = frame
-        self._show()
 
     def _start(self, cell: int, streams: Streams) -> None:
         channel = self._channels[cell]
