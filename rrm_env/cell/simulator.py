@@ -117,5 +117,5 @@ def _step(world: World, frame: Task) -> None:
 
 
 def _copy(records: Records) -> Records:
-    """Copy as bytes: NumPy copies a structured array field by field, which is many times slower."""
-    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
+    """`repeat` copies bytes, where `copy` would go field by field, which is many times slower."""
+    return records.repeat(1, axis=0)
