@@ -4,7 +4,7 @@ import math
 
 from rrm_env.arrays import Floats, Record, Records, Singles
 from rrm_env.cell.state import MAX_SCHEMES, QUALITY, SHANNON, TABLE
-from rrm_env.cell.vectors import log1p_all, scale
+from rrm_env.cell.vectors import log1p_all
 from rrm_env.jit import inline, leaf
 
 _LOG2_E = 1 / math.log(2)
@@ -30,9 +30,7 @@ def efficiency(setup: Record, snr: float, offset: float) -> float:
 def efficiencies(setup: Record, users: Records, snr: Floats) -> None:
     """Replace each user's received SNR by its `efficiency`."""
     if setup.link == SHANNON and setup.step == 0.0 and not setup.errors:
-        scale(snr, 1.0 / setup.gap)
-        log1p_all(snr)
-        scale(snr, _LOG2_E)
+        log1p_all(snr, 1.0 / setup.gap, _LOG2_E)
     else:
         for k in range(len(snr)):
             snr[k] = efficiency(setup, snr[k], users[k].offset)

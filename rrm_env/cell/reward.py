@@ -5,7 +5,7 @@ import math
 from rrm_env.arrays import Floats, Record, Records
 from rrm_env.cell import curves
 from rrm_env.cell.state import EQUIVALENT, GAIN, MAX_MIN, OF_MEAN, OF_ON_TIME, OF_RATE
-from rrm_env.cell.vectors import log1p_all, scale
+from rrm_env.cell.vectors import log1p_all
 from rrm_env.jit import inline, leaf
 
 
@@ -42,9 +42,7 @@ def credit_users(
 def _values(setup: Record, profiles: Records, tables: Floats, levels: Floats) -> None:
     """Replace each user's level by its utility."""
     if setup.one_log1p:
-        scale(levels, 1.0 / profiles[0].curve.scale)
-        log1p_all(levels)
-        scale(levels, profiles[0].curve.weight)
+        log1p_all(levels, 1.0 / profiles[0].curve.scale, profiles[0].curve.weight)
     else:
         for k in range(len(levels)):
             levels[k] = curves.value(profiles[k].curve, tables, levels[k])

@@ -86,13 +86,13 @@ def largest(values: Floats) -> int:
 
 
 @rough
-def log1p_all(values: Floats) -> None:
-    """Replace each x > -1 by ln(1 + x), to the last digit or two, without a call that would stop a vector.
+def log1p_all(values: Floats, inner: float, outer: float) -> None:
+    """Replace each value by outer * ln(1 + x), for x = inner * value > -1, to the last digit or two.
 
-    1 + x is 2^e m with m near 1, and ln m = 2 atanh(z) for z = (m - 1) / (m + 1).
+    A call would stop the vector. Here 1 + x is 2^e m with m near 1, and ln m = 2 atanh((m - 1) / (m + 1)).
     """
     for n in range(len(values)):
-        x = min(values[n], 1e300)
+        x = min(inner * values[n], 1e300)
         bits = int(np.float64(1.0 + x).view(np.int64))
         exponent = (bits - _ROOT_HALF_BITS) >> 52
         rest = float(np.int64(bits - (exponent << 52)).view(np.float64)) - 1.0
@@ -101,4 +101,4 @@ def log1p_all(values: Floats) -> None:
         s, s2 = z * z, z * z * z * z
         even = 2 + s2 * (2 / 5 + s2 * (2 / 9 + s2 * (2 / 13 + s2 * (2 / 17))))
         odd = 2 / 3 + s2 * (2 / 7 + s2 * (2 / 11 + s2 * (2 / 15 + s2 * (2 / 19))))
-        values[n] = float(np.int32(exponent)) * _LN_2 + z * (even + s * odd)
+        values[n] = outer * (float(np.int32(exponent)) * _LN_2 + z * (even + s * odd))

@@ -10,7 +10,7 @@ from rrm_env.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.cell import curves, state
 from rrm_env.cell.link import efficiencies
 from rrm_env.cell.report import Report, as_seen_in
-from rrm_env.cell.vectors import log1p_all, mean_of, peak_of, scale
+from rrm_env.cell.vectors import log1p_all, mean_of, peak_of
 from rrm_env.envs.features import FEATURES, GROUP, feature_names
 from rrm_env.jit import inline, leaf
 from rrm_env.scenario.scenario import Scenario
@@ -207,8 +207,7 @@ def _of_user(
 @inline
 def _logs(x: Floats, offset: float, factor: float) -> None:
     """x = factor * ln(x + offset), for an offset above 0."""
-    scale(x, 1.0 / offset)
-    log1p_all(x)
+    log1p_all(x, 1.0 / offset, 1.0)
     base = math.log(offset)
     for k in range(len(x)):
         x[k] = factor * (x[k] + base)
