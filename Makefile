@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test
+.PHONY: install demo test mypy pytest
 
 install: .venv/installed
 
@@ -17,6 +17,11 @@ demo: install
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(MAKE) --no-print-directory -j2 mypy pytest
+
+mypy: install
+	$(BIN)/mypy
+
+pytest: install
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
