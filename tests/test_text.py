@@ -55,7 +55,7 @@ def test_line_endings(saved):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(b"1\n"), "gzip"),
+        (gzip.compress(b"1\n", mtime=0), "gzip"),
         (bytes(range(256)), "binary|not .* text"),
         (bytes(64), "binary"),
         (TEXT.encode("utf-16")[:-1], "not utf-16 text"),
