@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from rrm_env.arrays import Floats, Ints
 
-_NOBODY = np.zeros(0, np.int64)
-
 
 class Owners(NamedTuple):
     owner: Ints
@@ -35,13 +33,13 @@ class Allocation:
         It is the same as the matrices, which it builds only if they are read, and is quicker to step.
         """
         held = np.asarray(owner)
-        whole = np.array(held, np.int64, order="C") if held.dtype.kind in "iu" and held.ndim else _NOBODY
-        if not whole.size or whole.view(np.uint64).max() >= users:  # unsigned, a negative index is huge
+        indices = held.dtype.kind in "iu" and held.ndim and held.size
+        if not (indices and 0 <= held.min() <= held.max() < users):
             raise ValueError(f"owner must hold a user from 0 to {users - 1} for each subchannel")
         power = None if watts is None else real_array(watts, "watts")
         if power is not None and power.shape != held.shape:
             raise ValueError(f"watts has shape {power.shape}, but owner has shape {held.shape}")
-        return of_owners(Owners(whole, power, users))
+        return of_owners(Owners(np.array(held, np.int64, order="C"), power, users))
 
     @property
     def share(self) -> Floats:

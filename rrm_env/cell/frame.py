@@ -53,7 +53,7 @@ def transmit(
 @inline
 def _charge(setup: Record, cell: Record, users: Records, share: Floats, power: Floats, time: Floats) -> float:
     """Fill `time`, take the frame's power from the credits, and return that power."""
-    if share.shape[1] == 1:
+    if share.shape[1] == 1:  # outside the loop, where the test is measurably cheaper
         for k in range(len(time)):
             time[k] = share[k, 0]
     else:

@@ -92,7 +92,7 @@ class Simulator:
         """`accept` for whole subchannels, (cells, N), if they are plainly feasible; else nothing is taken."""
         return feasibility.accept_owners(self.rules.setup, self.cells, owner, watts, self.share, self.power)
 
-    def stepper(self, before: Sequence[Task] = (), after: Sequence[Task] = ()) -> Task:
+    def stepper(self, before: Sequence[Task], after: Sequence[Task]) -> Task:
         """A call that runs one frame and moves on to the next, between other tasks of `threads`."""
         own = [self._transmit, self.world.show, *[self._admit] * self.world.eventful]
         return functools.partial(_step, self.world, self.threads.chain(*before, *own, *after))

@@ -64,10 +64,9 @@ class Batch:
 
     def step(self, action: Any) -> None:
         """Run one frame. A bad action raises before anything has changed."""
-        simulator = self.simulator
         if not self.frames_left:
             raise ResetNeeded(
-                "the episode is over; call reset()" if simulator.streams else "call reset() first"
+                "the episode is over; call reset()" if self.simulator.streams else "call reset() first"
             )
         if isinstance(action, Allocation):
             self._accept(action)
