@@ -13,8 +13,9 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/rrm train TimeSharing --steps 200000 --out runs/demo $(if $(wildcard runs/demo/agent.json),--resume)
-	$(BIN)/rrm bench TimeSharing -p runs/demo -p ts -p round-robin -p pf -p max-rate -p random
+	$(BIN)/rrm train Deadline --steps 500000 --with validation_episodes=16 --out runs/demo-deadline \
+		$(if $(wildcard runs/demo-deadline/agent.json),--resume)
+	$(BIN)/rrm bench Deadline -p runs/demo-deadline -p slack -p gradient -p mlwdf -p pf -p round-robin -p random --no-bound
 
 test: install
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from rrm_env.agents.models import Greedy
+from rrm_env.agents.networks import LARGEST_PART
 from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipe import Imitation
 from rrm_env.baselines.policy import Policy
@@ -88,7 +89,7 @@ def _loss(scenario: Scenario, output: Tensor, actions: Tensor, backlogged: Tenso
         size = parts.clamp(min=0).sum(dim=1, keepdim=True) + 1e-3
         error = (parts / size - wanted / (wanted.sum(dim=1, keepdim=True) + 1e-9)) * scenario.users / 2
         counted = counted * backlogged.any(dim=1, keepdim=True)
-        drift = (parts.max(dim=1).values - 0.7).square().mean() + 100 * (parts - 1).clamp(
+        drift = (parts.max(dim=1).values - LARGEST_PART).square().mean() + 100 * (parts - 1).clamp(
             min=0
         ).square().mean()
     else:

@@ -1,5 +1,6 @@
 """What an agent sees and does: all that must match between its training and its use."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -22,6 +23,7 @@ class Interface(Section):
     subchannels: Annotated[int, Field(ge=1)]
     own_features: tuple[str, ...] = ()  # those of `features` that are the user's functions
     absent_users: bool = False  # whether `randomize` can leave UE slots empty
+    feature_changes: tuple[str, ...] = ()  # to the default features: "name" adds one, and "-name" removes it
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Interface":
@@ -38,6 +40,14 @@ class Interface(Section):
             absent_users=bool(scenario.randomize and scenario.randomize.users),
         )
 
+    @classmethod
+    def changing(cls, scenario: Scenario, feature_changes: Sequence[str]) -> "Interface":
+        """With changes to the default features. A scenario that lists its own features keeps them."""
+        if scenario.features is not None or not feature_changes:
+            return cls.of(scenario)
+        changed = cls.of(scenario).model_copy(update={"feature_changes": tuple(feature_changes)})
+        return changed.model_copy(update={"features": feature_names(changed.imposed_on(scenario))})
+
     def imposed_on(self, scenario: Scenario) -> Scenario:
         """The scenario seen and driven as in training. The cell itself stays as it is."""
         settings = self.model_dump(include={"observation", "action", "weight_range"})
@@ -49,7 +59,15 @@ class Interface(Section):
                 f"features=[{missing[0]}], or --set 'features=[\"mine.py:{missing[0]}\"]'"
             )
         features = tuple(given[name] if name in self.own_features else name for name in self.features)
-        return scenario.model_copy(update=settings | {"features": features if self.chosen_features else None})
+        if self.chosen_features:
+            return scenario.model_copy(update=settings | {"features": features})
+        plain = scenario.model_copy(update=settings | {"features": None})
+        if not self.feature_changes:
+            return plain
+        changed = {name.removeprefix("-") for name in self.feature_changes}
+        kept = [name for name in feature_names(plain) if name not in changed]
+        added = [name for name in dict.fromkeys(self.feature_changes) if not name.startswith("-")]
+        return plain.model_copy(update={"features": (*kept, *added)})
 
     def misfit(self, scenario: Scenario, any_size: bool) -> str | None:
         """What differs in a scenario, or None. With `any_size` the numbers of users and subchannels may."""

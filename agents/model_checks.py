@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from rrm_env.agents.per_user.view import UserView
 from rrm_env.baselines.access import scenario_of
 from rrm_env.envs.observations import meaning_of_spaces
 from rrm_env.scenario.scenario import Scenario
@@ -100,6 +101,9 @@ def lost_its_normalizer(model: Any) -> bool:
     if getattr(model, "_last_original_obs", None) is None or model.get_vec_normalize_env() is not None:
         return False
     seen, space = model._last_obs, model.observation_space
+    if seen is not None and (view := UserView.of_model(model)):  # whose space holds normalised values too
+        changed = view.changed_by_wrapper(seen)
+        return not hasattr(model, "replay_buffer") if changed is None else changed
     if seen is None and hasattr(model, "replay_buffer"):
         warnings.warn(
             "a model loaded with env= no longer shows whether it was trained under VecNormalize; if it was, "

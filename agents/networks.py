@@ -9,6 +9,8 @@ from rrm_env.agents.interface import Interface
 from rrm_env.agents.recipe import Network
 
 _MASKED_LOGIT = -30.0
+_GATE_SLOPE = 4.0
+LARGEST_PART = 0.7  # of the `shares` action's range, which leaves room for exploration noise
 
 
 class Rows(NamedTuple):
@@ -56,7 +58,7 @@ class Reader(nn.Module):
         rows = observations.reshape(len(observations), -1, count + self._subchannels * self._full)
         features, ones = rows[..., :count], torch.ones_like(rows[..., :1])
         # The row of an empty UE slot is all zeros.
-        present = (features != 0).any(dim=-1, keepdim=True).float() if self._absent_users else ones
+        present = features.abs().sum(dim=-1, keepdim=True).sign() if self._absent_users else ones
         active = self._column(rows, "active", present)
         backlogged = self._column(rows, "backlogged", active)
         if self._ranked:  # the sums over the users whose first feature, the rate, is at least as high
@@ -77,15 +79,20 @@ class Body(nn.Module):
         width = network.width
         self.embed = nn.Linear(inputs, width)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(network.rounds))
-        self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(network.rounds))
+        pooled_rounds = range(network.rounds if network.pooling else 0)
+        self.others = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in pooled_rounds)
         self.finish = nn.Linear(width, width)
 
     def forward(self, features: Tensor, active: Tensor) -> Tensor:
-        users = torch.relu(self.embed(features))
-        for index, (own, others) in enumerate(zip(self.own, self.others, strict=True)):
-            mixed = torch.relu(own(users) + others(pool(users, active))[:, None])
-            users = users + mixed if index else mixed
-        return torch.relu(self.finish(users))
+        by_user = (*features.shape[:2], -1)
+        users = torch.relu_(self.embed(features.flatten(0, 1)))  # a plain matrix is the fastest input
+        for index, own in enumerate(self.own):
+            mixed = own(users)
+            if self.others:
+                pooled = self.others[index](pool(users.view(by_user), active))
+                mixed = (mixed.view(by_user) + pooled[:, None]).flatten(0, 1)
+            users = users + torch.relu_(mixed) if index else torch.relu_(mixed)
+        return torch.relu_(self.finish(users)).view(by_user)
 
 
 def pool(users: Tensor, active: Tensor) -> Tensor:
@@ -107,20 +114,57 @@ class Actor(nn.Module):
         if self._per_subchannel:
             self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)
         self.head = nn.Linear(16 if self._per_subchannel else network.width, 1 + interface.sets_power)
+        self._output_scale = network.output_scale
+        self._need_column = _need_column(interface) if network.admission else None
         with torch.no_grad():
             self.head.weight *= 0.01
             self.head.bias.zero_()
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows = self.reader(observations)
+        return self.of_rows(self.reader(observations), observations)
+
+    def of_rows(self, rows: Rows, observations: Tensor) -> Tensor:
+        """`forward`, for a caller that has the rows already."""
         users = self.body(rows.features, rows.active)
+        if self._need_column is not None:
+            need = observations.reshape(*users.shape[:2], -1)[..., self._need_column]
+            return _admit(self._output(users)[..., 0], need, rows.backlogged[..., 0])
         if not self._per_subchannel:
             lowest = _MASKED_LOGIT if self._mode == "user" else -1.0
-            return torch.where(rows.backlogged > 0, self.head(users), lowest)[..., 0]
-        links = self.head(torch.relu(self.user_part(users)[:, :, None] + self.link_part(_link_inputs(rows))))
+            return torch.where(rows.backlogged > 0, self._output(users), lowest)[..., 0]
+        links = self._output(
+            torch.relu(self.user_part(users)[:, :, None] + self.link_part(_link_inputs(rows)))
+        )
         if self._mode == "assignment":  # subchannel by subchannel
             return torch.where(rows.backlogged > 0, links[..., 0], _MASKED_LOGIT).transpose(1, 2).flatten(1)
         return torch.where(rows.backlogged[..., None] > 0, links, -1.0).permute(0, 3, 1, 2).flatten(1)
+
+    def _output(self, hidden: Tensor) -> Tensor:
+        output: Tensor = self.head(hidden)
+        return output if self._output_scale == 1 else output * self._output_scale
+
+
+def _need_column(interface: Interface) -> int:
+    if interface.action != "shares" or "need" not in interface.features:
+        raise ValueError("network.admission needs action='shares' and the feature need")
+    return interface.features.index("need")
+
+
+def _admit(outputs: Tensor, need: Tensor, backlogged: Tensor) -> Tensor:
+    """The `shares` action under admission control.
+
+    Users with a need and a positive output get that need, highest output first, while the frame has room. The
+    other users divide the rest by their outputs. The gradient treats the admission as a sigmoid.
+    """
+    elastic, soft = (need == 0) * backlogged, torch.sigmoid(_GATE_SLOPE * outputs)
+    need = need * backlogged * (need < 1)  # the feature is 1 for any need that the frame cannot meet
+    ahead = (outputs[:, None, :] >= outputs[:, :, None]).float()
+    admitted = (outputs > 0) & ((ahead @ need[..., None])[..., 0] <= 1)
+    reserved = need * (admitted.float() + (soft - soft.detach()))
+    parts = elastic * torch.nn.functional.softplus(outputs + 1, beta=20)
+    left = (1 - reserved.sum(dim=1, keepdim=True)).clamp(min=0)
+    shares = reserved + left * parts / (parts.sum(dim=1, keepdim=True) + 1e-9)
+    return 2 * LARGEST_PART * shares / (shares.amax(dim=1, keepdim=True).detach() + 1e-9) - 1
 
 
 def _link_inputs(rows: Rows) -> Tensor:
@@ -153,3 +197,18 @@ class Critic(nn.Module):
         value: Tensor = (self.user_term(users) * rows.active).sum(dim=1) / features.shape[1] ** 0.5
         value += self.cell_term(pool(users, rows.active))
         return value
+
+
+class UserCritic(nn.Module):
+    """From the rows of an observation to the value of each user's own rewards, (batch, K)."""
+
+    def __init__(self, inputs: int, network: Network) -> None:
+        super().__init__()
+        self.body, self.head = Body(inputs, network), nn.Linear(network.width, 1)
+        with torch.no_grad():
+            self.head.weight *= 0.01
+            self.head.bias.zero_()
+
+    def forward(self, rows: Rows) -> Tensor:
+        values: Tensor = self.head(self.body(rows.features, rows.active)) * rows.active
+        return values[..., 0]

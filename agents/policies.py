@@ -18,7 +18,7 @@ from rrm_env.baselines.access import scenario_of
 
 
 def policy_kwargs(env: Any, **network: Any) -> dict[str, Any]:
-    """The `policy_kwargs` of `SharedPolicy` and `SharedSACPolicy`. Keywords: width, rounds, ranked."""
+    """The `policy_kwargs` of `SharedPolicy` and `SharedSACPolicy`. Keywords: a recipe's `network`."""
     return {
         "interface": Interface.of(scenario_of(env)).model_dump(),
         "network": Network(**network).model_dump(),

@@ -82,7 +82,7 @@ class Predictor:
         """Whether the model needs action masks, as MaskablePPO does."""
         return "action_masks" in self._keywords
 
-    def __call__(self, observations: Any, first: bool, masks: Callable[[], Array]) -> Any:
+    def __call__(self, observations: Any, first: bool, masks: Callable[[], Array] | None) -> Any:
         """The actions for observations with a leading cell axis. `first` marks an episode's start."""
         if self.normalizer is not None:
             observations = self.normalizer(observations)
@@ -93,7 +93,7 @@ class Predictor:
             "deterministic": True,
             "state": None if first else self._state,
             "episode_start": np.full(cells, first),
-            "action_masks": masks() if self.takes_masks else None,
+            "action_masks": masks() if masks and self.takes_masks else None,
         }
         result = self.model.predict(
             observations, **{key: offered[key] for key in offered.keys() & self._keywords}

@@ -1,25 +1,23 @@
 """How an agent is trained. The built-in recipes are in `configs/recipes/`."""
 
-import os
-import tomllib
-from collections.abc import Mapping
-from importlib import resources
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field, field_validator
 
-from rrm_env.envs.actions import action_mode
-from rrm_env.scenario.overrides import merge
+from rrm_env.envs.features import FEATURES
+from rrm_env.names import unknown
+from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.radio import ordered
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.section import Section, explain, key
-from rrm_env.text import read_text
+from rrm_env.scenario.section import Section, key
+from rrm_env.scenario.users import MAX_USERS
 
 FORMAT = 1
-_LINKS_PER_BATCH = 400_000  # cells x users x subchannels, where a recipe leaves `cells` open
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Factor = Annotated[float, Field(ge=0.01, le=10)]
 
 
 class Network(Section):
@@ -31,6 +29,12 @@ class Network(Section):
     width: int = key("The units in a layer. The MLP has two layers of twice this.", 32, ge=1, le=1024)
     rounds: int = key("The rounds of pooling over the users.", 1, ge=1, le=8)
     ranked: bool = key("Also give each user the sum of the features of those with a better rate.", False)
+    pooling: bool = key("Whether the rounds mix in the other users. If not, each row stands alone.", True)
+    output_scale: Rate = key("A factor on the last layer's output, which slows its learning.", 1.0)
+    admission: bool = key(
+        "Under 'shares', a user with a required rate gets exactly that or nothing, and the others the rest.",
+        False,
+    )
 
 
 class Imitation(Section):
@@ -55,6 +59,26 @@ class Evolution(Section):
     step: float = key("The step as a part of the noise. It falls linearly to 0.", 0.5, gt=0, le=10)
 
 
+class Variation(Section):
+    """Domain randomisation of the training episodes. Validation uses the scenario as it is."""
+
+    users: tuple[Factor, Factor] = key("The range of a factor on the number of users.", (1.0, 1.0))
+    load: tuple[Factor, Factor] = key("The range of a factor on all arrival rates.", (1.0, 1.0))
+
+    @field_validator("users", "load")
+    @classmethod
+    def _ordered(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        return ordered(ends)
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """The scenario to train on. One that has its own `randomize` keeps that."""
+        if scenario.randomize is not None or self == Variation():
+            return scenario
+        users = [min(max(round(scenario.users * factor), 1), MAX_USERS) for factor in self.users]
+        more = {"users": users[1]} if users[1] > scenario.users else {}
+        return load_scenario(scenario, **more, randomize={"users": users, "load": self.load})
+
+
 class Recipe(Section):
     """Every setting of a training run."""
 
@@ -65,17 +89,22 @@ class Recipe(Section):
     network: Network = key("The network's shape.", factory=Network)
     imitation: Imitation = key("The stage before RL.", factory=Imitation)
     evolution: Evolution = key("The stage after RL.", factory=Evolution)
+    randomize: Variation = key("What varies between training episodes.", factory=Variation)
+    features: tuple[str, ...] = key(
+        "Built-in features to add, or after a minus sign to remove, unless the scenario lists its own.", ()
+    )
 
     cells: Count | None = key(
         "The cells stepped together. None is 128 for PPO and 16 for SAC, or fewer if large.", None
     )
-    signal: Literal["reward", "gain", "lasting"] = key(
+    signal: Literal["reward", "gain", "lasting", "priced"] = key(
         "The shaped reward that RL learns from; see `shaping.py`.", "reward"
     )
     gamma: Fraction = key("The discount factor.", 0.95)
     learning_rate: Rate = key("At the start. It falls linearly to 0.", 1e-3)
     batch: int = key("The frames in a minibatch.", 512, ge=2, le=10**7)
     log_std: float = key("ln of the action noise's standard deviation, at the start.", -1.0, ge=-10, le=2)
+    final_log_std: float | None = key("PPO: the same at the end. None learns it.", None, ge=-10, le=2)
     warm_up: Fraction = key("The part of the steps in which only the critic learns.", 0.0)
 
     rollout: int = key("PPO: the frames of each cell between updates.", 32, ge=2, le=10**6)
@@ -90,45 +119,9 @@ class Recipe(Section):
     validations: Count = key("The checkpoints during RL, and again during evolution.", 20)
     validation_episodes: int = key("The episodes on which checkpoints are ranked.", 32, ge=1, le=4096)
 
-
-def load_recipe(
-    scenario: Scenario, path: str | os.PathLike[str] | None, changes: Mapping[str, Any]
-) -> Recipe:
-    """A recipe file, or else the scenario's built-in recipe, with changes.
-
-    The tables `after_imitation` and `sac` hold what differs in those cases.
-    """
-    if path is None:
-        files = resources.files("rrm_env.configs").joinpath("recipes").iterdir()
-        found = [file for file in files if file.name == f"{scenario.name}.toml"]
-        text, label = found[0].read_text(encoding="utf-8") if found else "", "recipe"
-    else:
-        text, label = read_text(path, max_bytes=1_000_000), os.fspath(path)
-    try:
-        data = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{label} is not valid TOML: {error}") from None
-    after, sac, asked = data.pop("after_imitation", {}), data.pop("sac", {}), merge(data, changes)
-    if not isinstance(after, dict) or not isinstance(sac, dict):
-        raise ValueError(f"{label}: after_imitation and sac must be tables")
-    if path is None and "steps" in changes:  # whoever asks for so many steps expects no more training
-        after = merge(after, {"evolution": {"generations": 0}})
-    if asked.get("imitate") is not None:
-        data = merge(data, {"warm_up": 0.05, "log_std": -2.0, **after} if path is None else after)
-    if asked.get("algo") == "sac":
-        data = merge(data, {"batch": 128, "steps": 100_000, **sac} if path is None else sac)
-    try:
-        recipe = Recipe.model_validate(merge(data, changes))
-    except ValidationError as error:
-        raise ValueError(f"{label}: {explain(error)}") from None
-    if recipe.algo == "sac" and action_mode(scenario).choices:
-        raise ValueError(f"SAC needs a continuous action; train action='{scenario.action}' with PPO")
-    if recipe.steps == 0 and recipe.imitate is None and not recipe.evolution.generations:
-        raise ValueError("with steps = 0 and no baseline to imitate, there is nothing to train")
-    fitting = max(_LINKS_PER_BATCH // (scenario.users * scenario.cell.subchannels), 1)
-    return recipe.model_copy(
-        update={
-            "cells": recipe.cells or min(16 if recipe.algo == "sac" else 128, fitting),
-            "imitate": scenario.reference if recipe.imitate == "reference" else recipe.imitate,
-        }
-    )
+    @field_validator("features")
+    @classmethod
+    def _built_in(cls, changes: tuple[str, ...]) -> tuple[str, ...]:
+        for name in {one.removeprefix("-") for one in changes} - FEATURES.keys():
+            raise ValueError(unknown("feature", name, FEATURES))
+        return changes

@@ -9,6 +9,7 @@ from stable_baselines3.common.logger import Logger
 
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.networks import Reader
+from rrm_env.agents.per_user.ppo import PerUserBuffer, PerUserPolicy, PricedCells
 from rrm_env.agents.policies import actor_parameters, policy_for
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.shaping import RewardScale, Shaped
@@ -27,12 +28,15 @@ class Learner:
         # Gains add up to the last frame's utility alone, which every frame's penalty would outweigh.
         plain_sum = scenario.reward == "sum" and scenario.penalty is None
         reward = {"reward": "gain"} if recipe.signal == "gain" and plain_sum else {}
-        self._cells = CellVecEnv(scenario.model_copy(update=reward), recipe.cells)
-        self.env = Shaped(self._cells, recipe)
-        policy, keywords = policy_for(recipe.algo, recipe.network, Interface.of(scenario))
+        priced, interface = recipe.signal == "priced", Interface.of(scenario)
+        self._cells = (PricedCells if priced else CellVecEnv)(
+            scenario.model_copy(update=reward), recipe.cells
+        )
+        self.shaped = None if priced else Shaped(self._cells, recipe)
+        policy, keywords = policy_for(recipe.algo, recipe.network, interface)
         common: dict[str, Any] = {
             "policy": policy,
-            "env": self.env,
+            "env": self.shaped or self._cells,
             "policy_kwargs": {**keywords, "log_std_init": recipe.log_std},
             "learning_rate": self._learning_rate,
             "gamma": recipe.gamma,
@@ -51,7 +55,14 @@ class Learner:
             )
         else:
             self.stride = recipe.cells * recipe.rollout
-            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-8 if priced else 1e-5, "fused": True}
+            if priced:
+                common |= {
+                    "policy": PerUserPolicy,
+                    "rollout_buffer_class": PerUserBuffer,
+                    "rollout_buffer_kwargs": {"interface": interface},
+                    "normalize_advantage": False,
+                }
             self.model = PPO(
                 n_steps=recipe.rollout,
                 batch_size=max(
@@ -73,22 +84,29 @@ class Learner:
             if isinstance(module, Reader):
                 module.calibrate(observations)
 
-    def calibrate_reward(self) -> None:
-        """Fix the reward's scale from the present policy, with its noise. Medians ignore rare jumps."""
+    def calibrate_reward(self) -> RewardScale | None:
+        """Fix the reward's scale from the present policy, with its noise. Medians ignore rare jumps.
+
+        Per-user rewards have a fixed scale, and give None.
+        """
+        if self.shaped is None:
+            return None
         self._cells.seed(self._first_seed)
-        observations, rewards = self.env.reset(), []
+        observations, rewards = self.shaped.reset(), []
         for _ in range(min(self._cells.scenario.frames, 100)):
-            step: Any = self.env.step(self.model.predict(observations)[0])
+            step: Any = self.shaped.step(self.model.predict(observations)[0])
             observations = step[0]
-            rewards.append(self.env.unscaled)
+            rewards.append(self.shaped.unscaled)
         low, centre, high = np.quantile(rewards, [0.05, 0.5, 0.95])
-        self.env.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(rewards) or 1.0))
+        self.shaped.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(rewards) or 1.0))
+        return self.shaped.scale
 
     def learn(self) -> None:
         """One rollout and update of PPO, or a like amount of SAC."""
         if not self._started:
             self._cells.seed(self._first_seed)
         steps = self.stride if self._recipe.algo == "ppo" else 16 * self.stride
+        self._set_noise()
         self.model.learn(steps, reset_num_timesteps=not self._started, log_interval=None)
         self._started, self.steps = True, self.steps + steps
 
@@ -100,6 +118,13 @@ class Learner:
             if self._recipe.algo == "ppo"
             else [policy.actor.optimizer, policy.critic.optimizer]
         )
+
+    def _set_noise(self) -> None:
+        """With `final_log_std`, PPO's deviation falls in a straight line, and is not learned."""
+        recipe, log_std = self._recipe, getattr(self.model.policy, "log_std", None)
+        if recipe.final_log_std is not None and log_std is not None:
+            ends = np.exp([recipe.log_std, recipe.final_log_std])
+            log_std.requires_grad_(False).fill_(np.log(np.interp(self.steps, [0, recipe.steps], ends)))
 
     def _hold_actor(self, *_: Any) -> None:
         """While the critic warms up, its advantages are noise that would destroy a clone."""

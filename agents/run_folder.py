@@ -114,7 +114,9 @@ def restore(learner: Learner, progress: Progress, arrays: dict[str, Any]) -> Non
             number, _, key = name.partition("/")
             moments.setdefault(int(number), {})[key] = tensor
         optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
-    learner.steps, learner.env.scale = progress.steps, RewardScale(*progress.scale or ())
+    learner.steps = progress.steps
+    if learner.shaped is not None:
+        learner.shaped.scale = RewardScale(*progress.scale or ())
 
 
 def draw_curve(folder: Path, title: str, progress: Progress) -> None:

@@ -6,6 +6,8 @@ late. Where the reward is the sum of the utilities, a recipe can bring that effe
 - `gain` is the reward's change since the last frame. It suits a mean since the start.
 - `lasting` adds, for each user with a moving average, the change of its utility times the frames for which
   the average remembers. Over an episode the changes cancel but for the last frame's.
+- `priced` gives each user its own part of `lasting`, less the price of the resources that it took.
+  It is in `rrm_env.agents.per_user`.
 """
 
 import math
@@ -17,6 +19,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.vec_env import CellVecEnv
+from rrm_env.envs.priced_batch import memory_frames
 from rrm_env.numerics.arrays import Floats
 
 _MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a rare jump does not swamp the rest
@@ -37,14 +40,7 @@ class Shaped(VecEnvWrapper):
         self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(recipe.gamma, 0.999) ** 2)
         self.unscaled = np.zeros(env.num_envs)  # the last step's signal
         lasting = recipe.signal == "lasting" and env.scenario.reward == "sum"
-        self._memory = np.array(
-            [
-                group.utility.window_frames - 1
-                if lasting and group.utility.of in ("moving", "on-time")
-                else 0
-                for group in env.scenario.members
-            ]
-        )
+        self._memory = memory_frames(env.scenario) * lasting
         self._potential: Floats | None = None
 
     def reset(self) -> VecEnvObs:

@@ -21,7 +21,8 @@ from rrm_env.agents.evolution import evolve
 from rrm_env.agents.imitation import imitate as run_imitation
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.models import Greedy
-from rrm_env.agents.recipe import Recipe, load_recipe
+from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.recipe_loader import load_recipe
 from rrm_env.agents.reinforcement import Learner
 from rrm_env.agents.run_folder import Point
 from rrm_env.agents.saved import CARD, Agent, Card, load_agent, read_card
@@ -83,17 +84,19 @@ class _Run:
     def __init__(
         self, folder: Path, scenario: Scenario, recipe: Recipe, card: Card, tell: OnProgress | None
     ) -> None:
-        self._folder, self._scenario, self._recipe, self._tell = folder, scenario, recipe, tell
-        self._expert = baselines.make(recipe.imitate, scenario) if recipe.imitate else None
+        self._folder, self._recipe, self._tell = folder, recipe, tell
+        self._scenario = card.interface.imposed_on(scenario)  # as the agent sees it; validation uses this
+        self._varied = recipe.randomize.applied_to(self._scenario)  # and training this
+        self._expert = baselines.make(recipe.imitate, self._varied) if recipe.imitate else None
         self._progress, arrays = run_folder.read_checkpoint(folder)
         self._progress.restarts += bool(arrays)
         # Each restart and each stage plays episodes of its own.
         self._first_seeds = [
             seeds.for_training(card.seed, 3 * self._progress.restarts + stage) for stage in range(3)
         ]
-        self._logger, self._validation = Logger(None, []), Batch(scenario, recipe.validation_episodes)
+        self._logger, self._validation = Logger(None, []), Batch(self._scenario, recipe.validation_episodes)
         noise_seed = (card.seed + 7919 * self._progress.restarts) % 2**32
-        self._learner = Learner(scenario, recipe, noise_seed, self._first_seeds[1], self._logger)
+        self._learner = Learner(self._varied, recipe, noise_seed, self._first_seeds[1], self._logger)
         if arrays:
             run_folder.restore(self._learner, self._progress, arrays)
         folder.mkdir(parents=True, exist_ok=True)
@@ -124,7 +127,7 @@ class _Run:
         progress, settings, policy = self._progress, self._recipe.imitation, self._learner.model.policy
         if self._expert and progress.rounds < settings.rounds:
             for frames in run_imitation(
-                policy, self._expert, self._scenario, settings, self._first_seeds[0], progress.rounds
+                policy, self._expert, self._varied, settings, self._first_seeds[0], progress.rounds
             ):
                 progress.rounds, progress.labelled = progress.rounds + 1, progress.labelled + frames
                 yield "imitation"
@@ -132,8 +135,7 @@ class _Run:
     def _reinforce(self) -> Iterator[str]:
         progress, recipe, learner = self._progress, self._recipe, self._learner
         if learner.steps < recipe.steps and progress.scale is None:
-            learner.calibrate_reward()
-            progress.scale = learner.env.scale
+            progress.scale = learner.calibrate_reward()
         while learner.steps < recipe.steps:
             due = min(learner.steps + recipe.steps / recipe.validations, recipe.steps)
             while learner.steps < due and not self._overdue():
@@ -147,7 +149,7 @@ class _Run:
         if progress.generations >= settings.generations:
             return
         stride = math.ceil(settings.generations / self._recipe.validations)
-        for frames in evolve(policy, self._scenario, settings, self._first_seeds[2], progress.generations):
+        for frames in evolve(policy, self._varied, settings, self._first_seeds[2], progress.generations):
             progress.generations, progress.evolved = progress.generations + 1, progress.evolved + frames
             self._report()
             if (settings.generations - progress.generations) % stride == 0 or self._overdue():
@@ -216,7 +218,7 @@ def _card(scenario: Scenario, recipe: Recipe, seed: int, command: str | None) ->
         scenario=scenario.name,
         algo=recipe.algo,
         network=recipe.network,
-        interface=Interface.of(scenario),
+        interface=Interface.changing(scenario, recipe.features),
         seed=seed,
         family=hashlib.sha256(settings.encode()).hexdigest()[:16],
         command=command or f"rrm train {run_folder.SCENARIO} --recipe {run_folder.RECIPE} --seed {seed}",

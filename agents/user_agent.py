@@ -3,12 +3,14 @@
 import copy
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rrm_env.agents import model_checks
 from rrm_env.agents.model_files import load_model
+from rrm_env.agents.per_user.view import PerUserScheduler, UserView
 from rrm_env.agents.predictor import Predictor
 from rrm_env.baselines.access import scenario_of
 from rrm_env.baselines.bases.acting import ActingPolicy
@@ -49,6 +51,9 @@ class Agent:
             raise ValueError(f"model must have predict(), or be a function or a .zip, not {model!r:.60}")
         if wrap is not None and not callable(wrap):
             raise ValueError(f"wrap must be a function that takes the environment, not {wrap!r:.60}")
+        self._user_view = UserView.of_model(model)
+        if wrap is not None and self._user_view is not None:
+            raise ValueError("a model from make_training_env acts for single users, so it takes no wrap=")
         if wrap is None:
             model_checks.check_unwrapped(model)
         self.wrap, self.trained_on = wrap, model_checks.seeds_of_training(model)
@@ -63,6 +68,8 @@ class Agent:
                 "an Agent with wrap= acts only through its wrappers, so only bench and rollout take it"
             )
         scenario = scenario_of(env)
+        if self._user_view is not None:
+            return self._for_each_user(scenario, self._user_view)
         policy = ModelPolicy(scenario, self.predictor())
         self.check(scenario, policy.observer.space, policy.mode.space)
         if self._predictor.takes_masks:
@@ -88,6 +95,16 @@ class Agent:
                 predictor.normalizer.freeze_into(normalizing, replace=self._given_normalizer)
             predictor.normalizer = None
         return predictor
+
+    def _for_each_user(self, scenario: Scenario, view: UserView) -> Policy:
+        """A model that was trained on `make_training_env`."""
+        predictor = self.predictor()
+        if predictor.takes_masks or predictor.model.observation_space.shape != view.centre.shape:
+            raise ValueError(
+                "a model from make_training_env can have no masks, and no wrapper but VecNormalize"
+            )
+        model_checks.check_normalizer(self._lacks_normalizer)
+        return PerUserScheduler(scenario, view, partial(predictor, masks=None))
 
 
 class ModelPolicy(ActingPolicy):

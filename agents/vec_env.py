@@ -4,7 +4,7 @@ import inspect
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -33,6 +33,7 @@ class CellVecEnv(BatchShell, VecEnv):
 
     render_mode: str | None = None
     trains_on_training_seeds = True  # which tells `bench` that a model's seed has not leaked
+    _batch_class: ClassVar[type[Batch]] = Batch
 
     def __init__(
         self,
@@ -45,7 +46,7 @@ class CellVecEnv(BatchShell, VecEnv):
         **overrides: Any,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = batch = Batch(load_scenario(scenario, **overrides), num_envs, threads)
+        self._batch = batch = self._batch_class(load_scenario(scenario, **overrides), num_envs, threads)
         self.num_envs = num_envs
         super().__init__(num_envs, batch.observation_space, batch.action_space)
         self.metadata = {**CellEnv.metadata, **self.metadata}

@@ -1,5 +1,6 @@
 """`rrm train`."""
 
+import csv
 import shlex
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_option
 from rrm_env.scenario.overrides import Data, parse
 from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.run import EPISODES
+
+_MOST_ROWS = 10  # of the learning curve that the command prints
 
 
 @scenario_options
@@ -65,5 +68,17 @@ def command(
     except KeyboardInterrupt:
         note(f"interrupted; {out} holds the last checkpoint, and the same command with --resume continues")
         raise typer.Exit(130) from None
+    _show_curve(out)
     compare = bench_command([scenario], [str(out), opened.reference], range(EPISODES), {}, overrides)
     note(f"saved in {out}" + (f"; compare it with: {compare}" if compare else ""))
+
+
+def _show_curve(folder: Path) -> None:
+    """Evenly spaced rows of the learning curve, with its first and its last."""
+    rows = list(csv.DictReader((folder / "curve.csv").read_text(encoding="utf-8").splitlines()))
+    note(f"validation reward per frame; the reference earns {float(rows[0]['expert_reward']):.4g}")
+    for index in sorted({round(step * (len(rows) - 1) / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)}):
+        stage, frames, seconds, reward = (
+            rows[index][key] for key in ("stage", "frames", "seconds", "reward")
+        )
+        note(f"{stage:<10}{int(frames):>12,} frames{float(seconds):>7.0f} s{float(reward):>10.4g}")

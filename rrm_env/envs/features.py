@@ -27,9 +27,11 @@ from rrm_env.cell.utility.marginal import log_marginal
 from rrm_env.numerics.arrays import Floats, Record, Records, Singles
 from rrm_env.numerics.jit import inline
 from rrm_env.numerics.vectors import log1p_all, peak_of
+from rrm_env.numerics.waterfill import log_level_for_rate
 from rrm_env.scenario.scenario import Scenario
 
 _LN_TO_DB_OVER_60 = 10 / math.log(10) / 60
+_FIRST_BURST_FRAMES = 30  # a session's first packets count as the traffic of so many frames
 
 
 class CellView(NamedTuple):
@@ -310,3 +312,156 @@ def time(view: CellView, out: Floats) -> None:
     """the part of the episode that has passed"""
     for k in range(len(out)):
         out[k] = view.cell.frame / view.setup.frames
+
+
+# No scenario has the features below by default. `rrm_env.agents` adds them where they help an agent to learn.
+
+
+@feature()
+def utility(view: CellView, out: Floats) -> None:
+    """u / (1 + abs(u)), where u is the utility of the last frame"""
+    for k in range(len(out)):
+        profile = view.profiles[k]
+        value = curves.value(profile.curve, view.tables, view.users[k].level)
+        value = min(value - profile.target_utility, 0.0) if profile.has_target else value
+        out[k] = value / (1.0 + abs(value))
+
+
+@feature()
+def band_value(view: CellView, out: Floats) -> None:
+    """ln(marginal utility of 1 bit per symbol on the whole band) / 10; S-shaped utilities have a floor"""
+    for k in range(len(out)):
+        out[k] = 0.1 * _log_band_value(view, k)
+
+
+@feature()
+def load(view: CellView, out: Floats) -> None:
+    """the square root of the part of the band that recent arrivals need, for an on-time utility"""
+    for k in range(len(out)):
+        out[k] = math.sqrt(_load(view, k))
+
+
+@feature()
+def head_of_line(view: CellView, out: Floats) -> None:
+    """as `queue`, for the bits of the oldest packets"""
+    symbols = view.setup.symbols_hz * view.setup.frame_s
+    for k in range(len(out)):
+        view.scratch[k] = view.flows[k].head_bits * (1.0 / symbols)
+    _logarithms(view.scratch, 1.0, 0.1, out)
+
+
+@feature()
+def in_flight(view: CellView, out: Floats) -> None:
+    """as `queue`, for the bits that were sent but wait for a HARQ retransmission to be delivered"""
+    symbols = view.setup.symbols_hz * view.setup.frame_s
+    for k in range(len(out)):
+        view.scratch[k] = max(view.flows[k].sent - view.flows[k].done, 0.0) * (1.0 / symbols)
+    _logarithms(view.scratch, 1.0, 0.1, out)
+
+
+@feature()
+def queue_pace(view: CellView, out: Floats) -> None:
+    """as `pace`, for the whole queue at the mean SNR"""
+    for k in range(len(out)):
+        out[k] = math.sqrt(_queue_pace(view, k))
+
+
+@feature()
+def cell_backlogged(view: CellView, out: Floats) -> None:
+    """ln(1 + the cell's users with data) / 5"""
+    count = 0.0
+    for k in range(len(out)):
+        count += view.users[k].queue > 0.0
+    _fill(out, 0.2 * math.log(1.0 + count))
+
+
+@feature()
+def cell_value(view: CellView, out: Floats) -> None:
+    """ln(sum of marginal utility x rate at the mean SNR, over the users who want throughput) / 10"""
+    total = 1e-3
+    for k in range(len(out)):
+        if view.users[k].queue > 0.0 and view.profiles[k].of != OF_ON_TIME:
+            total += math.exp(_log_band_value(view, k)) * _mean_efficiency(view, k)
+    _fill(out, 0.1 * math.log(total))
+
+
+@feature()
+def cell_load(view: CellView, out: Floats) -> None:
+    """ln(1 + the sum over the users of `load`^2 x on-time share^4) / 2, so starved users hardly count"""
+    total = 0.0
+    for k in range(len(out)):
+        if view.profiles[k].of == OF_ON_TIME:
+            total += _load(view, k) * view.users[k].level ** 4
+    _fill(out, 0.5 * math.log(1.0 + total))
+
+
+@feature()
+def cell_pace(view: CellView, out: Floats) -> None:
+    """as `cell_load`, for `queue_pace`"""
+    total = 0.0
+    for k in range(len(out)):
+        if view.profiles[k].of == OF_ON_TIME:
+            total += _queue_pace(view, k) * view.users[k].level ** 4
+    _fill(out, 0.5 * math.log(1.0 + total))
+
+
+@feature()
+def water_level(view: CellView, out: Floats) -> None:
+    """sqrt(ln(water level x best SNR per watt)), if the user alone water-filled for the rate `scale`"""
+    for k in range(len(out)):
+        profile = view.profiles[k]
+        nats = profile.curve.scale * profile.unit_bps / view.setup.symbols_hz * math.log(2.0)
+        nats *= view.snr.shape[1] / view.setup.subchannels  # a flat channel has one column for all
+        out[k] = math.sqrt(log_level_for_rate(view.snr[k], nats))
+
+
+@inline
+def _fill(out: Floats, value: float) -> None:
+    for k in range(len(out)):
+        out[k] = value
+
+
+@inline
+def _mean_efficiency(view: CellView, k: int) -> float:
+    """Shannon's bits per symbol at the mean SNR."""
+    return math.log2(1.0 + view.mean_snr[k] * view.setup.equal_w) + 1e-9
+
+
+@inline
+def _offered_bps(view: CellView, k: int) -> float:
+    """The recent arrival rate of a user with a utility of the on-time share."""
+    profile, flow = view.profiles[k], view.flows[k]
+    waiting = 0.0 if profile.full_buffer else flow.admitted - flow.done
+    return float((recent_bits(profile, flow) + waiting) * profile.ewma_weight / view.setup.frame_s)
+
+
+@inline
+def _log_band_value(view: CellView, k: int) -> float:
+    """An S-shaped utility counts at least its chord from 0 to `scale`, so a starved user keeps a value."""
+    profile, user = view.profiles[k], view.users[k]
+    on_time, curve = profile.of == OF_ON_TIME, profile.curve
+    slope = curves.log_slope(curve, view.tables, user.level if on_time else user.throughput * profile.per_bps)
+    if not curve.concave and curve.kind != curves.TABLE:
+        slope = max(slope, math.log(curves.value(curve, view.tables, curve.scale) / curve.scale))
+    unit_bps = _offered_bps(view, k) if on_time else profile.unit_bps
+    return slope + math.log(view.setup.symbols_hz * view.setup.subchannels / unit_bps)
+
+
+@inline
+def _load(view: CellView, k: int) -> float:
+    profile, user = view.profiles[k], view.users[k]
+    if profile.of != OF_ON_TIME or not user.active:
+        return 0.0
+    filled = 1.0 - math.exp(-profile.ewma_weight * (user.age + _FIRST_BURST_FRAMES))  # of the moving average
+    band_hz = view.setup.symbols_hz * view.setup.subchannels
+    return float(min(_offered_bps(view, k) / (filled * band_hz * _mean_efficiency(view, k)), 1.0))
+
+
+@inline
+def _queue_pace(view: CellView, k: int) -> float:
+    flow, deadline = view.flows[k], view.profiles[k].deadline
+    if deadline == 0 or flow.bursts == 0:
+        return 0.0
+    symbols = view.setup.symbols_hz * view.setup.subchannels * view.setup.frame_s
+    bits = _mean_efficiency(view, k) * symbols * (deadline - flow.hol_delay)
+    return float(min((flow.admitted - flow.done) / bits, 1.0))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrm_env.numerics.arrays import Array, Floats, Ints
+from rrm_env.numerics.arrays import Array, Floats, Ints, Singles
 from rrm_env.numerics.best_user import best_at_level, best_at_power, exact_at_level
 from rrm_env.numerics.jit import kernel, leaf
+from rrm_env.numerics.vectors import peak_of
 
 _ROUNDS = 100  # only a guard against rounding: the searches below settle in a handful
 
@@ -236,3 +237,21 @@ def _settle_disputes(snr: Array, weights: Floats, level: float, owners: Ints, ow
 def _copy(owner: Ints, power: Floats, to_owner: Ints, to_power: Floats) -> None:
     for n in range(len(owner)):
         to_owner[n], to_power[n] = owner[n], power[n]
+
+
+@leaf
+def log_level_for_rate(snr: Singles, nats: float) -> float:
+    """ln(level x the best SNR), for the water level at which one user with `snr` (N,) earns `nats` in all.
+
+    Each pass solves for the subchannels that are under water, which can only lower the level.
+    """
+    peak, log_level, used = peak_of(snr), nats, 0
+    for _ in range(len(snr) if peak > 0.0 else 0):
+        least, total, count = peak * math.exp(-log_level), nats, 0
+        for n in range(len(snr)):
+            if snr[n] >= least and snr[n] > 0.0:
+                total, count = total - math.log(snr[n] / peak), count + 1
+        if count == used:
+            break
+        log_level, used = total / count, count
+    return log_level

@@ -66,3 +66,26 @@ def test_stable_baselines_saves_and_loads_them(tmp_path, algo, policy):
         one.predict(observation, deterministic=True)[0] for one in (model, algo.load(tmp_path / "model"))
     ]
     np.testing.assert_array_equal(*actions)
+
+
+def test_without_pooling_a_users_action_depends_on_its_row_alone():
+    env = gym.make("rrm_env/Deadline-v0")
+    rows = observation_of(env)
+    for pooling in (False, True):
+        policy = build(env, pooling=pooling).policy
+        everyone, some = (actor_output(policy, x.reshape(1, -1))[0, -3:] for x in (rows, rows[-3:]))
+        assert torch.allclose(everyone, some, atol=1e-6) != pooling
+
+
+@pytest.mark.parametrize("users", [20, 80])
+def test_admission_gives_a_user_its_required_rate_or_nothing(users):
+    env, admitted = gym.make("rrm_env/Mixed-v0", users=users), 0
+    policy, (observation, _) = build(env, admission=True).policy, env.reset(seed=0)
+    policy.mlp_extractor.policy_net.head.bias.data += 1
+    for _ in range(20):
+        action = actor_output(policy, torch.tensor(observation)[None])[0].detach().numpy()
+        observation, *_, info = env.step(action)
+        hard = info["served_bits"][: users // 2]
+        assert hard[hard > 0] == pytest.approx(10, rel=1e-5)
+        admitted += (hard > 0).sum()
+    assert admitted > 20

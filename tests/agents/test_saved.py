@@ -1,5 +1,7 @@
 import json
 import pickle
+import re
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -77,13 +79,20 @@ def test_a_users_model_earns_in_a_benchmark_what_it_earns_in_its_own_loop():
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_each_shipped_agent_is_small_and_near_its_reference(name):
+def test_each_shipped_agent_is_small_and_says_how_it_was_made(name):
     assert sum(path.stat().st_size for path in (FOLDER / name).iterdir()) < 200_000
     assert load_agent(FOLDER / name).card.command.startswith(f"rrm train {name} ")
-    scenario = load_scenario(name)
-    episodes = range(2 if scenario.cell.subchannels > 100 else 8)
-    chance, expert, learned = (
-        run_episodes(scenario, baselines.make(policy, scenario), episodes).reward.mean()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_each_shipped_agent_earns_its_published_score(name):
+    """A near tie can fall otherwise on another processor, and block errors then change the whole episode."""
+    page = (Path(__file__).parents[2] / "docs/leaderboard.md").read_text()
+    section, scenario = page.split(f"\n## {name}\n")[1], load_scenario(name)
+    chance, reference, published = (
+        float(re.search(rf"^\| {policy} \| (\S+) \[", section, re.MULTILINE)[1])
         for policy in ("random", scenario.reference, "learned")
     )
-    assert (learned - chance) / (expert - chance) > 0.85
+    earned = run_episodes(scenario, baselines.make("learned", scenario), range(10_000, 10_050)).reward.mean()
+    assert abs(earned - published) / (reference - chance) < (0.03 if scenario.link.errors else 0.01)
+    assert (earned - chance) / (reference - chance) > (1 if scenario.reference == "slack" else 0.98)

@@ -77,18 +77,19 @@ def thread_gain(repeats: int) -> Iterator[Figure]:
 
 
 def training_share(repeats: int) -> Iterator[Figure]:
-    """The part of PPO's time on `Deadline`, by its recipe and on one core, that the environment takes."""
+    """The part of PPO's time on `Deadline`, with the cell's reward, that the environment takes."""
     import torch
     from stable_baselines3.common.logger import Logger
 
-    from rrm_env.agents.recipe import load_recipe
+    from rrm_env.agents.recipe_loader import load_recipe
     from rrm_env.agents.reinforcement import Learner
 
     torch.set_num_threads(1)
     scenario = load_scenario("Deadline")
-    learner = Learner(scenario, load_recipe(scenario, None, {}), 0, 0, Logger(None, []))
+    learner = Learner(scenario, load_recipe(scenario, None, {"signal": "lasting"}), 0, 0, Logger(None, []))
     learner.learn()
-    step, spent = learner.env.venv.step_wait, [0.0]
+    cells = learner.model.env.venv
+    step, spent = cells.step_wait, [0.0]
 
     def timed() -> Any:
         start = time.perf_counter()
@@ -96,9 +97,9 @@ def training_share(repeats: int) -> Iterator[Figure]:
         spent[0] += time.perf_counter() - start
         return result
 
-    vars(learner.env.venv)["step_wait"] = timed
+    vars(cells)["step_wait"] = timed
     start, before = time.perf_counter(), learner.steps
-    while learner.steps - before < learner.env.num_envs * scenario.frames:  # one episode, with its reset
+    while learner.steps - before < cells.num_envs * scenario.frames:  # one episode, with its reset
         learner.learn()
     total = time.perf_counter() - start
     detail = f"{(learner.steps - before) / total:,.0f} frames a second"

@@ -1,0 +1,1 @@
+"""Learning from per-user rewards, in which each user pays for the resources that it takes."""

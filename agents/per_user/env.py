@@ -1,0 +1,106 @@
+"""The Gymnasium vector environment in which each user is one sub-environment."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rrm_env import seeds
+from rrm_env.agents.per_user.view import PerUserScheduler, UserView
+from rrm_env.baselines.policy import Policy
+from rrm_env.cell.state import UTILITY
+from rrm_env.envs.priced_batch import PricedBatch, check_priced
+from rrm_env.numerics.arrays import Array, Bools, Singles
+from rrm_env.scenario.loader import ScenarioSource, load_scenario
+
+
+class PerUserEnv(VectorEnv[Singles, Any, Array]):
+    """Each of the K users of each cell is a sub-environment, so that one small network learns to serve all.
+
+    Sub-environment i is user i % K of cell i // K. It observes its own standardised row, and acts with its
+    own value of the cell's action. Its reward is its utility, less the price of the resources that it took.
+    That reward is only for learning: score a model with `policy` and `rrm_env.study.bench`.
+
+    A sub-environment terminates when its user leaves the cell, and all are truncated when the episode ends.
+    The same step resets them, and `info["final_obs"]` holds the last observations. `info` also has each
+    user's `utility` and `price`, unscaled, and `cell_reward`, the scenario's own reward in the user's cell.
+
+    Args:
+        scenario: A name, a file or a `Scenario`, with `action` "weights" or "shares". Keywords override it.
+        cells: The cells that are stepped together.
+        levels: Makes the action discrete, with this many evenly spaced values, as DQN needs.
+        threads: The cores that step the cells.
+
+    Attributes:
+        scenario: The scenario, with the features that the users observe.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        cells: int = 64,
+        *,
+        levels: int | None = None,
+        threads: int = 1,
+        **overrides: Any,
+    ) -> None:
+        if levels is not None and not (isinstance(levels, numbers.Integral) and 2 <= levels <= 10_000):
+            raise ValueError(f"levels must be None or a whole number from 2 to 10,000, not {levels!r}")
+        self._given = load_scenario(scenario, **overrides)
+        check_priced(self._given)
+        self._view = UserView.measured(self._given, levels and int(levels))
+        self.scenario = self._view.interface.imposed_on(self._given)
+        self._batch = PricedBatch(self.scenario, cells, threads)
+        self.num_envs = cells * self.scenario.users
+        self.single_observation_space = self._view.observation_space()
+        self.single_action_space = self._view.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
+        """Start an episode in every cell. A seed leads to training episodes, which no benchmark has.
+
+        `options` is as in `CellEnv.reset`, for all cells.
+        """
+        cells = self._batch.cells
+        first = None if seed is None else seeds.for_training(seed)
+        super().reset(seed=None if seed is None else int(seed))
+        self._batch.reset([None] * cells if first is None else range(first, first + cells), [options] * cells)
+        return self._view.observations(self._batch.observations), {}
+
+    def step(self, actions: Any) -> tuple[Singles, Singles, Bools, Bools, dict[str, Any]]:
+        """Play one frame in every cell. All arrays have one entry for each sub-environment."""
+        batch, users = self._batch, self.scenario.users
+        batch.step(self._view.actions(actions, batch.cells, users))
+        observations, terminated = self._view.observations(batch.observations), batch.sessions_ended.ravel()
+        truncated = ~terminated & (not batch.frames_left)
+        info: dict[str, Any] = {
+            "utility": batch.results.per_user[:, UTILITY].flatten(),
+            "price": batch.prices.flatten(),
+            "cell_reward": batch.results.reward.repeat(users),
+        }
+        info |= {f"_{key}": np.ones(self.num_envs, bool) for key in info}
+        if (ended := terminated | truncated).any():
+            last = np.full(self.num_envs, None)
+            for index in np.flatnonzero(ended):
+                last[index] = observations[index].copy()
+            info |= {"final_obs": last, "_final_obs": ended, "final_info": {}, "_final_info": ended}
+        if not batch.frames_left:
+            batch.reset([None] * batch.cells)
+            observations = self._view.observations(batch.observations)
+        return observations, batch.scaled_rewards().ravel(), terminated, truncated, info
+
+    def policy(self, act: Callable[[Singles], Any], scenario: ScenarioSource | None = None) -> Policy:
+        """A trained function as a scheduler for `bench`, on this environment's scenario or another.
+
+        `act` takes the observations of many users, (users, features), and returns their actions.
+        """
+        chosen = self._given if scenario is None else load_scenario(scenario)
+        return PerUserScheduler(chosen, self._view, lambda observations, _: act(observations))

@@ -1,0 +1,107 @@
+"""Finds a run's recipe: a file or the scenario's own, with what differs for the kind of run."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from pydantic import ValidationError
+
+from rrm_env.agents.per_user.features import PER_USER_FEATURES
+from rrm_env.agents.recipe import Recipe
+from rrm_env.envs.actions import action_mode
+from rrm_env.envs.priced_batch import check_priced, why_not_priced
+from rrm_env.scenario.overrides import merge
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.section import explain
+from rrm_env.text import read_text
+
+_LINKS_PER_BATCH = 400_000  # cells x users x subchannels, where a recipe leaves `cells` open
+
+# What differs by default where PPO learns from per-user rewards
+_PRICED = {
+    "signal": "priced",
+    "steps": 2_000_000,
+    "features": PER_USER_FEATURES,
+    "network": {"pooling": False, "output_scale": 0.3},
+    "randomize": {"users": [0.75, 1.25], "load": [0.8, 1.2]},
+    "gamma": 0.99,
+    "learning_rate": 5e-3,
+    "batch": 256,
+    "epochs": 1,
+    "log_std": -2.3,
+    "final_log_std": -3.4,
+    "warm_up": 0.01,
+    "validations": 5,
+    "validation_episodes": 64,
+    "evolution": {"pairs": 48, "noise": 0.15},
+}
+
+
+def load_recipe(
+    scenario: Scenario, path: str | os.PathLike[str] | None, changes: Mapping[str, Any]
+) -> Recipe:
+    """A recipe file, or else the scenario's built-in recipe, with changes.
+
+    The tables `after_imitation`, `sac` and `priced` hold what differs in those cases.
+    """
+    if path is None:
+        files = resources.files("rrm_env.configs").joinpath("recipes").iterdir()
+        found = [file for file in files if file.name == f"{scenario.name}.toml"]
+        text, label = found[0].read_text(encoding="utf-8") if found else "", "recipe"
+    else:
+        text, label = read_text(path, max_bytes=1_000_000), os.fspath(path)
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{label} is not valid TOML: {error}") from None
+    after, sac, priced = (data.pop(table, {}) for table in ("after_imitation", "sac", "priced"))
+    if not all(isinstance(table, dict) for table in (after, sac, priced)):
+        raise ValueError(f"{label}: after_imitation, sac and priced must be tables")
+    asked = merge(data, changes)
+    if asked.get("signal") == "priced" or (path is None and _prices_help(scenario, asked, changes)):
+        data = merge(data, merge(_PRICED, priced) if path is None else priced)
+    if path is None and "steps" in changes:  # whoever asks for so many steps expects no more training
+        after = merge(after, {"evolution": {"generations": 0}})
+    if asked.get("imitate") is not None:
+        data = merge(data, {"warm_up": 0.05, "log_std": -2.0, **after} if path is None else after)
+    if asked.get("algo") == "sac":
+        data = merge(data, {"batch": 128, "steps": 100_000, **sac} if path is None else sac)
+    try:
+        recipe = Recipe.model_validate(merge(data, changes))
+    except ValidationError as error:
+        raise ValueError(f"{label}: {explain(error)}") from None
+    _check(recipe, scenario)
+    fitting = max(_LINKS_PER_BATCH // (scenario.users * scenario.cell.subchannels), 1)
+    return recipe.model_copy(
+        update={
+            "cells": recipe.cells or min(16 if recipe.algo == "sac" else 128, fitting),
+            "imitate": scenario.reference if recipe.imitate == "reference" else recipe.imitate,
+        }
+    )
+
+
+def _prices_help(scenario: Scenario, asked: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
+    """They do where PPO starts afresh on queues. A clone's weights lack the scale that bids need."""
+    network = asked.get("network")
+    shared = not isinstance(network, Mapping) or network.get("kind", "shared") == "shared"
+    afresh = asked.get("algo", "ppo") == "ppo" and asked.get("imitate") is None and "signal" not in changes
+    queued = scenario.action == "weights" and not scenario.full_buffer
+    return shared and afresh and queued and why_not_priced(scenario) is None
+
+
+def _check(recipe: Recipe, scenario: Scenario) -> None:
+    if recipe.algo == "sac" and action_mode(scenario).choices:
+        raise ValueError(f"SAC needs a continuous action; train action='{scenario.action}' with PPO")
+    if recipe.steps == 0 and recipe.imitate is None and not recipe.evolution.generations:
+        raise ValueError("with steps = 0 and no baseline to imitate, there is nothing to train")
+    if recipe.signal == "priced" and (recipe.algo, recipe.network.kind) != ("ppo", "shared"):
+        raise ValueError(
+            "signal = 'priced' needs PPO and the shared network; for other algorithms and for MlpPolicy, "
+            "use rrm_env.agents.make_training_env"
+        )
+    if recipe.signal == "priced":
+        check_priced(scenario)
+    if recipe.network.kind == "mlp" and recipe.randomize.users[1] > 1:
+        raise ValueError("an MLP takes a fixed number of users, so randomize.users must not go above 1")
