@@ -16,6 +16,7 @@ from rrm_env.envs.observations import GROUP, Observer
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.scenario import Scenario
 
+FORMAT = 1  # of the view that a saved model keeps
 _MOST_DEVIATIONS = 10.0  # of a standardised feature
 _LEAST_SPREAD = 0.03  # so that a feature that hardly varies is not blown up
 _SAMPLE_CELLS, _SAMPLE_FRAMES = 16, 300
@@ -55,8 +56,10 @@ class UserView(NamedTuple):
         stored = getattr(getattr(model, "action_space", None), _ATTRIBUTE, None)
         if stored is None:
             return None
-        statistics = (np.array(stored[name], np.float32) for name in ("centre", "spread"))
-        return cls(Interface(**stored["interface"]), next(statistics), next(statistics), stored["levels"])
+        if stored["format"] != FORMAT:
+            raise ValueError(f"the model has format {stored['format']!r}, but this rrm-env reads {FORMAT}")
+        centre, spread = (np.array(stored[name], np.float32) for name in ("centre", "spread"))
+        return cls(Interface(**stored["interface"]), centre, spread, stored["levels"])
 
     def observation_space(self) -> spaces.Space[Any]:
         """Of one user."""
@@ -66,7 +69,7 @@ class UserView(NamedTuple):
         """Of one user. It holds this view as plain data, which any later release can read."""
         space: Any = spaces.Discrete(self.levels) if self.levels else spaces.Box(-1, 1, (1,), np.float32)
         vars(space)[_ATTRIBUTE] = {
-            "format": 1,
+            "format": FORMAT,
             "interface": self.interface.model_dump(),
             "centre": self.centre.tolist(),
             "spread": self.spread.tolist(),
