@@ -64,9 +64,9 @@ class Interface(Section):
         plain = scenario.model_copy(update=settings | {"features": None})
         if not self.feature_changes:
             return plain
-        changed = {name.removeprefix("-") for name in self.feature_changes}
-        kept = [name for name in feature_names(plain) if name not in changed]
-        added = [name for name in dict.fromkeys(self.feature_changes) if not name.startswith("-")]
+        wanted = {name.removeprefix("-"): not name.startswith("-") for name in self.feature_changes}
+        kept = [name for name in feature_names(plain) if name not in wanted]
+        added = [name for name in wanted if wanted[name]]  # of two changes to one feature, the later holds
         return plain.model_copy(update={"features": (*kept, *added)})
 
     def misfit(self, scenario: Scenario, any_size: bool) -> str | None:

@@ -40,7 +40,7 @@ def seeds_of_training(model: Any) -> range:
     seed, cells = getattr(model, "seed", None), getattr(model, "n_envs", None)
     layers = layers_of(getattr(model, "get_env", lambda: None)())
     moved = any(hasattr(type(one), "trains_on_training_seeds") for one in layers)
-    if moved or not (isinstance(seed, int) and isinstance(cells, int)):
+    if moved or UserView.of_model(model) or not (isinstance(seed, int) and isinstance(cells, int)):
         return range(0)
     return range(seed, seed + cells)
 
@@ -102,8 +102,7 @@ def lost_its_normalizer(model: Any) -> bool:
         return False
     seen, space = model._last_obs, model.observation_space
     if seen is not None and (view := UserView.of_model(model)):  # whose space holds normalised values too
-        changed = view.changed_by_wrapper(seen)
-        return not hasattr(model, "replay_buffer") if changed is None else changed
+        return not hasattr(model, "replay_buffer") or view.was_normalized(seen, model._last_original_obs)
     if seen is None and hasattr(model, "replay_buffer"):
         warnings.warn(
             "a model loaded with env= no longer shows whether it was trained under VecNormalize; if it was, "

@@ -126,6 +126,10 @@ class SharedSACPolicy(SACPolicy):
     def __init__(self, *args: Any, interface: dict[str, Any], network: dict[str, Any], **kwargs: Any) -> None:
         self._shape = {"interface": interface, "network": network}
         self._interface, self._network = Interface(**interface), Network(**network)
+        if self._network.admission:
+            raise ValueError(
+                "SAC squashes its actions, which would undo admission control; leave admission off"
+            )
         super().__init__(*args, **_keywords(interface, kwargs) | {"net_arch": []})
 
     def make_actor(self, features_extractor: Any = None) -> SACActor:

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from rrm_env.agents.per_user.features import PER_USER_FEATURES
 from rrm_env.agents.recipe import Recipe
 from rrm_env.envs.actions import action_mode
+from rrm_env.envs.observations import feature_names, own_features
 from rrm_env.envs.priced_batch import check_priced, why_not_priced
 from rrm_env.scenario.overrides import merge
 from rrm_env.scenario.scenario import Scenario
@@ -23,7 +23,6 @@ _LINKS_PER_BATCH = 400_000  # cells x users x subchannels, where a recipe leaves
 _PRICED = {
     "signal": "priced",
     "steps": 2_000_000,
-    "features": PER_USER_FEATURES,
     "network": {"pooling": False, "output_scale": 0.3},
     "randomize": {"users": [0.75, 1.25], "load": [0.8, 1.2]},
     "gamma": 0.99,
@@ -44,7 +43,8 @@ def load_recipe(
 ) -> Recipe:
     """A recipe file, or else the scenario's built-in recipe, with changes.
 
-    The tables `after_imitation`, `sac` and `priced` hold what differs in those cases.
+    The tables `after_imitation`, `sac` and `priced` hold what differs in those cases. A file with the table
+    `priced` turns to per-user rewards wherever a built-in recipe would.
     """
     if path is None:
         files = resources.files("rrm_env.configs").joinpath("recipes").iterdir()
@@ -56,16 +56,20 @@ def load_recipe(
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{label} is not valid TOML: {error}") from None
+    offers_prices = path is None or "priced" in data
     after, sac, priced = (data.pop(table, {}) for table in ("after_imitation", "sac", "priced"))
     if not all(isinstance(table, dict) for table in (after, sac, priced)):
         raise ValueError(f"{label}: after_imitation, sac and priced must be tables")
     asked = merge(data, changes)
-    if asked.get("signal") == "priced" or (path is None and _prices_help(scenario, asked, changes)):
-        data = merge(data, merge(_PRICED, priced) if path is None else priced)
+    asks_prices = changes.get("signal") == "priced" and data.get("signal") != "priced"
+    if asks_prices or (offers_prices and _prices_help(scenario, asked, changes)):
+        data = merge(data, _with_prices(scenario, priced))
     if path is None and "steps" in changes:  # whoever asks for so many steps expects no more training
         after = merge(after, {"evolution": {"generations": 0}})
     if asked.get("imitate") is not None:
         data = merge(data, {"warm_up": 0.05, "log_std": -2.0, **after} if path is None else after)
+    if path is None and not _can_admit(scenario, asked):
+        data = merge(data, {"network": {"admission": False}})
     if asked.get("algo") == "sac":
         data = merge(data, {"batch": 128, "steps": 100_000, **sac} if path is None else sac)
     try:
@@ -84,11 +88,28 @@ def load_recipe(
 
 def _prices_help(scenario: Scenario, asked: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
     """They do where PPO starts afresh on queues. A clone's weights lack the scale that bids need."""
+    afresh = asked.get("imitate") is None and "signal" not in changes
+    queued = scenario.action == "weights" and not scenario.full_buffer
+    return _is_shared_ppo(asked) and afresh and queued and why_not_priced(scenario) is None
+
+
+def _with_prices(scenario: Scenario, table: dict[str, Any]) -> dict[str, Any]:
+    """The defaults of per-user rewards, with a recipe's table `priced`."""
+    values = merge(_PRICED if scenario.action == "weights" else {}, table)
+    logged = scenario.trace.files or any(group.traffic.kind == "trace" for group in scenario.groups)
+    if logged or scenario.channel.model is not None or own_features(scenario):  # made for these very users
+        values = merge(values, {"randomize": {"users": [0.75, 1]}})
+    return values
+
+
+def _can_admit(scenario: Scenario, asked: Mapping[str, Any]) -> bool:
+    return _is_shared_ppo(asked) and scenario.action == "shares" and "need" in feature_names(scenario)
+
+
+def _is_shared_ppo(asked: Mapping[str, Any]) -> bool:
     network = asked.get("network")
     shared = not isinstance(network, Mapping) or network.get("kind", "shared") == "shared"
-    afresh = asked.get("algo", "ppo") == "ppo" and asked.get("imitate") is None and "signal" not in changes
-    queued = scenario.action == "weights" and not scenario.full_buffer
-    return shared and afresh and queued and why_not_priced(scenario) is None
+    return bool(shared and asked.get("algo", "ppo") == "ppo")
 
 
 def _check(recipe: Recipe, scenario: Scenario) -> None:
@@ -100,6 +121,11 @@ def _check(recipe: Recipe, scenario: Scenario) -> None:
         raise ValueError(
             "signal = 'priced' needs PPO and the shared network; for other algorithms and for MlpPolicy, "
             "use rrm_env.agents.make_training_env"
+        )
+    if recipe.network.admission and not _can_admit(scenario, recipe.model_dump()):
+        raise ValueError(
+            "network.admission needs action='shares', the feature need, PPO and the shared network; "
+            "set network.admission=false"
         )
     if recipe.signal == "priced":
         check_priced(scenario)

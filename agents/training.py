@@ -21,6 +21,7 @@ from rrm_env.agents.evolution import evolve
 from rrm_env.agents.imitation import imitate as run_imitation
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.models import Greedy
+from rrm_env.agents.per_user.features import per_user_features
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.recipe_loader import load_recipe
 from rrm_env.agents.reinforcement import Learner
@@ -214,11 +215,12 @@ def _check_free(folder: Path) -> None:
 def _card(scenario: Scenario, recipe: Recipe, seed: int, command: str | None) -> Card:
     seeds.for_training(seed)
     settings = json.dumps([describe(scenario), recipe.model_dump()], sort_keys=True)
+    for_bids = per_user_features(scenario) if recipe.signal == "priced" else ()
     return Card(
         scenario=scenario.name,
         algo=recipe.algo,
         network=recipe.network,
-        interface=Interface.changing(scenario, recipe.features),
+        interface=Interface.changing(scenario, (*for_bids, *recipe.features)),
         seed=seed,
         family=hashlib.sha256(settings.encode()).hexdigest()[:16],
         command=command or f"rrm train {run_folder.SCENARIO} --recipe {run_folder.RECIPE} --seed {seed}",

@@ -1,6 +1,7 @@
 """The Gymnasium vector environment in which each user is one sub-environment."""
 
 import numbers
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rrm_env import seeds
+from rrm_env.agents.model_files import load_model
 from rrm_env.agents.per_user.view import PerUserScheduler, UserView
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.state import UTILITY
@@ -32,6 +34,8 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         scenario: A name, a file or a `Scenario`, with `action` "weights" or "shares". Keywords override it.
         cells: The cells that are stepped together.
         levels: Makes the action discrete, with this many evenly spaced values, as DQN needs.
+        like: A `PerUserEnv`, a model from `make_training_env`, or its .zip. This environment then has its
+            features, scaling and actions, so that the model can go on learning under other overrides.
         threads: The cores that step the cells.
 
     Attributes:
@@ -46,15 +50,21 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         cells: int = 64,
         *,
         levels: int | None = None,
+        like: Any = None,
         threads: int = 1,
         **overrides: Any,
     ) -> None:
         if levels is not None and not (isinstance(levels, numbers.Integral) and 2 <= levels <= 10_000):
             raise ValueError(f"levels must be None or a whole number from 2 to 10,000, not {levels!r}")
         self._given = load_scenario(scenario, **overrides)
-        check_priced(self._given)
-        self._view = UserView.measured(self._given, levels and int(levels))
-        self.scenario = self._view.interface.imposed_on(self._given)
+        if like is None:
+            check_priced(self._given)
+            self._view = UserView.measured(self._given, levels and int(levels))
+        elif levels is not None or overrides.keys() & {"action", "weight_range", "observation"}:
+            raise ValueError("like= sets levels, action, weight_range and observation, so leave them out")
+        else:
+            self._view = _view_of(like)
+        self.scenario = self._view.fitted_to(self._given)
         self._batch = PricedBatch(self.scenario, cells, threads)
         self.num_envs = cells * self.scenario.users
         self.single_observation_space = self._view.observation_space()
@@ -104,3 +114,12 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         """
         chosen = self._given if scenario is None else load_scenario(scenario)
         return PerUserScheduler(chosen, self._view, lambda observations, _: act(observations))
+
+
+def _view_of(like: Any) -> UserView:
+    if isinstance(like, PerUserEnv):
+        return like._view
+    view = UserView.of_model(load_model(like) if isinstance(like, str | os.PathLike) else like)
+    if view is None:
+        raise ValueError(f"like must be a PerUserEnv, or a model from make_training_env, not {like!r:.60}")
+    return view

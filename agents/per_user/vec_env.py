@@ -17,6 +17,7 @@ def make_training_env(
     cells: int = 64,
     *,
     levels: int | None = None,
+    like: Any = None,
     threads: int = 1,
     **overrides: Any,
 ) -> VecEnv:
@@ -28,7 +29,7 @@ def make_training_env(
 
     The log's `ep_rew_mean` is the scenario's own reward, summed over an episode of a cell.
     """
-    return _PerUserVecEnv(PerUserEnv(scenario, cells, levels=levels, threads=threads, **overrides))
+    return _PerUserVecEnv(PerUserEnv(scenario, cells, levels=levels, like=like, threads=threads, **overrides))
 
 
 class _PerUserVecEnv(VecEnv):

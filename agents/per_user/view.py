@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from rrm_env import baselines, seeds
 from rrm_env.agents.interface import Interface
-from rrm_env.agents.per_user.features import PER_USER_FEATURES
+from rrm_env.agents.per_user.features import per_user_features
 from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.cell.report import Report
 from rrm_env.envs.batch import Batch
@@ -34,7 +34,7 @@ class UserView(NamedTuple):
     @classmethod
     def measured(cls, scenario: Scenario, levels: int | None) -> "UserView":
         """With the statistics of a few fixed training episodes under the scenario's reference."""
-        interface = Interface.changing(scenario, PER_USER_FEATURES if scenario.action == "weights" else ())
+        interface = Interface.changing(scenario, per_user_features(scenario))
         fits = scenario.reference in baselines.names(scenario)
         guide = baselines.make(scenario.reference if fits else "round-robin", scenario)
         batch, rows = Batch(interface.imposed_on(scenario), _SAMPLE_CELLS), []
@@ -62,8 +62,12 @@ class UserView(NamedTuple):
         return cls(Interface(**stored["interface"]), centre, spread, stored["levels"])
 
     def observation_space(self) -> spaces.Space[Any]:
-        """Of one user."""
-        return spaces.Box(-_MOST_DEVIATIONS, _MOST_DEVIATIONS, self.centre.shape, np.float32)
+        """Of one user. Its bounds follow the statistics, so a model refuses an environment with others."""
+        reach = np.ones_like(self.centre)
+        reach[[self.interface.features.index(name) for name in self.interface.own_features]] = np.inf
+        low, high = self.observations(np.stack([-reach, reach]))
+        margin = np.float32(self.interface.weight_range / 100)  # so that another range is refused too
+        return spaces.Box(low - margin, high + margin, dtype=np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
         """Of one user. It holds this view as plain data, which any later release can read."""
@@ -84,14 +88,28 @@ class UserView(NamedTuple):
         rows /= self.spread
         return np.clip(rows, -_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=rows)
 
-    def changed_by_wrapper(self, observations: Singles) -> bool | None:
-        """Whether the features that are 0 or 1 no longer stand for those values. None if there are none."""
+    def was_normalized(self, seen: Singles, original: Singles) -> bool:
+        """Whether an off-policy model last saw observations that a `VecNormalize` had changed.
+
+        `original` is what it keeps beside them: the same frame before that wrapper, or else the frame before.
+        """
         flags = [name == "backlogged" or name.startswith(GROUP) for name in self.interface.features]
-        if not any(flags) or observations.shape[1:] != self.centre.shape:
-            return None
-        columns = np.flatnonzero(flags)
-        ends = self.observations(np.repeat(np.array([[0], [1]], np.float32), len(self.centre), axis=1))
-        return not (observations[:, None, columns] == ends[:, columns]).any(axis=1).all()
+        if any(flags) and seen.shape[1:] == self.centre.shape:  # these must still stand for 0 or 1
+            columns = np.flatnonzero(flags)
+            ends = self.observations(np.stack([0 * self.centre, 0 * self.centre + 1]))
+            return not (seen[:, None, columns] == ends[:, columns]).any(axis=1).all()
+        varying = np.flatnonzero((np.ptp(seen, axis=0) > 0) & (np.ptp(original, axis=0) > 0))
+        same_frame = [np.corrcoef(seen[:, i], original[:, i])[0, 1] > 0.9999 for i in varying]
+        return bool(same_frame) and all(same_frame) and not np.array_equal(seen, original)
+
+    def fitted_to(self, scenario: Scenario) -> Scenario:
+        """The scenario as this view sees and drives it. A ValueError says why it does not fit."""
+        difference = self.interface.misfit(scenario, any_size=True)
+        if self.interface.observation == "full" and scenario.cell.subchannels != self.interface.subchannels:
+            difference = f"the agent sees {self.interface.subchannels} subchannels"
+        if difference is not None:
+            raise ValueError(f"the per-user model does not fit {scenario.name}: {difference}")
+        return self.interface.imposed_on(scenario)
 
     def actions(self, of_users: Any, cells: int, users: int) -> Array:
         """(cells, K): the cells' own actions, from one for each user."""
@@ -114,12 +132,7 @@ class PerUserScheduler(ActingPolicy):
     """Asks `predict(observations, first_frame)` for the action of every user of every cell at once."""
 
     def __init__(self, scenario: Scenario, view: UserView, predict: Callable[[Singles, bool], Any]) -> None:
-        difference = view.interface.misfit(scenario, any_size=True)
-        if view.interface.observation == "full" and scenario.cell.subchannels != view.interface.subchannels:
-            difference = f"the agent sees {view.interface.subchannels} subchannels"
-        if difference is not None:
-            raise ValueError(f"the per-user model does not fit {scenario.name}: {difference}")
-        super().__init__(view.interface.imposed_on(scenario))
+        super().__init__(view.fitted_to(scenario))
         self._view, self._predict, self._observer = view, predict, Observer(self.scenario)
 
     def choose(self, report: Report) -> Array:

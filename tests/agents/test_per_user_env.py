@@ -100,11 +100,31 @@ def test_a_model_keeps_its_normalizer_and_refuses_other_wrappers(tmp_path):
         model_policy(model, load_scenario("Churn"))
 
 
-def test_a_saved_off_policy_model_asks_for_its_normalizer(tmp_path):
-    env = VecNormalize(make_training_env("Deadline", 2, levels=3, frames=20))
-    DQN("MlpPolicy", env, buffer_size=500).learn(96).save(tmp_path / "model.zip")
+@pytest.mark.parametrize("name", ["Deadline", "TimeSharing"])
+def test_a_saved_off_policy_model_asks_for_its_normalizer_if_it_had_one(tmp_path, name):
+    env = make_training_env(name, 2, levels=3, frames=20)
+    DQN("MlpPolicy", env, buffer_size=500, seed=0).learn(96).save(tmp_path / "plain.zip")
+    assert not Agent(tmp_path / "plain.zip").trained_on  # its seed led to training episodes
+    model_policy(tmp_path / "plain.zip", load_scenario(name))
+    DQN("MlpPolicy", VecNormalize(env), buffer_size=500).learn(96).save(tmp_path / "model.zip")
     with pytest.raises(ValueError, match="VecNormalize"):
-        model_policy(tmp_path / "model.zip", load_scenario("Deadline"))
+        model_policy(tmp_path / "model.zip", load_scenario(name))
+
+
+def test_a_model_goes_on_learning_only_where_it_sees_and_acts_as_before(tmp_path):
+    path, first = tmp_path / "model.zip", {"frames": 20, "weight_range": 3}
+    PPO("MlpPolicy", make_training_env("Deadline", 1, **first), n_steps=8).save(path)
+    PPO.load(path, env=make_training_env("Deadline", 2, **first))
+    for other in ({"weight_range": 6}, {"users": 8}):
+        with pytest.raises(ValueError, match="spaces do not match"):
+            PPO.load(path, env=make_training_env("Deadline", 1, **first | other))
+    model = PPO.load(path, env=make_training_env("Deadline", 1, like=path, frames=20, users=8)).learn(64)
+    scenario = load_scenario("Deadline", frames=20, users=8)
+    env = PerUserEnv(scenario, 2, like=model)
+    earned, episodes = own_loop(env, lambda rows: model.predict(rows, deterministic=True)[0])
+    assert run_episodes(scenario, model_policy(model, scenario), episodes).reward == pytest.approx(earned)
+    with pytest.raises(ValueError, match="leave them out"):
+        PerUserEnv(scenario, like=env, weight_range=2)
 
 
 def test_the_logged_return_is_the_scenarios_own():

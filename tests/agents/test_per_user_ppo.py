@@ -1,6 +1,7 @@
 """`rrm train` on per-user rewards."""
 
 import csv
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -138,3 +139,42 @@ def test_an_agent_with_changed_features_still_notices_a_new_group(tmp_path, tiny
     assert "throughput" not in agent.card.interface.features
     with pytest.raises(ValueError, match="group:sensors, which the agent never saw"):
         agent.policy(load_scenario("Deadline", groups={"sensors": {"users": 1}}))
+
+
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn"])
+def test_a_copy_of_a_built_in_recipe_is_that_recipe(name):
+    scenario, copy = load_scenario(name), Path(__file__).parents[2] / f"configs/recipes/{name}.toml"
+    assert load_recipe(scenario, copy, {}) == load_recipe(scenario, None, {})
+
+
+def test_a_recipes_features_come_on_top_of_those_for_bids(tmp_path, tiny):
+    settings = tiny | {"signal": "priced", "features": ["time", "-load"]}
+    train("Deadline", tmp_path, steps=32, settings=settings, frames=5)
+    features = train(
+        "Deadline", tmp_path, steps=64, settings=settings, frames=5, resume=True
+    ).card.interface.features
+    assert {"time", "band_value", "rate"} <= set(features)
+    assert "load" not in features
+
+
+def test_a_channel_made_for_so_many_users_never_gets_more(tmp_path, tiny):
+    def channel(scenario, rng):
+        return lambda frames: 50 * rng.exponential(size=(frames, 16, 25))
+
+    train("Deadline", tmp_path, steps=32, settings=tiny, frames=5, channel={"model": channel})
+    assert load_recipe(load_scenario("Deadline"), tmp_path / "recipe.toml", {}).randomize.users == (0.75, 1)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "changes", "admission"),
+    [
+        ({}, {}, True),
+        ({"action": "weights"}, {}, False),
+        ({"features": ["rate"]}, {}, False),
+        ({}, {"algo": "sac"}, False),
+        ({}, {"network": {"kind": "mlp"}}, False),
+    ],
+)
+def test_the_clone_of_mixed_has_admission_control_where_it_can(overrides, changes, admission):
+    recipe = load_recipe(load_scenario("Mixed", **overrides), None, {"imitate": "mixed", **changes})
+    assert recipe.network.admission == admission
