@@ -15,7 +15,7 @@ install: .venv/installed
 demo: install
 	$(BIN)/rrm train Deadline --steps 500000 --with validation_episodes=16 --out runs/demo-deadline \
 		$(if $(wildcard runs/demo-deadline/agent.json),--resume)
-	$(BIN)/rrm bench Deadline -p runs/demo-deadline -p slack -p gradient -p mlwdf -p pf -p round-robin -p random --no-bound
+	$(BIN)/rrm bench Deadline -p runs/demo-deadline -p slack -p gradient -p mlwdf -p max-weight -p pf -p random --no-bound
 
 test: install
 	$(BIN)/ruff check .
