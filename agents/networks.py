@@ -101,6 +101,15 @@ def pool(users: Tensor, active: Tensor) -> Tensor:
     return torch.cat([present.sum(dim=1) / active.sum(dim=1).clamp(min=1), present.max(dim=1).values], dim=-1)
 
 
+def _head(inputs: int, outputs: int) -> nn.Linear:
+    """A last layer whose outputs start near 0."""
+    head = nn.Linear(inputs, outputs)
+    with torch.no_grad():
+        head.weight *= 0.01
+        head.bias.zero_()
+    return head
+
+
 class Actor(nn.Module):
     """From an observation to the mean action, or to the logits of a discrete one.
 
@@ -113,12 +122,9 @@ class Actor(nn.Module):
         self._per_subchannel = interface.action in ("assignment", "allocation")
         if self._per_subchannel:
             self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)
-        self.head = nn.Linear(16 if self._per_subchannel else network.width, 1 + interface.sets_power)
+        self.head = _head(16 if self._per_subchannel else network.width, 1 + interface.sets_power)
         self._output_scale = network.output_scale
         self._need_column = _need_column(interface) if network.admission else None
-        with torch.no_grad():
-            self.head.weight *= 0.01
-            self.head.bias.zero_()
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.of_rows(self.reader(observations), observations)
@@ -204,10 +210,7 @@ class UserCritic(nn.Module):
 
     def __init__(self, inputs: int, network: Network) -> None:
         super().__init__()
-        self.body, self.head = Body(inputs, network), nn.Linear(network.width, 1)
-        with torch.no_grad():
-            self.head.weight *= 0.01
-            self.head.bias.zero_()
+        self.body, self.head = Body(inputs, network), _head(network.width, 1)
 
     def forward(self, rows: Rows) -> Tensor:
         values: Tensor = self.head(self.body(rows.features, rows.active)) * rows.active

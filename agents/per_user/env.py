@@ -14,6 +14,7 @@ from rrm_env.agents.model_files import load_model
 from rrm_env.agents.per_user.view import PerUserScheduler, UserView
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.state import UTILITY
+from rrm_env.envs.batch import seeds_of
 from rrm_env.envs.priced_batch import PricedBatch, check_priced
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -82,7 +83,7 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         cells = self._batch.cells
         first = None if seed is None else seeds.for_training(seed)
         super().reset(seed=None if seed is None else int(seed))
-        self._batch.reset([None] * cells if first is None else range(first, first + cells), [options] * cells)
+        self._batch.reset(seeds_of(first, cells), [options] * cells)
         return self._view.observations(self._batch.observations), {}
 
     def step(self, actions: Any) -> tuple[Singles, Singles, Bools, Bools, dict[str, Any]]:

@@ -56,7 +56,9 @@ class PerUserPolicy(SharedPolicy):
         return values, self._log_probabilities(means, actions).flatten(), self.log_std
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._means_and_values(obs)[1]
+        networks: Any = self.mlp_extractor
+        values: Tensor = networks.value_net(networks.policy_net.reader(obs))
+        return values
 
     def _means_and_values(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         networks: Any = self.mlp_extractor

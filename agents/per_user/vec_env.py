@@ -34,7 +34,6 @@ def make_training_env(
 
 class _PerUserVecEnv(VecEnv):
     render_mode = None
-    trains_on_training_seeds = True  # which tells `bench` that a model's seed has not leaked
 
     def __init__(self, env: PerUserEnv) -> None:
         self._env, self.scenario, self.num_envs = env, env.scenario, env.num_envs

@@ -119,6 +119,15 @@ def _logarithms(values: Floats, offset: float, factor: float, out: Floats) -> No
 
 
 @inline
+def _log_bits(view: CellView, out: Floats) -> None:
+    """out = ln(1 + the bits in `view.scratch` / symbols of one subchannel in one frame) / 10."""
+    per_symbol = 1.0 / (view.setup.symbols_hz * view.setup.frame_s)
+    for k in range(len(out)):
+        view.scratch[k] *= per_symbol
+    _logarithms(view.scratch, 1.0, 0.1, out)
+
+
+@inline
 def to_db_over_60(snr: Floats, out: Floats) -> None:
     """The scale on which an observation holds SNRs."""
     _logarithms(snr, 1e-30, _LN_TO_DB_OVER_60, out)
@@ -203,10 +212,9 @@ def backlogged(view: CellView, out: Floats) -> None:
 @feature(default=_queued)
 def queue(view: CellView, out: Floats) -> None:
     """ln(1 + queued bits / symbols of one subchannel in one frame) / 10"""
-    symbols = view.setup.symbols_hz * view.setup.frame_s
     for k in range(len(out)):
-        view.scratch[k] = view.users[k].queue * (1.0 / symbols)
-    _logarithms(view.scratch, 1.0, 0.1, out)
+        view.scratch[k] = view.users[k].queue
+    _log_bits(view, out)
 
 
 @feature(default=_queued)
@@ -344,19 +352,17 @@ def load(view: CellView, out: Floats) -> None:
 @feature()
 def head_of_line(view: CellView, out: Floats) -> None:
     """as `queue`, for the bits of the oldest packets"""
-    symbols = view.setup.symbols_hz * view.setup.frame_s
     for k in range(len(out)):
-        view.scratch[k] = view.flows[k].head_bits * (1.0 / symbols)
-    _logarithms(view.scratch, 1.0, 0.1, out)
+        view.scratch[k] = view.flows[k].head_bits
+    _log_bits(view, out)
 
 
 @feature()
 def in_flight(view: CellView, out: Floats) -> None:
     """as `queue`, for the bits that were sent but wait for a HARQ retransmission to be delivered"""
-    symbols = view.setup.symbols_hz * view.setup.frame_s
     for k in range(len(out)):
-        view.scratch[k] = max(view.flows[k].sent - view.flows[k].done, 0.0) * (1.0 / symbols)
-    _logarithms(view.scratch, 1.0, 0.1, out)
+        view.scratch[k] = max(view.flows[k].sent - view.flows[k].done, 0.0)
+    _log_bits(view, out)
 
 
 @feature()

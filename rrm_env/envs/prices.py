@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rrm_env.cell.phy.link import spectral_efficiency
+from rrm_env.cell.phy.transport_block import block_bits
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.cell.utility import curves
 from rrm_env.numerics.arrays import Floats, Record, Singles
@@ -74,11 +75,10 @@ def _rate_bps(setup: Record, user: Record, snr: Singles, n: int) -> float:
 
 @inline
 def _granted_bps(setup: Record, user: Record, snr: Singles, share: Floats) -> float:
-    total = 0.0
-    for n in range(len(share) if user.queue > 0.0 else 0):
-        if share[n] > 0.0:
-            total += share[n] * _rate_bps(setup, user, snr, n)
-    return total
+    if user.queue <= 0.0:
+        return 0.0
+    equal_power = share[:0]  # `block_bits` takes an empty array for that
+    return float(block_bits(setup, snr, user.offset, share, equal_power, share.sum()) / setup.frame_s)
 
 
 @inline
