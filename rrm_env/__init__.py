@@ -13,7 +13,7 @@ from rrm_env.scenario.loader import BUILT_IN as SCENARIOS
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.utility import Utility
-from rrm_env.traces import PacketTrace, Trace, read_packets, read_trace
+from rrm_env.traces import PacketTrace, Trace, read_packets, read_trace, read_traces
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "load_scenario",
     "read_packets",
     "read_trace",
+    "read_traces",
 ]
 
 for _name in SCENARIOS:

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import warnings
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
@@ -40,33 +41,49 @@ def read_text(
     """A file's text, with no byte-order mark and with "\\n" ending its lines.
 
     A byte-order mark decides the encoding, then `encoding`, then the content: UTF-16 or UTF-32, UTF-8,
-    or the likeliest legacy code page. A missing file raises FileNotFoundError. One that is unreadable,
-    binary, empty or larger than `max_bytes` raises ValueError.
+    or the likeliest legacy code page, with a warning. A missing file raises FileNotFoundError. One that is
+    unreadable, binary, empty or larger than `max_bytes` raises ValueError.
     """
-    data = _read_bytes(Path(path), max_bytes)
+    data = read_bytes(Path(path), max_bytes)
+    try:
+        return decode(data, os.fspath(path), encoding)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """The text in the bytes of the file `name`, as `read_text` describes it."""
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
-            raise ValueError(f"{path}: not a text file: it is {kind}")
+            raise ValueError(f"not a text file: it is {kind}")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _wide_encoding(data) or _narrow_encoding(data)
+    known = marked or encoding or _wide_encoding(data)
+    encoding = known or _narrow_encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise ValueError(f"{path}: unknown encoding {encoding!r}") from None
+        raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
-        raise ValueError(f"{path}: not {encoding} text ({error}); save it as UTF-8") from None
+        raise ValueError(f"not {encoding} text ({error}); save it as UTF-8") from None
     # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if 20 * text.count("\0") < len(text):  # a few are padding from fixed-width fields
         text = text.replace("\0", " ")
     if _CONTROL.search(text):
-        raise ValueError(f"{path}: not a text file: it holds binary data")
+        raise ValueError("not a text file: it holds binary data")
     if not text or text.isspace():
-        raise ValueError(f"{path}: the file is empty")
+        raise ValueError("the file is empty")
+    if not known and encoding != "utf-8":
+        warnings.warn(
+            f"{name} is not UTF-8, so its encoding was guessed as {encoding}, and letters outside ASCII "
+            "may be wrong; save it as UTF-8",
+            stacklevel=3,
+        )
     return text
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """A file's bytes, unless there are more than `max_bytes`."""
     try:
         if path.is_dir():
             raise ValueError(f"{path}: this is a folder, not a file")

@@ -34,7 +34,8 @@ def test_unicode_with_or_without_a_mark(saved, encoding, mark):
     ],
 )
 def test_legacy_code_pages(saved, text, encoding):
-    assert read_text(saved(text.encode(encoding))) == text
+    with pytest.warns(UserWarning, match=rf"sample\.txt is not UTF-8.*guessed as {encoding}"):
+        assert read_text(saved(text.encode(encoding))) == text
 
 
 def test_a_given_encoding_is_used_unless_a_mark_says_otherwise(saved):

@@ -25,9 +25,10 @@ VERBS = (
     "speed",
     "tune",
     "render",
+    "trace",
 )  # fmt: skip
 
-_EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari", "h5py": "minari"}
+_EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari"}
 
 app = typer.Typer(
     add_completion=False,

@@ -13,6 +13,7 @@ from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.overrides import FOR_EVERY_GROUP, Data, merge, parse
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.execution.user_code import with_functions
+from rrm_env.traces.trace import remarks
 from rrm_env.world.replay import logs_of, with_traces_read
 
 ScenarioArgument = Annotated[
@@ -28,6 +29,16 @@ Bound = Annotated[bool, typer.Option(help="Compute the upper bound, where the sc
 CostlyBound = Annotated[
     bool, typer.Option("--costly-bound", help="Also the bound for queues, which takes seconds an episode.")
 ]
+TraceColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The log's SNR or CQI column, by name or index.")
+]
+TraceUnit = Annotated[str | None, typer.Option(metavar="db|cqi|linear", help="What the log's values are.")]
+TracePeriod = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The time between the log's samples.")
+]
+TraceTimeColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The log's time column, by name or index, or none.")
+]
 
 
 def _overrides(
@@ -41,20 +52,12 @@ def _overrides(
     ] = None,
     trace: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="Replay a logged channel, one file a user in turn. Repeatable."),
+        typer.Option(metavar="FILE", help="Replay the channels of the users in a log. Repeatable."),
     ] = None,
-    trace_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The log's SNR or CQI column, by name or index.")
-    ] = None,
-    trace_unit: Annotated[
-        str | None, typer.Option(metavar="db|cqi|linear", help="What the log's values are.")
-    ] = None,
-    trace_period: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The time between the log's samples.")
-    ] = None,
-    trace_time_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The log's time column, by name or index, or none.")
-    ] = None,
+    trace_column: TraceColumn = None,
+    trace_unit: TraceUnit = None,
+    trace_period: TracePeriod = None,
+    trace_time_column: TraceTimeColumn = None,
     trace_fading: Annotated[
         bool, typer.Option("--trace-fading", help="Lay the scenario's fast fading over the log.")
     ] = False,
@@ -105,7 +108,6 @@ def open_scenario(source: str, overrides: Data) -> Scenario:
     """The scenario with its overrides and its traces read. Tells what the reader filled in or assumed."""
     check_overrides([source], overrides)
     scenario = with_traces_read(load_scenario(source, **overrides))
-    for trace in logs_of(scenario):
-        for remark in trace.notes:
-            note(f"{trace.name}: {remark}")
+    for remark in remarks(logs_of(scenario)):
+        note(remark)
     return scenario

@@ -224,7 +224,9 @@ class Replay(Section):
     """Logged channels that replace the scenario's own."""
 
     files: tuple[Any, ...] = key(
-        "Paths, or what `read_trace` returned. User k follows log k modulo their number.", ()
+        "Paths, or `Trace`s. A file gives a trace for each user in it, and user k follows trace k modulo "
+        "their number.",
+        (),
     )
     fading: bool = key("Whether the channel's fast fading is laid over the log.", False)
     offset_db: Decibels = key("Added to every logged SNR, in dB.", 0.0)
@@ -245,6 +247,12 @@ class Replay(Section):
     missing: str | float | None = key("More values that mean no measurement, separated by commas.", None)
     decimal: str | None = key("The decimal mark, '.' or ','.", None)
     encoding: str | None = key("The file's encoding, if it has no byte-order mark.", None)
+    user: int | None = key("Which of each log's users to keep, by its position from 0.", None, ge=0)
+    user_column: str | int | None = key("The columns that tell users apart, or 'none'.", None)
+    subchannel_column: str | int | None = key("The columns that tell subchannels apart, or 'none'.", None)
+    axes: str | None = key("What the axes of the values are, in their order, such as 'time,user'.", None)
+    cqi_table: int | None = key("The table of the log's CQIs: 1, or 2 for 256-QAM.", None, ge=1, le=2)
+    sheet: str | int | None = key("A workbook's sheet, by name or index.", None)
 
     @field_validator("files", mode="before")
     @classmethod

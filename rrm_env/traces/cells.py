@@ -1,6 +1,7 @@
 """What one cell of a log says: a number, nothing, or something else."""
 
 import re
+from decimal import Decimal
 
 _MISSING = re.compile(r"-*|\?|\.|[+-]?nan|n[/.]?a\.?|<na>|nat|null|none|nil|missing|#n/a|#[\w/]+[!?]", re.I)
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?|inf(inity)?)", re.I | re.A)
@@ -8,6 +9,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups} ']\d{{3}})+([{mark}]\d*)?", re.A)
     for mark, groups in (".,", ",.")
 }
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"\d:\d\d|\d[_T ]\d\d[.-]\d\d[.-]\d\d")
 
 
@@ -50,3 +52,16 @@ def shown_mark(cell: str) -> str | None:
         return None
     marks = [mark for mark in ".," if numeral(cell, mark)]
     return marks[0] if len(marks) == 1 else None
+
+
+def doubtful_mark(cell: str) -> bool:
+    """Whether a number's mark may be for decimals or for thousands, as in "1,250"."""
+    return _ONE_GROUP.fullmatch(cell) is not None
+
+
+def identity(cell: str) -> Decimal | str | None:
+    """What makes two cells the same: "1" and "1.0" are one number, and text has no case. None if missing."""
+    if is_missing(cell):
+        return None
+    number = numeral(cell, ".") or numeral(cell)
+    return Decimal(number) if number else cell.lower()

@@ -1,22 +1,22 @@
 """Chooses the columns that hold a log's channel and its times."""
 
 import fnmatch
-import itertools
 import re
+from collections.abc import Callable, Iterable, Sequence
 
 from rrm_env.names import unknown
 from rrm_env.traces import headings
-from rrm_env.traces.cells import has_clock, is_missing, numeral, split_db
+from rrm_env.traces.cells import has_clock, is_missing
 from rrm_env.traces.levels import has_values, unit_misfit
-from rrm_env.traces.options import NO_COLUMN, Options, give, listed
+from rrm_env.traces.options import Options, give, is_none, listed
 from rrm_env.traces.table import Table
 
 _HEAD_ROWS = 50
 
 
-def named(table: Table, choice: str | int) -> list[int]:
+def named(names: list[str], choice: str | int) -> list[int]:
     """The columns that the user means by a name, an index, a pattern, a range, or a list of these."""
-    text, names = str(choice).strip(), table.names
+    text = str(choice).strip()
     if isinstance(choice, str) and (found := _by_name(names, text)):
         if len(found) > 1:
             raise ValueError(f"columns {found} are all named {text!r}; give the index of one")
@@ -27,15 +27,34 @@ def named(table: Table, choice: str | int) -> list[int]:
             raise ValueError(f"there is no column {text}: the columns count from 0 to {len(names) - 1}")
         return [index % len(names) for index in range(first, last + 1)]
     if "," in text:
-        return [index for part in text.split(",") for index in named(table, part)]
+        return [index for part in text.split(",") for index in named(names, part)]
     pattern, stem = text.lower().replace("[", "[[]"), headings.words(text)
     found = [i for i, name in enumerate(names) if name and fnmatch.fnmatchcase(name.lower(), pattern)]
-    found = found or [i for i, name in enumerate(names) if _stem(name) == stem]
+    found = found or [i for i, name in enumerate(names) if stem and _stem(name) == stem]
     if found:
-        return sorted(found, key=lambda i: [int(digits) for digits in re.findall(r"\d+", names[i])])
-    if table.bare:
+        return sorted(found, key=lambda i: _numbers_in(names[i]))
+    if not any(names):
         raise ValueError(f"the file has no header, so no column {text!r}; give an index, counted from 0")
     raise ValueError(unknown("column", text, filter(None, names)))
+
+
+def spelling(names: list[str], columns: Sequence[int]) -> str | int:
+    """The shortest value of an option that selects exactly these columns."""
+    name = names[columns[0]]
+    patterns = [re.sub(r"\d+(?=\D*$)", "*", name), re.sub(r"\d+", "*", name), " ".join(_stem(name))]
+    for choice in filter(None, [name] if len(columns) == 1 else patterns):
+        try:
+            if sorted(named(names, choice)) == sorted(columns):
+                return choice
+        except ValueError:
+            continue
+    if len(columns) > 1 and list(columns) == list(range(columns[0], columns[-1] + 1)):
+        return f"{columns[0]}-{columns[-1]}"
+    return columns[0] if len(columns) == 1 else ",".join(map(str, columns))
+
+
+def _numbers_in(name: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d{1,18}", name)]
 
 
 def _by_name(names: list[str], text: str) -> list[int]:
@@ -49,96 +68,151 @@ def _by_name(names: list[str], text: str) -> list[int]:
     )
 
 
-def _stem(name: str) -> list[str] | None:
+def _stem(name: str) -> list[str]:
+    """A name's words, without its user and its subchannel's number."""
     numbering = headings.numbering(name)
-    return [word for word in numbering[0] if word != "#"] if numbering else None
+    return [word for word in numbering[0] if word != "#"] if numbering else headings.user_of(name)[0].split()
 
 
 def time_columns(table: Table, options: Options) -> list[int]:
     """The time column, or a date column and a time column, or none."""
     if options.time_column is not None:
-        if str(options.time_column).lower() == NO_COLUMN:
+        if is_none(options.time_column):
             return []
-        found = named(table, options.time_column)
+        found = named(table.names, options.time_column)
         if len(found) > 2:
             raise ValueError(f"time_column={options.time_column!r} names {len(found)} columns")
         return found
-    head = table.head(_HEAD_ROWS)
-    first = [next((cell for cell in cells if not is_missing(cell)), "") for cells in zip(*head, strict=False)]
+
+    def first(column: int) -> str:
+        return next((cell for cell in table.cells(column, _HEAD_ROWS) if not is_missing(cell)), "")
+
     found = [i for i, name in enumerate(table.names) if headings.is_time(name)]
-    found = [i for i in found if not all(map(is_missing, table.cells([i])))]
-    found = found or [i for i, cell in enumerate(first) if has_clock(cell) and cell[0].isdigit()]
-    dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first[i])]
+    found = [i for i in found if not all(map(is_missing, table.cells(i)))]
+    found = found or [i for i in range(len(table.names)) if has_clock(cell := first(i)) and cell[0].isdigit()]
+    dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first(i))]
     if len(found) == 2 and len(dates) == 1:
         found.remove(dates[0])
-        return dates + found if re.match(r"\d+:", first[found[0]]) else found
+        return dates + found if re.match(r"\d+:", first(found[0])) else found
     if len(found) > 1:
-        choices = [table.names[i] or i for i in found]
+        choices = [spelling(table.names, [i]) for i in found[:12]]
         raise ValueError(f"several columns hold times; {give('time_column', *choices)}")
     return found
 
 
 def channel_columns(table: Table, times: list[int], options: Options, notes: list[str]) -> list[int]:
-    """The one wideband column, or a column for each subchannel in order."""
-    if options.column is not None:
-        return named(table, options.column)
-    others = [index for index in range(len(table.names)) if index not in times]
-    if table.bare:
-        if not others:
-            raise ValueError("the file has times but no SNR or CQI")
-        if not times and options.time_column is None and len(others) > 1:
-            _refuse_hidden_times(table)
+    """The one wideband column, or a column for each subchannel or user, in order."""
+    if options.column is not None and not table.channel:
+        chosen = named(table.names, options.column)
+        if both := set(times) & set(chosen):
+            raise ValueError(
+                f"{table.label(min(both))} cannot be both the time and the channel; columns count from 0"
+            )
+        return chosen
+    keys = [options.user_column, options.subchannel_column]
+    keys += [name for name, _ in options.conditions if table.bare and len(table.names) > 1]
+    taken = {
+        *times,
+        *(i for key in keys if key is not None and not is_none(key) for i in named(table.names, key)),
+    }
+    others = [index for index in table.channel or range(len(table.names)) if index not in taken]
+    if not others:
+        raise ValueError("the file has times but no SNR or CQI")
+    if table.bare or table.channel:
         return others
+    return likely_channel(
+        table.names, others, options, notes, lambda group: has_values(table, group, options)
+    )
 
-    downlink = [index for index in others if not headings.is_uplink(table.names[index])]
+
+def mentions_channel(names: list[str], options: Options) -> bool:
+    """Whether some names hold the one that `column` gives, or else an SNR or a CQI."""
+    if isinstance(options.column, str) and not options.column.isdigit():
+        try:
+            return bool(named(names, options.column))
+        except ValueError:
+            return False
+    return any(map(headings.quantity, names))
+
+
+def likely_channel(
+    names: list[str],
+    candidates: Iterable[int],
+    options: Options,
+    notes: list[str],
+    usable: Callable[[list[int]], bool] = lambda _: True,
+) -> list[int]:
+    """Which of some names (of columns, arrays or vectors) hold the downlink's SNR, or else its CQI."""
+    candidates = list(candidates)
+    downlink = [index for index in candidates if not headings.is_uplink(names[index])]
     kinds = {None: ["snr", "cqi"], "cqi": ["cqi"]}.get(options.unit, ["snr"])
     empty: list[str] = []
     for kind in [*kinds, None]:
-        found = [i for i in downlink if headings.quantity(table.names[i]) == kind]
+        found = [i for i in downlink if headings.quantity(names[i]) == kind]
         if kind is None:
-            found = [i for i in found if headings.is_anonymous(table.names[i]) and not empty]
-        groups = _families(table.names, found)
-        usable = [group for group in groups if has_values(table, group, options)]
-        empty += [_spelling(table.names, group) for group in groups if group not in usable]
-        if len(usable) > 1:
-            choices = [_spelling(table.names, group) for group in usable]
-            example = choices[0] if len(set(choices)) > 1 else usable[0][0]
+            found = [i for i in found if headings.is_anonymous(names[i]) and not empty]
+        groups = _families(names, found)
+        filled = [group for group in groups if usable(group)]
+        empty += [str(spelling(names, group)) for group in groups[:12] if group not in filled]
+        if len(filled) > 1 and options.columns_are == "user" and all(len(group) == 1 for group in filled):
+            return [group[0] for group in filled]
+        if len(filled) > 1:
+            choices = [spelling(names, group) for group in filled[:13]]
+            single = all(len(group) == 1 for group in filled)
             raise ValueError(
-                f"several columns could be the channel: {listed(choices)}; "
-                f"choose one: {give('column', example)}"
+                f"several columns could be the channel: {listed(list(map(str, choices)))}; "
+                f"choose one: {give('column', choices[0])}"
+                + f"; or if each is another user's, {give('axes', 'time,user')}"
+                * single
             )
-        if usable:
+        if filled:
             if empty:
-                notes.append(f"read {_spelling(table.names, usable[0])!r}, as {listed(empty)} has no values")
-            return usable[0]
-    raise ValueError(_nothing_found(table, others, empty, options))
+                notes.append(f"read {spelling(names, filled[0])!r}, as {listed(empty)} has no values")
+            return filled[0]
+    raise ValueError(
+        _nothing_found([name for name in names if name], [names[i] for i in candidates], empty, options)
+    )
+
+
+def columns_of_users(
+    table: Table, channel: list[int], options: Options, notes: list[str]
+) -> dict[str, list[int]]:
+    """Each user's columns, by the user's name. That is empty if all columns are one user's subchannels."""
+    users: dict[str, list[int]] = {}
+    for column in channel:
+        users.setdefault(headings.user_of(table.names[column])[1].replace(" ", ""), []).append(column)
+    if len(channel) == 1 or options.columns_are == "subchannel":
+        return {"": channel}
+    if len(users) > 1 and "" not in users:
+        return users
+    if options.columns_are == "user":
+        distinct = len({table.names[column] for column in channel}) == len(channel)
+        return {table.names[column] if distinct else f"column {column}": [column] for column in channel}
+    if not headings.names_subchannel(table.names[channel[0]]):
+        notes.append(
+            f"read {len(channel)} columns as one user's subchannels; "
+            f"if each is another user, {give('axes', 'time,user')}"
+        )
+    return {"": channel}
 
 
 def _families(names: list[str], columns: list[int]) -> list[list[int]]:
-    """Columns grouped by name, those that differ only in a subchannel number together and in its order."""
-    groups: dict[object, dict[int, int]] = {}
+    """Columns grouped by name. Those that differ only in their user or subchannel are one group, in order."""
+    groups: dict[object, dict[tuple[int, str, int], int]] = {}
     for column in columns:
-        rest, number = headings.numbering(names[column]) or (column, 0)
-        if number in groups.setdefault(rest, {}):
+        rest, user = headings.user_of(names[column])
+        stem, number = headings.numbering(names[column]) or (rest if user else column, 0)
+        group = groups.setdefault((stem, bool(user)), {})
+        if (position := (max(_numbers_in(user), default=0), user, number)) in group:
             raise ValueError(f"two columns are named {names[column]!r}; {give('column', column)}")
-        groups[rest][number] = column
-    return [[group[number] for number in sorted(group)] for group in groups.values()]
+        group[position] = column
+    return [[group[position] for position in sorted(group)] for group in groups.values()]
 
 
-def _spelling(names: list[str], group: list[int]) -> str:
-    """The `column` option that selects a group."""
-    if len(group) == 1:
-        return names[group[0]]
-    start, end = re.split(r"\d+(?=\D*$)", names[group[0]])
-    alone = sum(name.startswith(start) and name.endswith(end) for name in names) == len(group)
-    return f"{start}*{end}" if alone else " ".join(_stem(names[group[0]]) or [])
-
-
-def _nothing_found(table: Table, others: list[int], empty: list[str], options: Options) -> str:
+def _nothing_found(names: list[str], candidates: list[str], empty: list[str], options: Options) -> str:
     if empty:
         return f"the log has no SNR or CQI values: every cell is missing in {listed(empty)}"
-    names = [table.names[index] for index in others if table.names[index]]
-    levels = [name for name in names if headings.quantity(name)]
+    levels = [name for name in candidates if headings.quantity(name)]
     if downlink := [name for name in levels if not headings.is_uplink(name)]:
         return unit_misfit(options.unit, downlink[0])
     if levels:
@@ -146,23 +220,6 @@ def _nothing_found(table: Table, others: list[int], empty: list[str], options: O
             f"the log has no downlink SNR or CQI, only the uplink's; to use that, {give('column', levels[0])}"
         )
     return (
-        f"the log has no SNR or CQI column among {listed([name for name in table.names if name])}; "
+        f"the log has no SNR or CQI column among {listed(names)}; "
         f"if one holds the channel, {give('column', 'NAME')}"
     )
-
-
-def _refuse_hidden_times(table: Table) -> None:
-    """Stop a bare file's rising first or last column from passing as a subchannel."""
-    head = table.head(_HEAD_ROWS)
-    for column in (0, len(table.names) - 1):
-        values = [float(numeral(split_db(cells[column])[0]) or "nan") for cells in head]
-        steps = [round(after - before, 9) for before, after in itertools.pairwise(values)]
-        rises = sum(step > 0 for step in steps)
-        counts_up = rises >= 2 and len(set(steps)) == 1 and values[0] == 0
-        if all(step >= 0 for step in steps) and (
-            counts_up or rises >= max(4, len(steps) / 2) or values[0] > 1e8
-        ):
-            raise ValueError(
-                f"column {column} only rises, so it may be the time and not a subchannel; "
-                f"{give('time_column', column, NO_COLUMN)}"
-            )

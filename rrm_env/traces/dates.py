@@ -17,7 +17,9 @@ _YEAR_FIRST = re.compile(
     r"(\d{4})[./-]?(\d\d)[./-]?(\d\d)[_T -]?(\d\d)[.:-]?(\d\d)[.:-]?(\d\d)(?:[._](\d+))?"
 )
 _YEAR_LAST = re.compile(r"(?<![\d./:-])(\d\d?)[./-](\d\d?)[./-]\d\d")
-_EXAMPLE = "%d/%m/%Y %H:%M:%S"
+# dateutil reads "GMT+0100" as POSIX does, an hour behind. Loggers mean an hour ahead, as JavaScript does.
+_ZONE_PREFIX = re.compile(r"(?:GMT|UTC) ?([+-][\d:]+)(?: \(.*\))?")
+_SUMMER_TIME = re.compile(r"[A-Z]+DT|[CEW]EST|BST|MESZ")
 
 
 class BadTime(Exception):
@@ -43,9 +45,26 @@ def elapsed(cells: list[str], time_format: str | None) -> Floats:
     ]
     if not np.array_equal(readings[0], readings[-1]):
         raise ValueError(
-            f"dates like {cells[0]!r} may have the day or the month first; {give('time_format', _EXAMPLE)}"
+            f"dates like {cells[0]!r} may have the day or the month first; "
+            f"{give('time_format', _format(cells[0], '%d', '%m'), _format(cells[0], '%m', '%d'))}"
         )
     return readings[0]
+
+
+def _format(cell: str, first: str, second: str) -> str:
+    """The `strptime` format of a cell whose date begins with the fields `first` and `second`."""
+    hour = "%I" if re.search(r"[ap]m\b", cell, re.I) else "%H"
+    for pattern, fields in (
+        (r"(?<![\d./:-])\d\d?([./-])\d\d?([./-])\d{4}", rf"{first}\1{second}\2%Y"),
+        (r"(?<![\d./:-])\d\d?([./-])\d\d?([./-])\d\d", rf"{first}\1{second}\2%y"),
+        (r"\d+:\d\d:\d\d([.,:])\d+", rf"{hour}:%M:%S\1%f"),
+        (r"\d+:\d\d:\d\d", f"{hour}:%M:%S"),
+        (r"[+-]\d\d:?\d\d$", "%z"),
+        (r"\d+:\d\d", f"{hour}:%M"),
+        (r"(?i)[ap]m\b", "%p"),
+    ):
+        cell = re.sub(pattern, fields, cell, count=1)
+    return cell
 
 
 def _since_first(microseconds: list[int], cycle_s: float | None) -> Floats:
@@ -107,5 +126,10 @@ def _parse(text: str, day_first: bool) -> int:
     from dateutil import parser
 
     default = _EPOCH.replace(tzinfo=None)
-    moment = parser.parse(text, default=default, dayfirst=day_first, tzinfos=lambda _, offset: offset or 0)
-    return _microseconds(moment)
+    text = _ZONE_PREFIX.sub(r"\1", text)
+    return _microseconds(parser.parse(text, default=default, dayfirst=day_first, tzinfos=_zone_offset))
+
+
+def _zone_offset(name: str | None, offset_s: int | None) -> int:
+    """Only differences of time matter, so a zone known by name needs only its hour of summer time."""
+    return offset_s or 3600 * bool(_SUMMER_TIME.fullmatch(name or ""))

@@ -1,14 +1,19 @@
 """Puts a log's rows at regular times, and fills what is missing."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from rrm_env.numerics.arrays import Floats, Ints
+from rrm_env.numerics.arrays import Bools, Floats, Ints
+from rrm_env.traces.keys import joined, ranks
 from rrm_env.traces.options import NO_COLUMN, Options, count, give
-from rrm_env.traces.trace import check_size
+from rrm_env.traces.trace import MAX_VALUES, check_size
 
 _LATE_STEPS = 3.5  # how far back a row's time may lie, and the row still be sorted into place
 _CROWDED_ROWS = 4  # as many rows for each time mean a coarse clock, or several channels
 _GAP_S, _GAP_STEPS = 60.0, 10  # a gap longer than both is a break between recordings
+_BY_ROW = f"to take the rows as they come, {give('time_column', NO_COLUMN)} and {give('period_s', 0.001)}"
 
 
 def usual_step(times: Floats) -> float | None:
@@ -23,25 +28,12 @@ def usual_step(times: Floats) -> float | None:
     return next(step for digits in range(17) if abs((step := float(f"{mean:.{digits}e}")) - mean) <= slack)
 
 
-def resample(
-    snr_db: Floats, seconds: Floats, lines: list[int], options: Options, notes: list[str]
-) -> tuple[Floats, float | None]:
-    """The SNR at regular times from the first row's, and their period."""
-    rows = np.flatnonzero(~np.isnan(seconds))
-    if untimed := len(seconds) - len(rows):
-        notes.append(f"skipped {count(untimed, 'row')} with no time")
-    step = usual_step(seconds[rows])
-    by_row = f"to take the rows as they come, {give('time_column', NO_COLUMN)} and {give('period_s', 0.001)}"
-    distinct = len(np.unique(seconds[rows]))
-    if len(rows) > 1 and (step is None or (len(rows) >= _CROWDED_ROWS * distinct and not options.period_s)):
-        raise ValueError(
-            f"{len(rows)} rows share {count(distinct, 'time')}, so the clock is too coarse or the rows mix "
-            f"several channels; {by_row}"
-        )
+def in_order(seconds: Floats, place: Callable[[int], str], notes: list[str]) -> Ints:
+    """The order of one series' rows by time. `place` names a row. A clock that jumps back is refused."""
+    rows, step = np.arange(len(seconds)), usual_step(seconds)
     if step is None:
-        return hold(snr_db[rows], notes), options.period_s
-
-    if (np.diff(seconds[rows]) <= 0).all():
+        return rows
+    if (np.diff(seconds) <= 0).all():
         rows = rows[::-1]
         notes.append("reversed the rows, which ran from last to first")
     times = seconds[rows]
@@ -50,29 +42,92 @@ def resample(
     if restarts.any():
         row = restarts.argmax()
         raise ValueError(
-            f"line {lines[rows[row]]}: the time goes back by {late[row]:g} s; "
-            f"sort or split the file, or, {by_row}"
+            f"{place(rows[row])}: the time goes back by {late[row]:g} s. If another user's rows begin there, "
+            f"add a column that names the user. Otherwise sort or split the file, or, {_BY_ROW}"
         )
     if late.any():
         notes.append(f"sorted {count(int(np.count_nonzero(late)), 'late row')} into place")
         rows = rows[np.argsort(times, kind="stable")]
+    return rows
 
-    period_s = options.period_s or step
-    times = _without_breaks(seconds[rows], step, options.max_gap_s, notes)
-    shift = min(step, period_s) / 2  # so that jitter moves no row into the period before
-    check_size(
-        (float(times[-1]) + shift) // period_s + 1,
-        snr_db.shape[1],
-        f"for fewer rows, {give('period_s', max(10 * period_s, step))} or {give('max_gap_s', 10 * step)}",
+
+def refuse_crowded(seconds: Floats, options: Options) -> None:
+    """Refuse one series' rows if so many share each time that their mean would hide something."""
+    sizes = np.unique(seconds, return_counts=True)[1]
+    if len(seconds) == 1 or (
+        len(sizes) > 1 and (len(seconds) < _CROWDED_ROWS * len(sizes) or options.period_s)
+    ):
+        return
+    remedies = [f"if they are one user's samples and the clock is too coarse, then {_BY_ROW}"]
+    if sizes.min() == sizes.max():
+        choice = give("axes", "time,user", "time,subchannel")
+        remedies.append(f"if they are users or subchannels in a fixed order, {choice}")
+    raise ValueError(
+        f"{len(seconds)} rows share {count(len(sizes), 'time')}, and no column tells them apart; "
+        + "; ".join(reversed(remedies))
     )
+
+
+def side_by_side(
+    snr_db: Floats, seconds: Floats | None, subchannel: Ints, notes: list[str]
+) -> tuple[Floats, Floats | None]:
+    """Rows that each hold one subchannel, as a row for each time. Without times, they pair up in order."""
+    times, row = np.unique(ranks(subchannel) if seconds is None else seconds, return_inverse=True)
+    position = np.unique(subchannel, return_inverse=True)[1]
+    check_size(len(times), (position.max() + 1) * snr_db.shape[1], "split the file")
+    cells = joined(row, position)
+    order = np.argsort(cells, kind="stable")
+    firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    if merged := len(cells) - len(firsts):
+        notes.append(f"averaged {count(merged, 'row')} into others of the same time and subchannel")
+    values = np.full((len(times), position.max() + 1, snr_db.shape[1]), np.nan)
+    values[row[order[firsts]], position[order[firsts]]] = _means(snr_db[order], firsts)
+    return values.reshape(len(times), -1), None if seconds is None else times.astype(np.float64)
+
+
+def resample(
+    snr_db: Floats, seconds: Floats, options: Options, traces: int, notes: list[str]
+) -> tuple[Floats, float | None]:
+    """The SNR at regular times from the first row's, and their period.
+
+    The `seconds` must rise. The limit on values is shared between the log's `traces`.
+    """
+    step = usual_step(seconds)
+    if step is None:
+        return hold(snr_db, notes), options.period_s
+    kept = without_outages(snr_db, seconds, step, options.max_gap_s, notes)
+    snr_db, period_s = snr_db[kept], options.period_s or step
+    times = _without_breaks(seconds[kept], _longest_gap(step, options.max_gap_s), step, notes)
+    shift = min(step, period_s) / 2  # so that jitter moves no row into the period before
+    periods = (float(times[-1]) + shift) // period_s + 1
+    if periods > len(times):
+        enough = 2 * periods * period_s * snr_db.shape[1] * traces / MAX_VALUES
+        longer = float(f"1e{math.ceil(math.log10(min(enough, 1e300)))}")
+        check_size(periods, snr_db.shape[1] * traces, f"for fewer rows, {give('period_s', longer)}")
     slots = np.floor((times + shift) / period_s).astype(np.int64)
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))
     if merged := len(slots) - len(firsts):
         notes.append(f"averaged {count(merged, 'row')} into others of the same period")
-    samples = hold(_means(snr_db[rows], firsts) if merged else snr_db[rows], notes)
+    samples = hold(_means(snr_db, firsts) if merged else snr_db, notes)
     if empty := int(slots[-1]) + 1 - len(firsts):
         notes.append(f"held the last value over {count(empty, 'period')} with no row")
     return np.repeat(samples, np.diff(slots[firsts], append=slots[-1] + 1), axis=0), period_s
+
+
+def without_outages(
+    snr_db: Floats, seconds: Floats, step: float, max_gap_s: float | None, notes: list[str]
+) -> Bools:
+    """The rows to keep: all but the runs with no value that last longer than a gap may."""
+    known = ~np.isnan(snr_db).all(axis=1)
+    if np.count_nonzero(known) > 3:  # the channel may be measured less often than rows are written
+        step = max(step, usual_step(seconds[known]) or step)
+    before = np.maximum.accumulate(np.where(known, seconds, seconds[0]))
+    after = np.minimum.accumulate(np.where(known, seconds, seconds[-1])[::-1])[::-1]
+    longest = _longest_gap(step, max_gap_s)
+    kept: Bools = known | (after - before <= longest)
+    if cut := int((~kept).sum()):
+        notes.append(f"cut out {count(cut, 'row')} with no value, in runs longer than {longest:g} s")
+    return kept
 
 
 def hold(snr_db: Floats, notes: list[str]) -> Floats:
@@ -81,16 +136,19 @@ def hold(snr_db: Floats, notes: list[str]) -> Floats:
     if not missing.any():
         return snr_db
     if missing.all(axis=0).any():
-        raise ValueError("no row has both a time and an SNR or CQI")
+        raise ValueError(f"subchannel {missing.all(axis=0).argmax()} has no value at any time")
     notes.append(f"filled {count(int(missing.sum()), 'missing value')} of {missing.size}")
     sources = np.where(missing, missing.argmin(axis=0), np.arange(len(snr_db))[:, None])
     return np.take_along_axis(snr_db, np.maximum.accumulate(sources, axis=0), axis=0)
 
 
-def _without_breaks(times: Floats, step: float, max_gap_s: float | None, notes: list[str]) -> Floats:
+def _longest_gap(step: float, max_gap_s: float | None) -> float:
+    return max(max_gap_s, 1.5 * step) if max_gap_s else max(_GAP_S, _GAP_STEPS * step)
+
+
+def _without_breaks(times: Floats, longest: float, step: float, notes: list[str]) -> Floats:
     """Rising times, from 0, with each overlong gap closed to one step."""
     gaps = np.diff(times, prepend=times[0])
-    longest = max(max_gap_s, 1.5 * step) if max_gap_s else max(_GAP_S, _GAP_STEPS * step)
     cuts = np.where(gaps > longest, gaps - step, 0.0)
     if cuts.any():
         notes.append(f"cut out {count(int(np.count_nonzero(cuts)), 'break')}, {cuts.sum():g} s in all")

@@ -1,16 +1,29 @@
 """What a column's name says about it."""
 
+import functools
 import re
 
 _SNR = re.compile(r"(dl|wb|sb|ss|rs|csi|avg|mean|lte|nr)*(snr|sinr|snir|cinr)s?(db|lin|linear|dl)?")
 _CQI = re.compile(r"(dl|wb|sb|avg|mean|lte|nr|wideband|subband)*cqis?(dl)?")
+_DOWNLINK = re.compile(r"dl|downlink|pdsch|pdcch")
 _UPLINK = re.compile(r"ul|uplink|pusch|pucch|prach|srs|ul(snr|sinr|cqi).*|(snr|sinr|cqi)ul")
 _NOT_A_LEVEL = re.compile(
     r"std|stdev|stddev|dev|var|variance|min|max|count|samples|offset|target|threshold|margin|gap|delta|diff"
     r"|err|error|table|age|period|valid|flag|unit|units|type|time|timestamp|neighbou?rs?"
 )
-_NUMBERED_OTHERWISE = re.compile(r"ue|user|ant|antenna|rx|port|cell|layer|cw|codeword|cc|beam|sim|run")
+_USER = r"ue|user|device|node|terminal|module|imsi|imei|supi"
+_NUMBERED_USER = re.compile(
+    rf"\b(?:{_USER}|c? ?rnti|usr|u|dev|vehicle|veh|car|uav|drone|phone|mobile|client|sta|station) "
+    r"(?:id )?(?:0 x(?: [\da-f]+)+|\d+|[a-z])\b"
+)
+_NUMBERED_OTHERWISE = re.compile(r"ant|antenna|rx|port|cell|layer|cw|codeword|cc|beam|sim|run")
 _SUBCHANNEL = r"sb|sc|ch|rb|prb|rbg|sub ?band|sub ?channel|sub ?carrier"
+_INDEX = r"id|idx|index|name|no|num|number"
+_COUNTER = re.compile(r"(sub)? ?frame|sub f|sfn|slot|sym(bol)?|tti|seq\w*|sample|harq|process|rv|ndi|pid")
+_MEASUREMENT = re.compile(
+    r"\w*(rsrp|rsrq|rssi|snr|sinr|cqi|mcs|bler|rate|size)\w*|rank|ri|pmi|power|loss|phr|ta|speed|distance"
+    r"|lat|latitude|lon|longitude|altitude|throughput|bytes|bits|buffer|delay|modulation|corrupt|error"
+)
 _TIME = re.compile(
     r"t|ts|time|times|timestamp|datetime|date|elapsed|epoch|unix|unixtime|utc|zeit|tiempo|temps"
 )
@@ -29,6 +42,7 @@ _TIME_UNITS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def words(name: str) -> list[str]:
     """A name's words and numbers in lower case: "dlSinr_3 (dB)" gives dl, sinr, 3, db."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name.replace("dB", " db "))
@@ -42,6 +56,11 @@ def _has(name: str, pattern: re.Pattern[str]) -> bool:
 def is_uplink(name: str) -> bool:
     """Whether a column is about the uplink."""
     return _has(name, _UPLINK)
+
+
+def is_downlink(name: str) -> bool:
+    """Whether a name says that it is about the downlink."""
+    return _has(name, _DOWNLINK)
 
 
 def quantity(name: str) -> str | None:
@@ -61,20 +80,38 @@ def stated_unit(name: str) -> str | None:
 
 
 def is_anonymous(name: str) -> bool:
-    """Whether a name, like "value" or "rb7", leaves open what was measured."""
-    return re.fullmatch(rf"(value|db|({_SUBCHANNEL})? ?\d+)( db)?", " ".join(words(name))) is not None
+    """Whether a name, like "value", "rb7" or "ue3", leaves open what was measured."""
+    rest, user = user_of(name)
+    return _is(rest, rf"(value|db|({_SUBCHANNEL})? ?\d+)( db)?") or (bool(user) and rest in ("", "db"))
+
+
+def _is(name: str, pattern: str) -> bool:
+    return re.fullmatch(pattern, " ".join(words(name))) is not None
+
+
+def user_of(name: str) -> tuple[str, str]:
+    """A name's other words, and the user that it names: "cqi_rnti70" gives "cqi" and "rnti 70"."""
+    text = " ".join(words(name))
+    if found := _NUMBERED_USER.search(text):
+        return " ".join(f"{text[: found.start()]} {text[found.end() :]}".split()), found[0]
+    return text, ""
+
+
+def names_subchannel(name: str) -> bool:
+    """Whether a numbered name, like "sinr_rb7", says that its number is a subchannel's."""
+    return re.search(rf"\b({_SUBCHANNEL})\b", " ".join(words(name))) is not None
 
 
 def numbering(name: str) -> tuple[tuple[str, ...], int] | None:
     """The rest of a name and its subchannel number. Users, antennas and "5G" number no subchannel."""
-    parts = words(name)
+    parts = user_of(name)[0].split()
     positions = [position for position, word in enumerate(parts) if word.isdecimal()]
     if not positions:
         return None
     before, after = parts[: positions[-1]], parts[positions[-1] + 1 :]
     if after[:1] == ["g"] or (before and _NUMBERED_OTHERWISE.fullmatch(before[-1])):
         return None
-    return (*before, "#", *after), int(parts[positions[-1]])
+    return (*before, "#", *after), int(parts[positions[-1]][:18])
 
 
 def time_unit(name: str) -> str | None:
@@ -98,19 +135,58 @@ def is_arrival_time(name: str) -> bool:
     return is_time(" ".join(rest)) or (rest == [] and "arrival" in words(name))
 
 
-def is_series_key(name: str) -> bool:
-    """Whether a column tells users or subchannels apart, in a log that has a row for each."""
-    users = r"(ue|user|device|node|c? ?rnti|imsi|imei)( ?(id|idx|index|name))?"
-    bands = rf"sub ?(band|channel|carrier)|({_SUBCHANNEL}) ?(id|idx|index)"
-    return re.fullmatch(f"{users}|{bands}", " ".join(words(name))) is not None
+def is_user(name: str) -> bool:
+    """Whether a column names users, each by an identifier that lasts."""
+    return _is(name, rf"({_USER})( ?(id|idx|index|name))?")
+
+
+def is_rnti(name: str) -> bool:
+    """Whether a column holds RNTIs, which a cell gives out anew at each connection."""
+    return _is(name, r"(ue )?c? ?rnti( ?(id|idx|index|name))?")
+
+
+def is_cell(name: str) -> bool:
+    """Whether a column names cells."""
+    return _is(name, r"(serving |phys? )?(cell|pci|enb|gnb|e nb|g nb|bs)( ?(id|idx|index))?")
+
+
+def is_subchannel(name: str) -> bool:
+    """Whether a column surely numbers subchannels. A plain "rb" may count them instead."""
+    return _is(name, rf"sub ?(band|channel|carrier)|({_SUBCHANNEL}) ?(id|idx|index)")
+
+
+def may_be_subchannel(name: str) -> bool:
+    """Whether a column holds subchannels, if it tells the rows of one time apart."""
+    kinds = rf"{_SUBCHANNEL}|(resource )?block( group)?|channel|band|tone|bin|f|freq|frequency"
+    return _is(name, rf"({kinds})( ?({_INDEX}|[kmg]? ?hz))?")
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a name says that its column tells things apart, as "vehicle_id" does."""
+    ends_so = _is(name, r".*\b(id|idx|index|name)")
+    return ends_so or is_user(name) or is_rnti(name) or is_cell(name) or may_be_subchannel(name)
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column counts frames, slots or transmissions, and so comes round again for one user."""
+    return _is(name, rf"(.* )?({_COUNTER.pattern})( ?({_INDEX}))?")
+
+
+def is_measurement(name: str) -> bool:
+    """Whether a column holds something that is measured or chosen anew in each row."""
+    return _has(name, _MEASUREMENT)
+
+
+def shows_connection(name: str) -> bool:
+    """Whether a column is 0 while the receiver has no cell: a flag, or a received power that starts at 0."""
+    return _is(
+        name, r"(is |ue |rrc |in )*(attached|connected|registered|sync|synced)|(dl |ss )?(rsrp|rssi).*"
+    )
 
 
 def is_flow_key(name: str) -> bool:
     """Whether a column of a packet log tells users or flows apart."""
-    return (
-        is_series_key(name)
-        or re.fullmatch(r"(flow|stream)( ?(id|idx|index))?", " ".join(words(name))) is not None
-    )
+    return is_user(name) or is_rnti(name) or _is(name, r"(flow|stream)( ?(id|idx|index))?")
 
 
 def is_size(name: str) -> bool:

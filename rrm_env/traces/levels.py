@@ -2,26 +2,28 @@
 
 import functools
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from rrm_env.numerics.arrays import Floats
-from rrm_env.scenario.tables import CQI_SNR_DB
+from rrm_env.numerics.arrays import Bools, Floats
+from rrm_env.scenario.tables import mcs_table
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing, numeral, split_db
 from rrm_env.traces.options import Options, count, give
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import MAX_VALUES, check_size
+from rrm_env.traces.trace import check_size
 
 CQI_0_SNR_DB = -10.0  # too weak for any MCS
 FLOOR_DB = -100.0  # stands for no signal at all
 
-_RANGES = {"db": (FLOOR_DB, 100.0), "cqi": (0.0, 15.0), "linear": (0.0, 1e10)}
+_RANGES = {"cqi": (0.0, 15.0), "db": (FLOOR_DB, 100.0), "linear": (0.0, 1e20)}
+_STATED_DB_RANGE = (FLOOR_DB, 200.0)  # simulators pass 100 dB for a user that stands at the antenna
+_NS3_LTE_HEADER = ["time", "cellid", "imsi", "rnti", "rsrp", "sinr"]
 _UNIT_NAMES = {"db": "an SNR in dB", "cqi": "a CQI", "linear": "a linear SNR"}
 
 # What loggers and modems write for "no measurement"
-_INTEGER_ENDS = {2**31 - 1, -(2**31), 2**32 - 1, math.inf}
+_INTEGER_ENDS = {2**31 - 1, -(2**31), 2**32 - 1}
 _CODES = {
     sign * code for code in (99, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535) for sign in (1, -1)
 }
@@ -32,39 +34,74 @@ _NO_MEASUREMENT = {
 }
 
 
+class Unit(NamedTuple):
+    """ "db", "cqi" or "linear", and how the reader knows."""
+
+    name: str
+    reason: str
+
+
 def has_values(table: Table, columns: list[int], options: Options) -> bool:
     """Whether any cell of these columns is more than a missing value."""
-    parse = _parser(options.unit or _named_unit(table.names[columns[0]]) or "db", options, options.decimal)
-    try:
-        return not all(math.isnan(parse(cell)) for cell in table.cells(columns))
-    except _BadCell:
-        return True
+    unit = options.unit or _named_unit(table.names[columns[0]]) or "db"
+    return not all(
+        np.isnan(_values(table, column, unit, options, options.decimal)).all() for column in columns
+    )
 
 
-def read_levels(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
+def find_unit(table: Table, columns: list[int], options: Options, notes: list[str]) -> Unit:
+    """The unit of the channel's columns."""
+    names = [table.names[column] for column in columns]
+    stated = headings.stated_unit(names[0])
+    if options.unit:
+        if options.column is None and stated not in (None, options.unit):
+            raise ValueError(unit_misfit(options.unit, names[0]))
+        return Unit(options.unit, "it was given" + _table_in_words(options.unit, options))
+    units = {_named_unit(name) for name in names}
+    if len(units) == 1 and stated:
+        return Unit(stated, "the name says so" + _table_in_words(stated, options))
+    if any(split_db(cell)[1] for cell in table.cells(columns[0], 5)):
+        return Unit("db", "the cells say so")
+    if units != {"db"}:
+        fitting = _fitting_units(table, columns, options) or list(_RANGES)
+        raise ValueError(f"nothing says whether the numbers are CQI or SNR in dB; {give('unit', *fitting)}")
+    if reason := _shows_linear(table, columns):
+        notes.append(f"read {names[0]!r} as linear, as {reason}; if it is in dB, {give('unit', 'db')}")
+        return Unit("linear", reason)
+    return Unit("db", "an SNR is in dB unless the log shows otherwise")
+
+
+def read_levels(table: Table, columns: list[int], unit: str, options: Options, notes: list[str]) -> Floats:
     """The SNR in dB, (rows, columns), with NaN where a value is missing."""
-    unit = _unit(table, columns, options)
-    decimal = options.decimal or (table.decimal_mark(table.cells(columns)) if unit == "linear" else None)
-    parse = _parser(unit, options, decimal)
-    if len(table.lines) * len(columns) > MAX_VALUES:
-        check_size(sum(1 for _ in table.rows()), len(columns), "split the file")
-    try:
-        values = np.fromiter(map(parse, table.cells(columns)), np.float64).reshape(-1, len(columns))
-    except _BadCell as bad:
-        cell, cause = bad.args
-        line, column = next((n, c) for n, cells in table.rows() for c in columns if cells[c] == cell)
+    check_size(len(table), len(columns), "split the file")
+    decimal = options.decimal
+    if unit == "linear" and not decimal and table.array(columns[0]) is None:
+        decimal = table.decimal_mark(cell for column in columns for cell in table.cells(column))
+    values = np.empty((len(table), len(columns)))
+    for position, column in enumerate(columns):
+        values[:, position] = _values(table, column, unit, options, decimal)
+    stated = headings.stated_unit(table.names[columns[0]])
+    low, high = _STATED_DB_RANGE if stated == unit == "db" else _RANGES[unit]
+    if (bad := (values < low) | (values > high)).any():
+        row, position = divmod(int(bad.argmax()), len(columns))
+        cell, cause = table.cells(columns[position], row + 1)[row][:40], "is not a number"
+        if numeral(split_db(cell)[0], decimal):
+            cause = f"is not {_UNIT_NAMES[unit]} ({low:g} to {high:g})"
+            if not stated and (fitting := _fitting_units(table, columns, options)):
+                cause += f"; for another unit, {give('unit', *fitting)}"
         raise ValueError(
-            f"line {line}, {table.label(column)}: {cell[:40]!r} {cause}; "
-            f"if it means no measurement, {give('missing', cell[:40])}"
-        ) from None
-    if (empty := np.flatnonzero(np.isnan(values).all(axis=0))).size:
-        column = columns[empty[0]]
-        raise ValueError(f"the log has no SNR or CQI values in {table.label(column)}: every cell is missing")
+            f"{table.place(row)}, {table.label(columns[position])}: {cell!r} {cause}; "
+            f"if it means no measurement, {give('missing', ','.join([*_marks(options), cell]))}"
+        )
 
+    if (idle := (values == 0) & _disconnected(table)[:, None]).any():
+        notes.append(f"took {count(int(idle.sum()), 'zero')} as missing, as the receiver had no connection")
+        values[idle] = np.nan
     if unit == "cqi":
         if weak := int((values < 1).sum()):
             notes.append(f"took {count(weak, 'CQI')} below 1 as out of range")
-        values = np.interp(values, np.arange(16), (CQI_0_SNR_DB, *CQI_SNR_DB))
+        thresholds_db = mcs_table(f"cqi{int(options.cqi_table or 1)}")[0]
+        values = np.interp(values, np.arange(16), (CQI_0_SNR_DB, *thresholds_db))
     elif unit == "linear":
         values = 10 * np.log10(values.clip(min=10 ** (FLOOR_DB / 10)))
     return values
@@ -75,57 +112,76 @@ def unit_misfit(unit: str | None, name: str) -> str:
     return f"unit={unit!r} does not fit {name!r}; drop it, or to insist, {give('column', name)}"
 
 
-class _BadCell(Exception):
-    """A cell and what is wrong with it."""
+def _table_in_words(unit: str, options: Options) -> str:
+    if unit != "cqi":
+        return ""
+    other = "" if options.cqi_table else f"; for a 256-QAM cell, {give('cqi_table', 2)}"
+    return f". It was turned into SNR by CQI table {options.cqi_table or 1}{other}"
 
 
 def _named_unit(name: str) -> str | None:
     return headings.stated_unit(name) or ("db" if headings.quantity(name) else None)
 
 
-def _unit(table: Table, columns: list[int], options: Options) -> str:
-    names = [table.names[column] for column in columns]
-    if options.unit:
-        stated = headings.stated_unit(names[0])
-        if options.column is None and stated not in (None, options.unit):
-            raise ValueError(unit_misfit(options.unit, names[0]))
-        return options.unit
-    units = {_named_unit(name) for name in names}
-    if len(units) == 1 and (unit := units.pop()):
-        return unit
-    if any(split_db(cells[columns[0]])[1] for cells in table.head(5)):
-        return "db"
-    raise ValueError(
-        f"nothing says whether the numbers are CQI or SNR in dB; {give('unit', 'cqi', 'db', 'linear')}"
-    )
+def _shows_linear(table: Table, columns: list[int]) -> str | None:
+    """Why an SNR with no stated unit is linear, if it is. A log that keeps its RSRP in watts uses no dB."""
+    powers = [i for i, name in enumerate(table.names) if headings.words(name) == ["rsrp"]]
+    if not powers or any((table.numbers(column) < 0).any() for column in (powers[0], *columns)):
+        return None
+    if ["".join(headings.words(name)) for name in table.names[:6]] == _NS3_LTE_HEADER:
+        return "this is the header of ns-3's LTE module"
+    watts = table.numbers(powers[0])
+    return "the RSRP beside it is in watts" if (watts > 0).any() and not (watts >= 1).any() else None
 
 
-def _parser(unit: str, options: Options, decimal: str | None) -> Callable[[str], float]:
-    """A function from a cell to its value in `unit`, or to NaN."""
-    marks = (
-        [] if options.missing is None else [mark.strip().lower() for mark in str(options.missing).split(",")]
-    )
+def _fitting_units(table: Table, columns: list[int], options: Options) -> list[str]:
+    """The units in which the first columns have no impossible value, the narrowest first."""
+
+    def fits(unit: str, column: int) -> bool:
+        values = _values(table, column, unit, options, options.decimal)
+        return not ((values < _RANGES[unit][0]) | (values > _RANGES[unit][1])).any()
+
+    return [unit for unit in _RANGES if all(fits(unit, column) for column in columns[:20])]
+
+
+def _disconnected(table: Table) -> Bools:
+    """The rows in which a flag, or a received power of exactly 0, shows that the receiver had no cell."""
+    rows = np.zeros(len(table), bool)
+    for column, name in enumerate(table.names):
+        if headings.shows_connection(name):
+            cells, codes = table.coded(column)
+            off = (table.numbers(column) == 0) | np.array([c.lower() in ("false", "no") for c in cells])[
+                codes
+            ]
+            rows |= off & ~off.all()  # a column that is always 0 is not in use
+    return rows
+
+
+def _marks(options: Options) -> list[str]:
+    return [] if options.missing is None else [mark.strip() for mark in str(options.missing).split(",")]
+
+
+def _values(table: Table, column: int, unit: str, options: Options, decimal: str | None) -> Floats:
+    """A column's values in `unit`. A missing one is NaN, and a cell that holds no such value is infinite."""
+    marks = frozenset(mark.lower() for mark in _marks(options))
+    values = table.array(column)
+    if values is None:
+        values = np.array([_number(cell, unit, marks, decimal) for cell in table.cells(column)])
+    else:
+        values[values == math.inf] = math.nan
     codes = _NO_MEASUREMENT[unit] | {float(number) for mark in marks if (number := numeral(mark))}
-    low, high = _RANGES[unit]
+    values[np.isin(values, list(codes))] = math.nan
+    if unit == "db":
+        values[values == -math.inf] = FLOOR_DB
+    return values
 
-    @functools.lru_cache(maxsize=4096)
-    def parse(cell: str) -> float:
-        text, in_db = split_db(cell)
-        number = numeral(text, decimal)
-        if number is None:
-            if is_missing(text) or cell.lower() in marks:
-                return math.nan
-            raise _BadCell(cell, "is not a number")
-        value = float(number)
-        if value in codes:
-            return math.nan
-        if value == -math.inf and unit == "db":
-            return FLOOR_DB
-        if not low <= value <= high or (in_db and unit != "db"):
-            others = give("unit", *(other for other in _RANGES if other != unit))
-            raise _BadCell(
-                cell, f"is not {_UNIT_NAMES[unit]} ({low:g} to {high:g}); for another unit, {others}"
-            )
-        return value
 
-    return parse
+@functools.lru_cache(maxsize=4096)
+def _number(cell: str, unit: str, marks: frozenset[str], decimal: str | None) -> float:
+    text, in_db = split_db(cell)
+    number = numeral(text, decimal)
+    if number is None:
+        return math.nan if is_missing(text) or cell.lower() in marks else math.inf
+    if (value := float(number)) == math.inf or cell.lower() in marks:
+        return math.nan
+    return math.inf if in_db and unit != "db" else value

@@ -11,13 +11,14 @@ import numpy as np
 
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats
-from rrm_env.text import read_text
+from rrm_env.text import read_bytes
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing, numeral, shown_mark
 from rrm_env.traces.columns import named, time_columns
+from rrm_env.traces.formats import read_tables
 from rrm_env.traces.options import Options, count, listed, without_flags
-from rrm_env.traces.series import selected_rows
-from rrm_env.traces.table import Table, read_table
+from rrm_env.traces.rows import selected_rows
+from rrm_env.traces.table import Table
 from rrm_env.traces.times import read_times
 from rrm_env.traces.trace import MAX_BYTES
 
@@ -95,13 +96,13 @@ def read_packets(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[PacketTrace]:
-    """Read a text table with a row for each packet, such as Wireshark's CSV export.
+    """Read a table with a row for each packet, such as Wireshark's CSV export.
 
     It returns one trace, or one for each value of a column of users or flows. A log that can be read in
     several ways raises a ValueError that names the option to give.
 
     Args:
-        path: The table, with or without a header.
+        path: A text table (perhaps gzipped) or an Excel workbook, with or without a header.
         size_column: The sizes' name, or index from 0. By default the column named like "size", "length" or
             "bytes", or the second of a file that has two columns and no header.
         size_unit: "bytes" or "bits". By default what the header says, else bytes, with a warning.
@@ -121,23 +122,22 @@ def read_packets(
         time_format=time_format,
         where=where,
         decimal=decimal,
+        encoding=encoding,
         needs_times=True,
     )
-    text = read_text(path, encoding=encoding, max_bytes=MAX_BYTES)
+    data = read_bytes(Path(path), MAX_BYTES)
     try:
-        return _read(text, Path(path).name, options, size_unit)
+        return _read(data, Path(path).name, options, size_unit)
     except ValueError as error:
         raise ValueError(f"{path}: {without_flags(str(error))}") from None
 
 
-def _read(text: str, name: str, options: Options, size_unit: str | None) -> list[PacketTrace]:
+def _read(data: bytes, name: str, options: Options, size_unit: str | None) -> list[PacketTrace]:
     notes: list[str] = []
-    table = selected_rows(read_table(text, options, notes), options)
-    if not table.head(1):
-        raise ValueError("the file has no complete row")
+    table = selected_rows(read_tables(data, name, options, notes)[0], options)
     times, sizes = _columns(table, options)
-    time_s, lines = read_times(table, times, options, notes)
-    bits = _read_bits(table, sizes, lines, options, size_unit, name)
+    time_s = read_times(table, times, options, notes)
+    bits = _read_bits(table, sizes, options, size_unit, name)
     known = ~np.isnan(time_s) & (bits > 0)
     if skipped := int((~known).sum()):
         notes.append(f"skipped {count(skipped, 'row')} with no time or no size")
@@ -146,9 +146,9 @@ def _read(text: str, name: str, options: Options, size_unit: str | None) -> list
 
     keys = [i for i, heading in enumerate(table.names) if headings.is_flow_key(heading)]
     flows: dict[tuple[str, ...], list[int]] = {}
-    for row, (_, cells) in enumerate(table.rows()):
-        if known[row]:
-            flows.setdefault(tuple(cells[i] for i in keys), []).append(row)
+    cells = [table.cells(column) for column in keys]
+    for row in np.flatnonzero(known).tolist():
+        flows.setdefault(tuple(column[row] for column in cells), []).append(row)
     if len(flows) > 1:
         notes.append(f"read {len(flows)} flows, by {listed([table.names[i] for i in keys])}")
     if any((np.diff(time_s[rows]) < 0).any() for rows in flows.values()):
@@ -172,7 +172,7 @@ def _columns(table: Table, options: Options) -> tuple[list[int], int]:
         arrivals = [i for i, name in enumerate(table.names) if headings.is_arrival_time(name)]
         times = arrivals if len(arrivals) == 1 else []
     if options.column is not None:
-        sizes = named(table, options.column)
+        sizes = named(table.names, options.column)
     else:
         sizes = [i for i, name in enumerate(table.names) if headings.is_size(name) and i not in times]
     if table.bare and len(table.names) == 2:
@@ -191,11 +191,9 @@ def _columns(table: Table, options: Options) -> tuple[list[int], int]:
     return times, sizes[0]
 
 
-def _read_bits(
-    table: Table, column: int, lines: list[int], options: Options, unit: str | None, name: str
-) -> Floats:
+def _read_bits(table: Table, column: int, options: Options, unit: str | None, name: str) -> Floats:
     """Each row's size in bits, and 0 where it is missing."""
-    cells = list(table.cells([column]))
+    cells = table.cells(column)
     suffixes = [_WITH_UNIT.fullmatch(cell) for cell in cells]
     numbers = [suffix[1] if suffix else cell for cell, suffix in zip(cells, suffixes, strict=True)]
     unit = unit or headings.size_unit(table.names[column])
@@ -210,7 +208,7 @@ def _read_bits(
             )
             if not (bits[row] == 0 or 1 <= bits[row] <= _MOST_BITS):
                 raise ValueError(
-                    f"line {lines[row]}, {table.label(column)}: {cells[row][:40]!r} is not a packet's size"
+                    f"{table.place(row)}, {table.label(column)}: {cells[row][:40]!r} is not a packet's size"
                 )
     if assumed:
         warnings.warn(

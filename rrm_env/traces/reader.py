@@ -1,17 +1,24 @@
-"""`read_trace`: from a file to a `Trace`."""
+"""`read_trace` and `read_traces`: from a file to its users' channels."""
 
 import os
-from pathlib import Path
+from typing import Any
 
-from rrm_env.text import read_text
-from rrm_env.traces.columns import channel_columns, time_columns
-from rrm_env.traces.grid import hold, resample
-from rrm_env.traces.levels import read_levels
-from rrm_env.traces.options import Options, give
-from rrm_env.traces.series import one_series
-from rrm_env.traces.table import read_table
-from rrm_env.traces.times import read_times
-from rrm_env.traces.trace import MAX_BYTES, Trace
+from rrm_env.names import unknown
+from rrm_env.traces.log import read_users
+from rrm_env.traces.options import Options, give, listed
+from rrm_env.traces.trace import Trace
+
+
+def read_traces(path: str | os.PathLike[str], **options: Any) -> list[Trace]:
+    """Read an SNR or CQI log as one `Trace` for each user in it, in the order of their identifiers.
+
+    The log may have a row for each time and user (and perhaps subchannel), or a column, sheet or array for
+    each user. The options are those of `read_trace`.
+    """
+    known = read_trace.__kwdefaults__ or {}
+    if extra := [name for name in options if name not in known]:
+        raise TypeError(f"read_traces() got an {unknown('option', extra[0], known)}")
+    return [user.trace for user in read_users(path, Options(**options))]
 
 
 def read_trace(
@@ -28,15 +35,23 @@ def read_trace(
     missing: str | float | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    user: int | None = None,
+    user_column: str | int | None = None,
+    subchannel_column: str | int | None = None,
+    axes: str | None = None,
+    cqi_table: int | None = None,
+    sheet: str | int | None = None,
 ) -> Trace:
     """Read one user's SNR or CQI log, wideband or per subchannel, as SNR in dB at regular times.
 
-    A log that can be read in several ways raises a ValueError that names the option to give.
+    A log that can be read in several ways raises a ValueError that names the option to give. So does a log
+    of several users, which is for `read_traces`.
 
     Args:
-        path: A text table, with or without a header and a time column.
+        path: A text table (perhaps gzipped), an Excel workbook, a NumPy or MATLAB file, or OMNeT++ vectors.
         column: The channel's name, index from 0, pattern ("cqi_*"), range ("1-50"), or a comma-separated
-            list. By default the one downlink SNR, else the one CQI, or every column of a bare file.
+            list. By default the one downlink SNR, else the one CQI, or every column of a bare file. It also
+            names an array or an OMNeT++ vector.
         unit: "db", "cqi" or "linear". By default what the header says.
         period_s: The time between rows, or with a time column the period to resample to. A log with
             neither plays one row a frame.
@@ -49,34 +64,19 @@ def read_trace(
         missing: More values that mean no measurement, comma-separated.
         decimal: The decimal mark, "." or ",".
         encoding: The file's encoding, if it has no byte-order mark.
+        user: Which of the log's users to keep, by its position from 0.
+        user_column: The columns that tell users apart, or "none". By default the reader finds them.
+        subchannel_column: Likewise for a log with a row for each subchannel.
+        axes: What the axes of an array, or the rows and columns of a table, are: "time", "user" and
+            "subchannel" in their order, like "time,user". By default "time,subchannel".
+        cqi_table: The CQI table of TS 38.214: 1 (up to 64-QAM, the default) or 2 (256-QAM).
+        sheet: A workbook's sheet, by name or index. By default each sheet with an SNR or CQI column.
     """
-    options = Options(
-        column, unit, period_s, time_column, time_unit, time_format, max_gap_s, where, missing, decimal
-    )
-    text = read_text(path, encoding=encoding, max_bytes=MAX_BYTES)
-    try:
-        return _read(text, Path(path).name, options)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def _read(text: str, name: str, options: Options) -> Trace:
-    notes: list[str] = []
-    table = one_series(read_table(text, options, notes), options)
-    if not table.head(1):
-        raise ValueError("the file has no complete row")
-    times = time_columns(table, options)
-    channel = channel_columns(table, times, options, notes)
-    if both := set(times) & set(channel):
+    given = {name: value for name, value in locals().items() if name != "path"}
+    first, *others = users = read_users(path, Options(**given))
+    if others:
         raise ValueError(
-            f"{table.label(min(both))} cannot be both the time and the channel; columns count from 0"
+            f"{path}: the log holds {len(users)} users: {listed([one.label for one in users], 4)}. Read them "
+            f"all with read_traces, or to keep the first, {give(*first.choice or ('user', 0))}"
         )
-    snr_db = read_levels(table, channel, options, notes)
-    if times:
-        seconds, lines = read_times(table, times, options, notes)
-        snr_db, period_s = resample(snr_db, seconds, lines, options, notes)
-    else:
-        snr_db, period_s = hold(snr_db, notes), options.period_s
-    if period_s is None:
-        notes.append(f"no times, so one row lasts one frame; for the real pace, {give('period_s', 0.001)}")
-    return Trace(snr_db, period_s and float(period_s), name, tuple(notes))
+    return first.trace

@@ -20,15 +20,11 @@ _COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\.\d+)?")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)")
 
 
-def read_times(
-    table: Table, columns: list[int], options: Options, notes: list[str]
-) -> tuple[Floats, list[int]]:
-    """Each row's seconds since the first, NaN where its time is missing, and each row's line number."""
-    lines, cells = [], []
-    for line, row in table.rows():
-        lines.append(line)
-        cells.append(" ".join([row[column] for column in columns]))
-    timed = np.array([not all(map(is_missing, cell.split())) for cell in cells])
+def read_times(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
+    """Each row's seconds since the first, or NaN where its time is missing."""
+    cells = list(map(" ".join, zip(*map(table.cells, columns), strict=True)))
+    missing = {cell for cell in set(cells) if all(map(is_missing, cell.split()))}
+    timed = np.array([cell not in missing for cell in cells])
     given = [cell for cell, has_time in zip(cells, timed, strict=True) if has_time]
     label = table.label(columns[-1])
     without = "" if options.needs_times else f"; to do without times, {give('time_column', NO_COLUMN)}"
@@ -46,12 +42,12 @@ def read_times(
             first, ticks = _ticks(numbers, options.decimal or table.decimal_mark(numbers))
             seconds[timed] = ticks * SECONDS[unit or _unit(first, ticks, label, options, notes)]
     except dates.BadTime as bad:
-        line, cell = next(pair for pair in zip(lines, cells, strict=True) if pair[1].startswith(bad.args[0]))
+        row, cell = next(pair for pair in enumerate(cells) if pair[1].startswith(bad.args[0]))
         raise ValueError(
-            f"line {line}, {label}: {cell[:40]!r} is not a time; correct it, or "
+            f"{table.place(row)}, {label}: {cell[:40]!r} is not a time; correct it, or "
             f"{give('time_format', '%Y-%m-%d %H:%M:%S')}{without}"
         ) from None
-    return seconds, lines
+    return seconds
 
 
 def _ticks(cells: list[str], decimal: str | None) -> tuple[float, Floats]:
@@ -64,7 +60,8 @@ def _ticks(cells: list[str], decimal: str | None) -> tuple[float, Floats]:
         return Decimal(number)
 
     first = exact(cells[0])
-    return float(first), np.array([float(exact(cell) - first) for cell in cells])
+    ticks = {cell: float(exact(cell) - first) for cell in dict.fromkeys(cells)}
+    return float(first), np.array([ticks[cell] for cell in cells])
 
 
 def _unit(first: float, ticks: Floats, label: str, options: Options, notes: list[str]) -> str:

@@ -1,15 +1,20 @@
 """A logged channel, and the limits on its size."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 64 * 2**20  # of a file, and of what a compressed file expands to
 MAX_LINES = 2_000_000
-MAX_VALUES = 20_000_000  # time x subchannels, both as read and as resampled
+MAX_COLUMNS = 1_000_000
+MAX_VALUES = 20_000_000  # time x users x subchannels, both as read and as resampled
+MAX_USERS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +54,44 @@ class Trace:
         return hash((self.period_s, self.snr_db.shape))
 
 
-def check_size(rows: float, subchannels: int, remedy: str) -> None:
+def check_size(rows: float, columns: int, remedy: str) -> None:
     """Refuse an array of more than `MAX_VALUES` values."""
-    if rows * subchannels > MAX_VALUES:
+    if rows * columns > MAX_VALUES:
         raise ValueError(
-            f"{rows:,.0f} rows of {subchannels} would pass the limit of {MAX_VALUES:,} values; {remedy}"
+            f"{rows:,.0f} rows of {columns} would pass the limit of {MAX_VALUES:,} values; {remedy}"
         )
+
+
+def check_expanded(size: int) -> None:
+    """Refuse a compressed file that expands to more than `MAX_BYTES`."""
+    if size > MAX_BYTES:
+        raise ValueError(f"the file expands to more than the limit of {MAX_BYTES // 2**20} MiB; split it")
+
+
+def check_lines(lines: int) -> None:
+    """Refuse a table of more than `MAX_LINES` lines."""
+    if lines > MAX_LINES:
+        raise ValueError(f"the file has more than the limit of {MAX_LINES:,} lines; split it")
+
+
+def check_users(users: int, remedy: str) -> None:
+    """Refuse a log of more than `MAX_USERS` users."""
+    if users > MAX_USERS:
+        raise ValueError(f"{users:,} users would pass the limit of {MAX_USERS:,}; {remedy}")
+
+
+def remarks(traces: Iterable[Any]) -> list[str]:
+    """The notes of channel or packet traces, each after its trace's name.
+
+    A note that three or more traces have, apart from its numbers, is given once.
+    """
+    similar: dict[str, dict[str, None]] = {}
+    for trace in traces:
+        for note in trace.notes:
+            kind = re.sub(r"\b\d[\d.e+-]*( \w+?)?s?\b", r"\1", note)
+            similar.setdefault(kind, {})[f"{trace.name}: {note}"] = None
+    return [
+        line
+        for first, *rest in similar.values()
+        for line in ([first, *rest] if len(rest) < 2 else [f"{first} (likewise in {len(rest)} more traces)"])
+    ]

@@ -1,5 +1,6 @@
 """Reads a scenario's logs, and plays its logged channels back."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from rrm_env.numerics.arrays import Floats, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import CQI_SNR_DB
 from rrm_env.scenario.users import Group
-from rrm_env.traces import Trace, read_packets, read_trace
+from rrm_env.traces import Trace, read_packets, read_traces
 from rrm_env.world.geometry import SNR_LIMIT_DB
 
 _NOT_READ_OPTIONS = {"files", "fading", "offset_db"}
@@ -20,7 +21,14 @@ def with_traces_read(scenario: Scenario) -> Scenario:
         return scenario
     replay = scenario.trace
     options = replay.model_dump(exclude=_NOT_READ_OPTIONS, exclude_none=True)
-    files = tuple(file if isinstance(file, Trace) else read_trace(file, **options) for file in replay.files)
+    read = ([file] if isinstance(file, Trace) else read_traces(file, **options) for file in replay.files)
+    files = tuple(trace for traces in read for trace in traces)
+    if len(files) > max(scenario.users, len(replay.files)):
+        warnings.warn(
+            f"the logs hold {len(files)} users and the scenario has {scenario.users}, so only the first "
+            f"{scenario.users} are replayed; to replay all, give users={len(files)}",
+            stacklevel=2,
+        )
     groups = tuple(map(with_packets_read, scenario.groups))
     return scenario.model_copy(update={"trace": replay.model_copy(update={"files": files}), "groups": groups})
 
@@ -43,7 +51,7 @@ def with_packets_read(group: Group) -> Group:
 class Logs:
     """A scenario's traces, once they have been read, as SNR per watt on its subchannels.
 
-    User k follows log k modulo their number, from a start drawn for the episode. Each sample holds until
+    User k follows trace k modulo their number, from a start drawn for the episode. Each sample holds until
     the next, and a log that runs out plays backward, so that the channel never jumps.
     """
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from rrm_env.scenario.tables import mcs_table
 from rrm_env.traces import Trace, read_trace
 
 REAL = Path(__file__).parents[3] / "shared" / "traces"
@@ -31,6 +32,7 @@ def wideband(trace):
     return trace.snr_db[:, 0].tolist()
 
 
+JAVASCRIPT = ["01:59:59 GMT+0100", "03:00:00 GMT+0200", "03:00:01 GMT+0200"]
 CLEAN = "time,snr\n0,1.5\n0.5,-2.25\n1,12\n"
 
 
@@ -70,7 +72,8 @@ def test_files_as_people_save_them(read, text):
 
 
 def test_a_unit_in_a_legacy_code_page(read):
-    assert read("Zeit (µs);SNR\n0;1\n500;2\n", "cp1252").period_s == pytest.approx(0.0005)
+    with pytest.warns(UserWarning, match="guessed as cp1252"):
+        assert read("Zeit (µs);SNR\n0;1\n500;2\n", "cp1252").period_s == pytest.approx(0.0005)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +111,32 @@ def test_a_unit_in_a_legacy_code_page(read):
         ("cqi\n7\n0.1\nlost\n255\n", {"missing": "0.1,lost"}, [[5.9]] * 4),
         ("rnti,snr\n70,1\n71,2\n70,3\n", {"where": "rnti=70"}, [[1], [3]]),
         ("rnti,snr\n70,1\n70,2\n71,3\n", {}, [[1], [2], [3]]),
+        ("ok,snr\n0.0,1\n1.0,2\nTrue,3\n", {"where": "ok=1"}, [[2], [3]]),
+        ("0,1,2\n10,11,12\n13,14,15\n", {"unit": "db"}, [[10, 11, 12], [13, 14, 15]]),
+        ("0,1\n10.5,11\n", {"unit": "db"}, [[10.5, 11]]),
+        ("0\n10.0\n-1.5\n", {"unit": "db"}, [[10], [-1.5]]),
+        ("0\n10\n-1.5\n", {"unit": "db"}, [[0], [10], [-1.5]]),
+        (",0\n0,7\n1,5\n", {"unit": "db"}, [[7], [5]]),
+        ("0 1 2\n1 5 6\n2 7 8\n", {"unit": "db", "time_column": 0}, [[1, 2], [5, 6], [7, 8]]),
+        (
+            "\trnti\tSINR(dB)\tbad\nDL\t1\t12.5\t \t0\nUL\t1\t3.5 \t0\nDL\t1\t13.5\t \t0\n",
+            {},
+            [[12.5], [13.5]],
+        ),
+        (
+            "% time\tcellId\tIMSI\tRNTI\trsrp\tsinr\n1\t1\t1\t1\t2e-14\t10\n2\t1\t1\t1\t3e-3\t1e+13\n",
+            {},
+            [[10], [130]],
+        ),
+        ("rsrp,sinr\n2e-14,0.1\n", {}, [[-10]]),
+        ("rsrp,sinr\n2e-14,0.1\n", {"unit": "db"}, [[0.1]]),
+        ("rsrp,sinr\n2e-14,0.1\n2e-15,-3\n", {}, [[0.1], [-3]]),
+        ("time,cellId,IMSI,RNTI,rsrp,sinr\n0,1,1,1,-90,10\n", {}, [[10]]),
+        ("SINR(dB)\n112.5\n", {}, [[112.5]]),
+        ("snr;is_attached\n0.0;0.0\n3;0.0\n0;1.0\n", {}, [[3], [3], [0]]),
+        ("cqi,rsrp\n0,0\n7,-80\n0,-120\n", {}, [[5.9], [5.9], [-10]]),
+        ("snr,rssi\n0,0\n3,0\n", {}, [[0], [3]]),
+        ("snr\n1\n" + "-\n" * 100 + "2\n", {"period_s": 1}, [[1], [2]]),
     ],
 )
 def test_columns_and_values(read, text, options, expected):
@@ -120,6 +149,28 @@ def test_a_whole_cqi_gives_exactly_its_threshold_even_when_merged(read):
     rows = "".join(f"{cqi},{cqi}\n" * 3 for cqi in range(1, 16))
     thresholds = [-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7]
     assert wideband(read("time,cqi\n" + rows)) == thresholds
+
+
+def test_a_cqi_of_the_256_qam_table_gives_its_own_spectral_efficiency(read):
+    thresholds_db, efficiencies = mcs_table("cqi2")
+    for table, expected in [(1, 1.4766), (2, 2.7305)]:
+        snr_db = read("cqi\n7\n", cqi_table=table).snr_db.item()
+        assert efficiencies[thresholds_db <= snr_db][-1] == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ([15, 15, 15, -8, *"-" * 95, 12], [15, 15, 15, -8, 12]),
+        ([*"-" * 95, 1, 2, *"-" * 95], [1, 2]),
+        ([1, *"-" * 30, 2], [1] * 31 + [2]),
+        ([1, *"-" * 99] * 5, [1] * 500),  # it is measured every 100 s
+    ],
+)
+def test_a_long_run_of_missing_values_is_cut_out_like_a_gap(read, cells, expected):
+    assert (
+        wideband(read("time_s,snr\n" + "".join(f"{t},{cell}\n" for t, cell in enumerate(cells)))) == expected
+    )
 
 
 def test_a_log_with_no_times_plays_one_row_a_frame(read):
@@ -145,6 +196,13 @@ def test_a_log_with_no_times_plays_one_row_a_frame(read):
         (["31/01/2024 23:59:59", "01/02/2024 00:00:00", "01/02/2024 00:00:01"], {}, 1),
         (["1/2/2024 12:59:59 PM", "1/2/2024 1:00:00 PM", "1/2/2024 1:00:01 PM"], {}, 1),
         (["1 Mar 2024 10:00", "1 Mar 2024 10:01", "1 Mar 2024 10:02"], {}, 60),
+        (
+            ["2024-03-31 01:59:59 GMT+0100", "2024-03-31 03:00:00 GMT+0200", "2024-03-30 20:00:01 UTC-5"],
+            {},
+            1,
+        ),
+        (["2024-03-31 01:59:59 CET", "2024-03-31 03:00:00 CEST", "2024-03-31 03:00:01 CEST"], {}, 1),
+        ([f"Sun Mar 31 2024 {t} (Central European Time)" for t in JAVASCRIPT], {}, 1),
         (["23:59:59,9", "00:00:00,0", "00:00:00,1"], {}, 0.1),
         (["59:59.5", "00:00.0", "00:00.5"], {}, 0.5),
         (["09:59", "10:00", "10:01"], {"time_format": "%M:%S"}, 1),
@@ -189,7 +247,8 @@ def test_a_period_that_the_clock_cannot_spell_loses_no_row(read):
         ("7\n8\n", {}, "unit='cqi' or unit='db' .*--trace-unit"),
         ("snr,sinr\n1,2\n", {}, "'snr', 'sinr'.*column='snr'.*--trace-column snr"),
         ("snr,snr\n1,2\n", {}, "column=0"),
-        ("snr_ue1,snr_ue2\n1,2\n", {}, "several columns"),
+        ("snr_ue1,snr_ue2\n1,2\n", {}, "2 users.*read_traces.*column='snr_ue1'"),
+        ("snr_ant1,snr_ant2\n1,2\n", {}, "several columns"),
         ("cqi,cqi_0,cqi_1\n1,2,3\n", {}, r"'cqi', 'cqi_\*'"),
         ("time,SNR,CQI\n0,-,-\n1,-,-\n", {}, "no SNR or CQI values"),
         ("time,rsrp\n0,-90\n", {"unit": "db"}, "no SNR or CQI column among 'time', 'rsrp'"),
@@ -209,6 +268,12 @@ def test_a_period_that_the_clock_cannot_spell_loses_no_row(read):
         ('a,snr\nx,1\n"y,2\nz,3\n', {}, "line 3 has a stray quote"),
         ("time,snr\n", {}, "no rows"),
         ('{"snr": [1, 2]}', {}, "JSON"),
+        (
+            "[MAC] frame 128\nUE a1: MCS 5 SNR 21.0 dB\n[MAC] frame 256\nUE a1: MCS 7 SNR 22.5 dB\n",
+            {},
+            "console log",
+        ),
+        ("10:00:01 [PHY] rnti=70, snr=21.0\n10:00:02 [PHY] rnti=70, snr=22.5\n", {}, "console log"),
         ("ue,snr\n1,5\n2,6\n1,7\n", {}, "where='ue=1'"),
         ("ue,snr\n1,5\n", {"where": "ue=3"}, "no row has ue=3"),
         ("time,timestamp,snr\n0,0,1\n", {}, "--trace-time-column time"),
@@ -239,6 +304,10 @@ def test_refusals_name_the_file_the_cause_and_the_remedy(read, text, options, me
         {"period_s": "1"},
         {"column": 1.5},
         {"decimal": ";"},
+        {"axes": "user"},
+        {"axes": "time,time"},
+        {"cqi_table": 3},
+        {"user": "a"},
     ],
 )
 def test_bad_options_are_refused_by_name(read, options):

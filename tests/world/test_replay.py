@@ -70,3 +70,18 @@ def test_every_scenario_replays_a_log_with_its_own_spaces(name):
 def test_a_log_of_absurd_levels_still_gives_finite_rates():
     env = started(blank(users=2, frames=3, trace=[Trace([900.0]), Trace([-900.0])]))
     assert np.isfinite(play(env, sampler(env), watch=["rate"])["rate"]).all()
+
+
+def test_each_user_of_a_log_becomes_a_user_of_the_cell(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(
+        "time_s,car,snr\n" + "".join(f"{t},{car},{10 * car}\n" for t in range(3) for car in range(3))
+    )
+    assert replayed_db([path, Trace([5.0])], frames=1, users=5).ravel() == pytest.approx(
+        [0, 10, 20, 5, 0], abs=1e-4
+    )
+    assert replayed_db({"files": path, "user": 2}, frames=1, users=2).ravel() == pytest.approx(
+        [20, 20], abs=1e-4
+    )
+    with pytest.warns(UserWarning, match="logs hold 3 users and the scenario has 2.*users=3"):
+        replayed_db(path, frames=1, users=2)

@@ -24,6 +24,7 @@ from rrm_env.study.execution.store import Store
 from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.execution.workers import Finished, on_cluster, on_cores
 from rrm_env.study.policies import candidates
+from rrm_env.traces.trace import remarks
 from rrm_env.world.replay import logs_of
 
 EPISODES = 20
@@ -80,9 +81,8 @@ def bench(
     comparisons = plan(grid, chosen, seeds, bound, costly_bound, say)
     if bound and not costly_bound and (costly := [case.name for case in grid if is_costly(case.scenario)]):
         notes.append(f"{', '.join(dict.fromkeys(costly))}: {BOUND_LEFT_OUT}")
-    for trace in (trace for case in grid for trace in logs_of(case.scenario)):
-        for remark in trace.notes:
-            say(f"{trace.name}: {remark}")
+    for remark in remarks(trace for case in grid for trace in logs_of(case.scenario)):
+        say(remark)
     _check_portable(comparisons, jobs > 1 or cluster is not None, tell)
     store = None if out is None else Store(prepare(Path(out)))
 

@@ -4,8 +4,8 @@ import itertools
 import re
 
 from rrm_env.traces import headings
-from rrm_env.traces.cells import has_clock, is_missing, is_number
-from rrm_env.traces.dialect import COMMENT, SPACES, Row, filled_width, split
+from rrm_env.traces.cells import has_clock, is_missing, is_number, numeral
+from rrm_env.traces.formats.dialect import COMMENT, SPACES, Row, filled_width, split
 from rrm_env.traces.options import Options
 
 _RULE = re.compile(r"[\s|:+=-]*[=-]{3}[\s|:+=-]*")
@@ -25,15 +25,21 @@ def _is_known(name: str, options: Options) -> bool:
 
 
 def _numbers_columns(cells: list[str], options: Options) -> bool:
-    """Whether a row is a header like "time,0,1,2", or the "0,1,2" that data frames write."""
+    """Whether a row is a header like "time,0,1,2", or the ",0,1,2" of a data frame with its index."""
     numbers = cells[1 : filled_width(cells)]
-    counts_from = [n for n in (0, 1) if numbers == [str(n + i) for i in range(len(numbers))]]
-    if len(numbers) < 2 or not counts_from:
-        return False
-    return _is_known(cells[0], options) or (cells[0], counts_from) in (("", [0]), ("0", [1]))
+    counts_from = [n for n in (0, 1) if numbers and _counts(numbers, n)]
+    return (cells[0], counts_from) == ("", [0]) or (
+        len(numbers) > 1 and bool(counts_from) and _is_known(cells[0], options)
+    )
 
 
-def find_header(top: list[Row], width: int, options: Options) -> tuple[list[str], int | None]:
+def _counts(cells: list[str], first: int) -> bool:
+    return cells == [str(first + i) for i in range(len(cells))]
+
+
+def find_header(
+    top: list[Row], width: int, options: Options, notes: list[str]
+) -> tuple[list[str], int | None]:
     """The columns' names, if any, and the line on which the data starts.
 
     The header is the last row with a known name, else the last row of text above the numbers. Rows that
@@ -41,11 +47,12 @@ def find_header(top: list[Row], width: int, options: Options) -> tuple[list[str]
     """
     names: list[str] = []
     known, start = False, None
-    for line, cells in top:
+    for position, (line, cells) in enumerate(top):
         filled = filled_width(cells)
-        if start is None and _numbers_columns(cells, options) and (cells[0] != "0" or _is_no_sample(top)):
-            if cells[0] != "0":
-                names, known = cells[:filled], True
+        if start is None and _numbers_columns(cells, options):
+            names, known = cells[:filled], True
+        elif position == 0 and _counts(cells[:filled], 0) and _is_no_sample(top, options):
+            notes.append(f"took line {line}, which counts from 0, as the columns' numbers and not as values")
         elif is_data(cells) or all(map(is_missing, cells)):
             if start is None and _RULE.fullmatch(" ".join(cells)):
                 continue
@@ -70,9 +77,18 @@ def find_header(top: list[Row], width: int, options: Options) -> tuple[list[str]
     return names, start
 
 
-def _is_no_sample(top: list[Row]) -> bool:
-    """Whether a first row of 0, 1, 2... counts past any CQI, or stands above fractions."""
-    return len(top[0][1]) > 16 or any("." in cell for _, cells in top[1:] for cell in cells[1:])
+def _is_no_sample(top: list[Row], options: Options) -> bool:
+    """Whether a first row of 0, 1, 2... is the header that pandas writes for unnamed columns."""
+    width, below = filled_width(top[0][1]), [cells for _, cells in top[1:]]
+    if not below or not is_data(below[0]):
+        return False
+    if width == 1:  # a lone 0 is a likely value, unless every other one is spelled differently
+        pointed = all("." in cells[0] for cells in below)
+        return pointed and (len(below) >= 20 or any(cells[0].endswith(".0") for cells in below))
+    firsts = [float(numeral(cells[0]) or "nan") for cells in below[:2]]
+    # A first column that goes on from 0 in even steps holds times, as does one that the user calls so.
+    starts_times = firsts[0] > 0 and (firsts[-1] == 2 * firsts[0] or str(options.time_column) == "0")
+    return width > 16 or not starts_times
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -1,0 +1,90 @@
+"""The figure of a channel log: its users' SNR over time, their ranges, and one user's subchannels."""
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rrm_env.study.report.style import COLOURS, SETTINGS, looks, new_figure, plain
+from rrm_env.traces import Trace
+from rrm_env.traces.log import User
+
+_MOST_POINTS = 20_000  # of a curve, or columns of the image
+_MOST_LABELS = 12
+
+
+def channels(name: str, users: list[User]) -> Figure:
+    """Panels above one another. Several users add the ranges, and several subchannels add the image."""
+    shown = users[: len(COLOURS)]
+    timed = all(user.trace.period_s for user in shown)
+    wide = next((user for user in users if user.trace.snr_db.shape[1] > 1), None)
+    panels = 1 + (len(users) > 1) + (wide is not None)
+    legend = looks(user.label for user in shown)
+    with matplotlib.rc_context(SETTINGS):
+        figure = new_figure(
+            name, 0.4 + 2.4 * panels, legend if len(users) > 1 else None, marker="", linewidth=3
+        )
+        curves, *others = figure.subplots(panels, squeeze=False)[:, 0]
+        for user in shown:
+            mean_db, stride = user.trace.snr_db.mean(axis=1), _stride(user.trace)
+            edges = np.append(np.arange(0, len(mean_db), stride), len(mean_db))
+            period = (user.trace.period_s or 1) if timed else 1
+            curves.stairs(mean_db[::stride], edges * period, baseline=None, color=legend[user.label].color)
+        parts = ["Mean over subchannels"] * (wide is not None)
+        parts += [f"The first {len(shown)} of {len(users)} users"] * (len(users) > len(shown))
+        curves.set(title=". ".join(parts), xlabel=_time_label(timed), ylabel="SNR (dB)")
+        curves.margins(x=0)
+        curves.use_sticky_edges = False
+        if len(users) > 1:
+            _draw_ranges(others[0], users)
+        if wide is not None:
+            _draw_subchannels(figure, others[-1], wide)
+    return figure
+
+
+def _stride(trace: Trace) -> int:
+    return -(-len(trace.snr_db) // _MOST_POINTS)
+
+
+def _time_label(timed: bool) -> str:
+    return "Time from the user's first sample (s)" if timed else "Sample"
+
+
+def _draw_ranges(axes: Axes, users: list[User]) -> None:
+    least, low, median, high, most = np.transpose(
+        [np.percentile(user.trace.snr_db, [0, 25, 50, 75, 100]) for user in users]
+    )
+    positions = np.arange(len(users))
+    colours = [COLOURS[index] if index < len(COLOURS) else "#888888" for index in positions]
+    width = min(10.0, 300 / len(users))
+    axes.vlines(positions, least, most, colours, linewidth=min(1.0, width))
+    axes.vlines(positions, low, high, colours, linewidth=width)
+    axes.plot(positions, median, "o", markersize=min(5.0, width), color="black", markerfacecolor="white")
+    axes.set(
+        title="Each user's median, middle half and range", ylabel="SNR (dB)", xlim=(-0.7, len(users) - 0.3)
+    )
+    if len(users) <= _MOST_LABELS:
+        slanted = sum(len(user.label) + 3 for user in users) > 100
+        labels = [plain(user.label, 28) for user in users]
+        axes.set_xticks(positions, labels, rotation=25 * slanted, ha="right" if slanted else "center")
+    else:
+        axes.set_xlabel("User")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _draw_subchannels(figure: Figure, axes: Axes, user: User) -> None:
+    snr_db, period_s = user.trace.snr_db, user.trace.period_s
+    extent = (0, len(snr_db) * (period_s or 1), -0.5, snr_db.shape[1] - 0.5)
+    image = axes.imshow(
+        snr_db[:: _stride(user.trace)].T,
+        aspect="auto",
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+    )
+    figure.colorbar(image, label="SNR (dB)", pad=0.01)
+    title = f"The subchannels of {plain(user.label)}" if user.label else "Each subchannel"
+    axes.set(title=title, xlabel=_time_label(bool(period_s)), ylabel="Subchannel")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(False)

@@ -1,0 +1,97 @@
+"""A script that turns a MATLAB file on its standard input into an `.npz` file on its standard output.
+
+Its argument is the most bytes that the file may expand to. It imports nothing of the package, to start fast.
+"""
+
+import contextlib
+import io
+import struct
+import sys
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+TOO_LARGE = 3  # the exit status
+_MOST_MEMORY = 4 * 2**30
+_COMPRESSED = 15  # the type of a data element in format 5
+
+Variables = Iterator[tuple[str, Any]]
+
+
+def _check_compressed(data: bytes, limit: int) -> None:
+    """Exit if the variables of a format 5 file expand to more than `limit` bytes."""
+    tag, at = "<II" if data[126:128] == b"IM" else ">II", 128
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(tag, data, at)
+        if kind == _COMPRESSED:
+            limit -= len(zlib.decompressobj().decompress(data[at + 8 : at + 8 + size], limit + 1))
+            if limit < 0:
+                sys.exit(TOO_LARGE)
+        at += 8 + size
+
+
+def _opened(name: str, value: Any) -> Variables:
+    """The arrays in a value of `loadmat`. Each element of a cell or struct array is taken as a user's."""
+    if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        return
+    if value.dtype.kind not in "OV":
+        yield name, value
+        return
+    for index, element in enumerate(value.flat, 1):
+        own = name if value.size == 1 else f"{name} user{index}"
+        for field in value.dtype.names or [None]:
+            yield from _opened(f"{own}.{field}", element[field]) if field else _opened(own, element)
+
+
+def _from_hdf5(data: bytes, limit: int) -> Variables:
+    """Format 7.3 is HDF5, with the order of the axes reversed. Links to other files are not followed."""
+    import h5py
+
+    with h5py.File(io.BytesIO(data)) as file:
+        found: list[tuple[str, Any]] = []
+        file.visititems(lambda name, item: found.append((name, item)))
+        for name, item in found:
+            stored = isinstance(item, h5py.Dataset) and not (item.is_virtual or item.external)
+            text = item.attrs.get("MATLAB_class") == b"char"
+            if stored and item.dtype.kind in "biufc" and item.shape and not text and name[0] != "#":
+                chunk = np.prod(item.chunks or 0, dtype=float) * item.dtype.itemsize
+                if (limit := limit - item.nbytes) < 0 or chunk > _MOST_MEMORY / 16:
+                    sys.exit(TOO_LARGE)
+                yield name.replace("/", "."), item[()].T if data.startswith(b"MATLAB") else item[()]
+
+
+def _variables(data: bytes, limit: int) -> Variables:
+    if b"\x89HDF" in (data[:4], data[512:516]):
+        yield from _from_hdf5(data, limit)
+        return
+    from scipy.io import loadmat
+
+    if data.startswith(b"MATLAB"):
+        _check_compressed(data, limit)
+    for name, value in loadmat(io.BytesIO(data)).items():
+        if not name.startswith("__"):
+            yield from _opened(name, value)
+
+
+def main() -> None:
+    """Convert the file."""
+    warnings.simplefilter("ignore")
+    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    converted = io.BytesIO()
+    with zipfile.ZipFile(converted, "w") as archive:
+        for name, array in _variables(sys.stdin.buffer.read(), int(sys.argv[1])):
+            if array.dtype.kind in "biufc":
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, np.asarray(array).squeeze(), allow_pickle=False)
+    sys.stdout.buffer.write(converted.getvalue())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""Reads OMNeT++'s output vectors, from a `.vec` file or from the CSV that `opp_scavetool` exports.
+
+Both become a table with a row for each sample: its module, its vector's name, its time and its value.
+"""
+
+import csv
+import re
+import shlex
+from collections.abc import Iterator
+
+from rrm_env.traces.formats.dialect import Row
+from rrm_env.traces.table import Table, table_of
+from rrm_env.traces.trace import MAX_BYTES, check_lines
+
+_NAMES = ["time_s", "module", "run", "name", "value"]
+_DECLARATION = re.compile(r"^vector \d+\s+\S+\s+\S", re.M)
+_EXPORT = re.compile(r"\A\s*[^\n]*\bvectime\b[^\n]*\bvecvalue\b")
+
+
+def is_omnet(text: str) -> bool:
+    """Whether a text is in one of the two formats."""
+    return bool(_EXPORT.match(text[:2000]) or _DECLARATION.search(text))
+
+
+def read_vectors(text: str) -> Table:
+    """The samples of all vectors."""
+    check_lines(text.count("\n"))
+    lines = text.split("\n")
+    return table_of(_NAMES, _exported(lines) if _EXPORT.match(text[:2000]) else _recorded(lines))
+
+
+def _recorded(lines: list[str]) -> Iterator[Row]:
+    """A line "vector 3 Net.ue[0].phy sinr:vector ETV" says that lines "3 ..." hold event, time and value."""
+    vectors: dict[str, tuple[str, str, str]] = {}
+    run = ""
+    for number, line in enumerate(lines, 1):
+        if not (words := line.split()):
+            continue
+        if words[0] == "run":
+            run = " ".join(words[1:])[:200]
+        elif _DECLARATION.match(line):
+            try:
+                _, key, module, name, order = [*shlex.split(line[:2000]), "TV"][:5]
+            except ValueError:
+                raise ValueError(f"line {number} is not a vector's declaration") from None
+            vectors[key] = module[:200], name[:200], order if {"T", "V"} <= set(order) else "TV"
+        elif words[0].isdigit():
+            module, name, order = vectors.get(words[0], ("", "", ""))
+            if order and len(words) == 1 + len(order):
+                yield number, [words[1 + order.index("T")], module, run, name, words[1 + order.index("V")]]
+            elif number < len(lines):  # the last line of a run that was stopped may be unfinished
+                raise ValueError(f"line {number} fits no vector that is declared above it")
+
+
+def _exported(lines: list[str]) -> Iterator[Row]:
+    """Each row of the export holds a whole vector, with spaces between its times and between its values."""
+    separator = max(",;\t", key=next(filter(None, lines)).count)
+    limit = csv.field_size_limit(MAX_BYTES)
+    try:
+        reader = csv.DictReader(filter(None, lines), delimiter=separator, restval="", skipinitialspace=True)
+        samples = 0
+        for row in reader:
+            times, values = row.get("vectime", "").split(), row.get("vecvalue", "").split()
+            if len(times) != len(values):
+                raise ValueError(f"line {reader.line_num} has {len(times)} times but {len(values)} values")
+            check_lines(samples := samples + len(times))
+            labels = [row.get(name, "")[:200] for name in _NAMES[1:4]]
+            yield from ((reader.line_num, [t, *labels, v]) for t, v in zip(times, values, strict=True))
+    except csv.Error as error:
+        raise ValueError(f"this export of OMNeT++ vectors is damaged ({error})") from None
+    finally:
+        csv.field_size_limit(limit)

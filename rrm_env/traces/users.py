@@ -1,0 +1,252 @@
+"""Splits the rows of a log into users, and finds each row's subchannel."""
+
+import itertools
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import numpy as np
+
+from rrm_env.numerics.arrays import Bools, Floats, Ints
+from rrm_env.traces import headings
+from rrm_env.traces.cells import identity
+from rrm_env.traces.columns import named, spelling
+from rrm_env.traces.keys import Series, grouped, joined, ranks
+from rrm_env.traces.options import NO_COLUMN, Options, count, give, is_none, listed
+from rrm_env.traces.table import Table
+from rrm_env.traces.trace import check_users
+
+_MOST_CANDIDATES = 200  # columns that are tried as keys
+
+
+@dataclass
+class Split:
+    """How the rows of a table divide.
+
+    Attributes:
+        user: (rows,) a code for each user, or -1 for a row of no known user.
+        subchannel: (rows,) a code for each subchannel, rising with its number.
+        user_keys: The columns that tell users apart.
+        subchannel_keys: Those that tell subchannels apart.
+    """
+
+    user: Ints
+    subchannel: Ints
+    user_keys: list[int] = field(default_factory=list)
+    subchannel_keys: list[int] = field(default_factory=list)
+
+    def users(self) -> list[Ints]:
+        """The rows of each user."""
+        return [rows for rows in grouped(self.user) if self.user[rows[0]] >= 0]
+
+    def conditions(self, table: Table, rows: Ints) -> list[str]:
+        """Conditions like "rnti=70" that one user's rows meet."""
+        conditions = []
+        for column in self.user_keys:
+            cells, codes = table.coded(column)
+            if len({identity(cells[code]) for code in np.unique(codes[rows])}) == 1:
+                conditions.append(f"{spelling(table.names, [column])}={cells[codes[rows[0]]]}")
+        return conditions
+
+
+def split_rows(
+    table: Table, free: list[int], times: Floats, levels: Floats, options: Options, notes: list[str]
+) -> Split:
+    """Divide a table's rows, first by the columns that are named as keys and then by those that act so.
+
+    Args:
+        table: The rows.
+        free: The columns that may be keys.
+        times: (rows,) each row's time, or its position in a log with no times.
+        levels: (rows,) a value of the channel in dB, or NaN.
+        options: What the user said.
+        notes: Receives what was decided.
+    """
+    splitter = _Splitter(table, times, notes)
+    split, names = splitter.split, table.names
+    chosen = [_chosen(table, choice) for choice in (options.user_column, options.subchannel_column)]
+    free = [column for column in free if column not in (*chosen[0], *chosen[1])]
+    finds_users, finds_subchannels = options.user_column is None, options.subchannel_column is None
+
+    for column in chosen[1] or [i for i in free if finds_subchannels and headings.is_subchannel(names[i])]:
+        splitter.by_subchannel(column)
+    lasting = [i for i in free if finds_users and headings.is_user(names[i])]
+    for column in chosen[0] or sorted(lasting, key=lambda i: -len(table.coded(i)[0]))[:1]:
+        splitter.by_user(column)
+    cells = next(
+        (splitter.codes(i) for i in free if headings.is_cell(names[i])), np.zeros(len(table), np.int64)
+    )
+    for column in [i for i in free if finds_users and headings.is_rnti(names[i])]:
+        splitter.by_rnti(column, cells)
+
+    free = [i for i in free if (finds_subchannels if headings.may_be_subchannel(names[i]) else finds_users)]
+    while found := splitter.best_key(free[:_MOST_CANDIDATES], levels):
+        column, applies = found
+        free.remove(column)
+        if headings.may_be_subchannel(names[column]):
+            splitter.by_subchannel(column)
+            continue
+        splitter.by_user(column, applies)
+        if not (headings.is_rnti(names[column]) or headings.is_cell(names[column])):
+            key = spelling(names, [column])
+            notes.append(
+                f"took {table.label(column)} to tell users apart; if it holds subchannels, "
+                f"{give('subchannel_column', key)}, and if it holds neither, {give('user_column', NO_COLUMN)}"
+            )
+    check_users(len(np.unique(split.user)), f"to keep some, {give('where', 'NAME=VALUE')}")
+    return split
+
+
+def in_fixed_order(split: Split, times: Floats, kind: str) -> None:
+    """Take the rows of each time as users or subchannels (`kind`) that always come in the same order."""
+    instants = joined(split.user + 1, np.unique(times, return_inverse=True)[1])
+    if len(sizes := np.unique(np.bincount(instants))) > 1:
+        raise ValueError(
+            f"the times have from {sizes[0]} to {sizes[-1]} rows, so their order cannot tell {kind}s apart; "
+            f"add a column that names each row's {kind}"
+        )
+    check_users(int(sizes[0]), "check the time column")
+    if kind == "user":
+        split.user = ranks(instants)
+    else:
+        split.subchannel = ranks(instants)
+
+
+def _chosen(table: Table, choice: str | int | None) -> list[int]:
+    return [] if choice is None or is_none(choice) else named(table.names, choice)
+
+
+def _natural(value: Decimal | str | None) -> tuple[int, Decimal, list[str]]:
+    """Orders missing values first, then numbers, then text, with "ue2" before "ue10"."""
+    if isinstance(value, str):
+        return (
+            2,
+            Decimal(0),
+            [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", value)],
+        )
+    return int(value is not None), value or Decimal(0), []
+
+
+class _Splitter:
+    """Refines a `Split`, key by key."""
+
+    def __init__(self, table: Table, times: Floats, notes: list[str]) -> None:
+        self._table, self._times, self._notes = table, times, notes
+        self._instants = np.unique(times, return_inverse=True)[1]
+        self._values: dict[int, tuple[list[Decimal | str | None], Ints]] = {}
+        self.split = Split(np.zeros(len(table), np.int64), np.zeros(len(table), np.int64))
+
+    def codes(self, column: int) -> Ints:
+        """A code for each value of a column, rising with the value."""
+        if column not in self._values:
+            cells, codes = self._table.coded(column)
+            held = list(map(identity, cells))
+            index = {value: code for code, value in enumerate(sorted(set(held), key=_natural))}
+            self._values[column] = list(index), np.array([index[value] for value in held])[codes]
+        return self._values[column][1]
+
+    def best_key(self, candidates: list[int], levels: Floats) -> tuple[int, Bools] | None:
+        """The column that best tells apart rows that are still together, and the rows that it applies to."""
+        rows = np.flatnonzero(self.split.user >= 0)
+        series = Series(
+            joined(self.split.user[rows], self.split.subchannel[rows]), self._times[rows], levels[rows]
+        )
+        recurring = filter(self._recurs, candidates)
+        found = {
+            i: seen for i in recurring if (seen := series.evidence(self._table.names[i], self.codes(i)[rows]))
+        }
+        if not found:
+            return None
+        column = max(found, key=lambda column: found[column].rank)
+        return column, np.isin(self.split.user, self.split.user[rows[found[column].applies]])
+
+    def by_subchannel(self, column: int) -> None:
+        """Give each value of a column its own subchannel."""
+        if (codes := self.codes(column)).any():
+            self.split.subchannel = joined(self.split.subchannel, codes)
+            self.split.subchannel_keys.append(column)
+            if self._values[column][0][0] is None:
+                self._leave_out(codes == 0, column, "no subchannel")
+
+    def by_rnti(self, column: int, cells: Ints) -> None:
+        """Split rows in which one cell uses two RNTIs at once. Otherwise a new RNTI is a reconnection."""
+        codes, applies = self.codes(column), np.zeros(len(cells), bool)
+        for rows in self.split.users():
+            unknown = self._unassigned(column, rows)
+            real = rows[~unknown]
+            overlap = (self._overlap(real[part], codes) for part in grouped(cells[real]) if len(real))
+            applies[rows] = any(overlap) or self._crowd(rows) > self._crowd(real) > 0
+        if applies.any():
+            self.by_user(column, applies)
+
+    def by_user(self, column: int, applies: Bools | None = None) -> None:
+        """Give each value of a column its own user, among all rows or those that it `applies` to."""
+        codes, nobody = self.codes(column).copy(), np.zeros(len(self._table), bool)
+        users = self.split.users()
+        for rows in users:
+            unknown = self._unassigned(column, rows)
+            real = rows[~unknown]
+            # A lone user keeps its rows from before it attached, unless they hold other users too.
+            alone = len(np.unique(codes[real])) < 2 and self._crowd(rows) <= self._crowd(real)
+            if alone or not len(real) or (applies is not None and not applies[rows[0]]):
+                codes[rows] = codes[(real if len(real) else rows)[0]]
+            else:
+                nobody[rows[unknown]] = True
+        self.split.user = np.where(self.split.user < 0, -1, joined(self.split.user + 1, codes))
+        if nobody.any():
+            self._leave_out(nobody, column, "no user")
+        if nobody.any() or len(self.split.users()) > len(users):
+            self.split.user_keys.append(column)
+
+    def _recurs(self, column: int) -> bool:
+        """Whether a column has several values that recur, and has one in most rows."""
+        if not 1 < len(self._table.coded(column)[0]) <= len(self._table) / 1.5:
+            return False
+        return bool(np.mean(self.codes(column) == 0) < 0.5 or self._values[column][0][0] is not None)
+
+    def _leave_out(self, rows: Bools, column: int, meaning: str) -> None:
+        cells, codes = self._table.coded(column)
+        held, label = [cells[code] for code in np.unique(codes[rows])], self._table.label(column)
+        if held == [""] and 2 * rows.sum() > len(rows):
+            raise ValueError(f"{label} is empty in most rows; fill it in, so that each row has its value")
+        self.split.user[rows] = -1
+        self._notes.append(
+            f"left out {count(int(rows.sum()), 'row')} with {meaning}: {label} is {listed(held)}"
+        )
+        if (self.split.user < 0).all():
+            raise ValueError(f"no row is left, as {label} names {meaning} in them")
+
+    def _unassigned(self, column: int, rows: Ints) -> Bools:
+        """Which of some rows have no identifier yet: it is missing, -1, or an RNTI or IMSI of 0.
+
+        A log may also count its users from 0. Then the 0 lasts until all have appeared, and is one user.
+        """
+        codes, name = self.codes(column)[rows], self._table.names[column]
+        values = self._values[column][0]
+        used = np.unique(codes)
+        absent = [code for code in used if (value := values[code]) is None or value == -1]
+        unknown = np.isin(codes, absent)
+        zero = np.isin(codes, [code for code in used if values[code] == 0])
+        others = rows[~unknown & ~zero]
+        if zero.any() and len(others) and (headings.is_rnti(name) or "imsi" in name.lower()):
+            each = [others[part] for part in grouped(self.codes(column)[others])]
+            ends_early = self._times[rows[zero]].max() < max(self._times[part].min() for part in each)
+            if ends_early or self._crowd(rows[zero]) > max(map(self._crowd, each)):
+                unknown |= zero
+        return unknown
+
+    def _crowd(self, rows: Ints) -> int:
+        """The most of some rows that share a time and a subchannel."""
+        if not len(rows):
+            return 0
+        return int(np.bincount(joined(self._instants[rows], self.split.subchannel[rows])).max())
+
+    def _overlap(self, rows: Ints, codes: Ints) -> bool:
+        """Whether two codes are in use at once in some rows. One may begin at the time when another ends."""
+        spans = sorted(
+            (times.min(), times.max()) for part in grouped(codes[rows]) for times in [self._times[rows[part]]]
+        )
+        return any(
+            start < end or (start == end and (before == end or start == after))
+            for (before, end), (start, after) in itertools.pairwise(spans)
+        )
