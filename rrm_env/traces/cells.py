@@ -10,6 +10,7 @@ _GROUPED = {
     for mark, groups in (".,", ",.")
 }
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_HEXADECIMAL = re.compile(r"\d+e\d+", re.I)  # such as the RNTI 46e2
 _CLOCK = re.compile(r"\d:\d\d|\d[_T ]\d\d[.-]\d\d[.-]\d\d")
 
 
@@ -64,4 +65,4 @@ def identity(cell: str) -> Decimal | str | None:
     if is_missing(cell):
         return None
     number = numeral(cell, ".") or numeral(cell)
-    return Decimal(number) if number else cell.lower()
+    return Decimal(number) if number and not _HEXADECIMAL.fullmatch(cell) else cell.lower()

@@ -3,6 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from rrm_env.names import unknown
 from rrm_env.traces import headings
@@ -74,6 +75,21 @@ def _stem(name: str) -> list[str]:
     return [word for word in numbering[0] if word != "#"] if numbering else headings.user_of(name)[0].split()
 
 
+def with_own_times(table: Table, options: Options) -> list[Table]:
+    """A table for each user, if each has its own column of times, as in "time_ue1,snr_ue1,time_ue2,..."."""
+    owners = [headings.user_of(name)[1] for name in table.names]
+    timed = {owners[i]: i for i, name in enumerate(table.names) if headings.is_time_of_user(name)}
+    if not timed or options.time_column is not None or table.channel or str(options.column)[:1].isdigit():
+        return [table]
+    tables = []
+    for user, time in timed.items():
+        kept = [i for i, owner in enumerate(owners) if owner in ("", user)]
+        names = [headings.user_of(table.names[i])[0] if i == time else table.names[i] for i in kept]
+        title = f"{table.title} {user.replace(' ', '')}".strip()
+        tables.append(replace(table, names=names, columns=[table.columns[i] for i in kept], title=title))
+    return [own for own in tables if mentions_channel(own.names, options)] or tables
+
+
 def time_columns(table: Table, options: Options) -> list[int]:
     """The time column, or a date column and a time column, or none."""
     if options.time_column is not None:
@@ -140,9 +156,12 @@ def likely_channel(
     candidates: Iterable[int],
     options: Options,
     notes: list[str],
-    usable: Callable[[list[int]], bool] = lambda _: True,
+    usable: Callable[[list[int]], bool] | None = None,
 ) -> list[int]:
-    """Which of some names (of columns, arrays or vectors) hold the downlink's SNR, or else its CQI."""
+    """Which of some names (of columns, arrays or vectors) hold the downlink's SNR, or else its CQI.
+
+    For a table's columns, `usable` says whether a group of them has any value.
+    """
     candidates = list(candidates)
     downlink = [index for index in candidates if not headings.is_uplink(names[index])]
     kinds = {None: ["snr", "cqi"], "cqi": ["cqi"]}.get(options.unit, ["snr"])
@@ -152,13 +171,13 @@ def likely_channel(
         if kind is None:
             found = [i for i in found if headings.is_anonymous(names[i]) and not empty]
         groups = _families(names, found)
-        filled = [group for group in groups if usable(group)]
+        filled = [group for group in groups if usable is None or usable(group)]
         empty += [str(spelling(names, group)) for group in groups[:12] if group not in filled]
-        if len(filled) > 1 and options.columns_are == "user" and all(len(group) == 1 for group in filled):
+        single = usable is not None and all(len(group) == 1 for group in filled)
+        if len(filled) > 1 and options.columns_are == "user" and single:
             return [group[0] for group in filled]
         if len(filled) > 1:
             choices = [spelling(names, group) for group in filled[:13]]
-            single = all(len(group) == 1 for group in filled)
             raise ValueError(
                 f"several columns could be the channel: {listed(list(map(str, choices)))}; "
                 f"choose one: {give('column', choices[0])}"
@@ -188,6 +207,11 @@ def columns_of_users(
     if options.columns_are == "user":
         distinct = len({table.names[column] for column in channel}) == len(channel)
         return {table.names[column] if distinct else f"column {column}": [column] for column in channel}
+    if (first := table.names[channel[0]]).isdecimal() and first not in ("0", "1") and options.column is None:
+        raise ValueError(
+            f"columns numbered from {first} may be users or subchannels; "
+            f"{give('axes', 'time,user', 'time,subchannel')}"
+        )
     if not headings.names_subchannel(table.names[channel[0]]):
         notes.append(
             f"read {len(channel)} columns as one user's subchannels; "

@@ -51,7 +51,7 @@ def in_order(seconds: Floats, place: Callable[[int], str], notes: list[str]) -> 
     return rows
 
 
-def refuse_crowded(seconds: Floats, options: Options) -> None:
+def refuse_crowded(seconds: Floats, subchannels: int, options: Options) -> None:
     """Refuse one series' rows if so many share each time that their mean would hide something."""
     sizes = np.unique(seconds, return_counts=True)[1]
     if len(seconds) == 1 or (
@@ -60,7 +60,9 @@ def refuse_crowded(seconds: Floats, options: Options) -> None:
         return
     remedies = [f"if they are one user's samples and the clock is too coarse, then {_BY_ROW}"]
     if sizes.min() == sizes.max():
-        choice = give("axes", "time,user", "time,subchannel")
+        choice = give(
+            "axes", *(["time,user,subchannel"] if subchannels > 1 else ["time,user", "time,subchannel"])
+        )
         remedies.append(f"if they are users or subchannels in a fixed order, {choice}")
     raise ValueError(
         f"{len(seconds)} rows share {count(len(sizes), 'time')}, and no column tells them apart; "
@@ -102,7 +104,7 @@ def resample(
     periods = (float(times[-1]) + shift) // period_s + 1
     if periods > len(times):
         enough = 2 * periods * period_s * snr_db.shape[1] * traces / MAX_VALUES
-        longer = float(f"1e{math.ceil(math.log10(min(enough, 1e300)))}")
+        longer = float(f"1e{math.ceil(math.log10(np.clip(enough, 1e-300, 1e300)))}")
         check_size(periods, snr_db.shape[1] * traces, f"for fewer rows, {give('period_s', longer)}")
     slots = np.floor((times + shift) / period_s).astype(np.int64)
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))

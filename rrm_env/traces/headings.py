@@ -11,18 +11,18 @@ _NOT_A_LEVEL = re.compile(
     r"std|stdev|stddev|dev|var|variance|min|max|count|samples|offset|target|threshold|margin|gap|delta|diff"
     r"|err|error|table|age|period|valid|flag|unit|units|type|time|timestamp|neighbou?rs?"
 )
-_USER = r"ue|user|device|node|terminal|module|imsi|imei|supi"
+_USER = r"ue|user|device|node|terminal|module|imsi|imei|supi|vehicle|veh|car|uav|drone|phone|client"
 _NUMBERED_USER = re.compile(
-    rf"\b(?:{_USER}|c? ?rnti|usr|u|dev|vehicle|veh|car|uav|drone|phone|mobile|client|sta|station) "
+    rf"\b(?:{_USER}|c? ?rnti|usr|u|dev|mobile|sta|station) "
     r"(?:id )?(?:0 x(?: [\da-f]+)+|\d+|[a-z])\b"
 )
 _NUMBERED_OTHERWISE = re.compile(r"ant|antenna|rx|port|cell|layer|cw|codeword|cc|beam|sim|run")
 _SUBCHANNEL = r"sb|sc|ch|rb|prb|rbg|sub ?band|sub ?channel|sub ?carrier"
 _INDEX = r"id|idx|index|name|no|num|number"
-_COUNTER = re.compile(r"(sub)? ?frame|sub f|sfn|slot|sym(bol)?|tti|seq\w*|sample|harq|process|rv|ndi|pid")
+_COUNTER = re.compile(r"(sub)? ?frame|sub f|sfn?|slot|sym(bol)?|tti|step|seq\w*|sample|harq|process|pid")
 _MEASUREMENT = re.compile(
     r"\w*(rsrp|rsrq|rssi|snr|sinr|cqi|mcs|bler|rate|size)\w*|rank|ri|pmi|power|loss|phr|ta|speed|distance"
-    r"|lat|latitude|lon|longitude|altitude|throughput|bytes|bits|buffer|delay|modulation|corrupt|error"
+    r"|lat|latitude|lon|longitude|altitude|throughput|bytes|bits|buffer|delay|modulation|corrupt|error|rv|ndi"
 )
 _TIME = re.compile(
     r"t|ts|time|times|timestamp|datetime|date|elapsed|epoch|unix|unixtime|utc|zeit|tiempo|temps"
@@ -61,6 +61,12 @@ def is_uplink(name: str) -> bool:
 def is_downlink(name: str) -> bool:
     """Whether a name says that it is about the downlink."""
     return _has(name, _DOWNLINK)
+
+
+def direction(cell: str) -> str | None:
+    """ "uplink" or "downlink" for a cell that says only that. "FTP UL" names a test, and not a row's link."""
+    rest = " ".join(word for word in words(cell) if word not in ("data", "ctrl", "control"))
+    return "uplink" if _UPLINK.fullmatch(rest) else "downlink" if _DOWNLINK.fullmatch(rest) else None
 
 
 def quantity(name: str) -> str | None:
@@ -129,6 +135,12 @@ def is_time(name: str) -> bool:
     return "timestamp" in rest or all(_TIME.fullmatch(word) for word in rest)
 
 
+def is_time_of_user(name: str) -> bool:
+    """Whether a column holds one user's times, as "time_ue1" does."""
+    rest, user = user_of(name)
+    return bool(user) and is_time(rest)
+
+
 def is_arrival_time(name: str) -> bool:
     """Whether a column of a packet log says when each arrived, as tshark's "frame.time_epoch" does."""
     rest = [word for word in words(name) if word not in ("frame", "packet", "pkt", "arrival", "epoch")]
@@ -137,7 +149,7 @@ def is_arrival_time(name: str) -> bool:
 
 def is_user(name: str) -> bool:
     """Whether a column names users, each by an identifier that lasts."""
-    return _is(name, rf"({_USER})( ?(id|idx|index|name))?")
+    return _is(name, rf"({_USER})( ?(id|idx|index|name|no))?")
 
 
 def is_rnti(name: str) -> bool:
@@ -163,7 +175,7 @@ def may_be_subchannel(name: str) -> bool:
 
 def is_identifier(name: str) -> bool:
     """Whether a name says that its column tells things apart, as "vehicle_id" does."""
-    ends_so = _is(name, r".*\b(id|idx|index|name)")
+    ends_so = _is(name, rf".*\b(id|idx|index|name)|({_USER}) ({_INDEX})")
     return ends_so or is_user(name) or is_rnti(name) or is_cell(name) or may_be_subchannel(name)
 
 

@@ -1,14 +1,14 @@
 """Finds from its values which column tells a log's users or subchannels apart.
 
 Such a column, a key, has values that recur and take turns. Many other columns do that too, so a key must
-also show two of these four signs:
+also show two of these four signs, one of them the first or the second:
 
 1. Where rows share a time, it differs between them.
-2. Each of its values recurs at regular times.
-3. The channel changes much less within the rows of one value than from each row to the next.
-4. Its name is that of an identifier, like "vehicle_id".
+2. The channel changes much less within the rows of one value than from each row to the next.
+3. Each of its values recurs at regular times.
+4. Its name is that of an identifier, like "beam_id".
 
-A column named like a measurement must show the first three, and a counter of frames or slots is never a key.
+A column named like a measurement or a counter of slots must show more.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.traces import headings
 
 _NEARLY_ALL = 0.8
+_CLEAR_DB = 2.0  # a smaller difference between two usual changes may be chance
 _JITTER = 0.4  # the part of a step by which regular steps may differ
 
 
@@ -49,12 +50,12 @@ class Evidence:
     """What speaks for a column as a key.
 
     Attributes:
-        rank: Larger for a better key.
+        rank: Larger for a better key. Its first element says whether signs 1 and 3 both hold.
         applies: (rows,) whether the row's series is one that the column splits. A user's cell, say, changes
             at a handover, and tells users apart only where two cells have given out the same RNTI.
     """
 
-    rank: tuple[bool, int, int]
+    rank: tuple[bool, bool, int, int]
     applies: Bools
 
 
@@ -76,11 +77,12 @@ class Series:
 
     def evidence(self, name: str, values: Ints) -> Evidence | None:
         """What speaks for the column `name` with these coded values, or None if it is no key."""
-        if headings.is_counter(name) or not 1 < values.max() + 1 <= len(values) / 1.5:
+        if not 1 < values.max() + 1 <= len(values) / 1.5:
             return None
         values = values[self._order]
         # One row stands for all that agree in series, time and value, as another key may split those.
-        rows = np.sort(np.unique(joined(self._instant, values), return_index=True)[1])
+        _, rows, sizes = np.unique(joined(self._instant, values), return_index=True, return_counts=True)
+        rows, sizes = np.sort(rows), sizes[np.argsort(rows)]
         series, times, instant = self._series[rows], self._times[rows], self._instant[rows]
         parts = joined(series, values[rows])
         recurs = ranks(parts) > 0
@@ -90,22 +92,42 @@ class Series:
         if not others.any() or len(np.unique(parts[others])) > others.sum() / 1.5:
             return None
         differs = np.bincount(instant) > 1
-        separates = differs.sum() >= max(2, _NEARLY_ALL * self._shared.sum())
-        if returns.sum() < _NEARLY_ALL * (others & recurs).sum():
+        separates = bool(differs.sum() >= max(2, _NEARLY_ALL * self._shared.sum()))
+        # Users that come and go take turns only while they overlap, but then for several times running.
+        by_part = np.argsort(parts, kind="stable")
+        overlaps = differs[instant[by_part]]
+        running = np.count_nonzero(overlaps[1:] & overlaps[:-1] & recurs[by_part][1:])
+        takes_turns = returns.sum() >= _NEARLY_ALL * (others & recurs).sum()
+        if not (takes_turns or (separates and 2 * running >= overlaps.sum())):
             return None
 
-        regular = _is_regular(parts[others], times[others])
-        order = np.argsort(joined(self._series, values), kind="stable")
-        within = _usual_change(self._levels[order], joined(self._series, values)[order])
-        signs = [bool(separates), regular, within < self._change / 2]
-        if not (
-            all(signs) if headings.is_measurement(name) else sum(signs) + headings.is_identifier(name) >= 2
-        ):
+        regular = _is_regular(parts[others], times[others], sizes[others])
+        within = joined(self._series, values)
+        order = np.argsort(within, kind="stable")
+        smoother = _usual_change(self._levels[order], within[order]) < min(
+            self._change / 2, self._change - _CLEAR_DB
+        )
+        distinct = len(np.unique(parts[others]))
+        often = others.sum() >= 3 * distinct
+        if headings.is_counter(name):
+            is_key = separates and regular and smoother
+        elif headings.is_measurement(name):
+            always = often and differs.sum() >= _NEARLY_ALL * len(differs)
+            is_key = separates and regular and (smoother or always)
+        elif separates:
+            is_key = regular or smoother or headings.is_identifier(name)
+        elif others.mean() < 0.2:  # a few rows in another cell or band are handovers
+            is_key = False
+        elif headings.may_be_subchannel(name):
+            is_key = regular and (often or distinct > 1)
+        else:
+            is_key = often and smoother and (regular or headings.is_identifier(name))
+        if not is_key:
             return None
         applies = np.empty(len(values), bool)
         applies[self._order] = (split | (np.bincount(series, differs[instant]) > 0))[self._series]
-        named = headings.is_identifier(name) - headings.is_measurement(name)
-        return Evidence((signs[0] and regular, len(rows), 2 * sum(signs) + named), applies)
+        signs = separates + regular + smoother + headings.is_identifier(name)
+        return Evidence((separates and regular, not headings.is_measurement(name), len(rows), signs), applies)
 
     @cached_property
     def _change(self) -> float:
@@ -121,12 +143,14 @@ def _is_commonest(series: Ints, parts: Ints) -> Bools:
     return commonest
 
 
-def _is_regular(parts: Ints, times: Floats) -> bool:
-    """Whether nearly every step within a part is like the step before it, or like the usual one."""
+def _is_regular(parts: Ints, times: Floats, sizes: Ints) -> bool:
+    """Whether the parts nearly always recur after their last or the usual step, with as many rows."""
     order = np.argsort(parts, kind="stable")
-    steps = np.diff(times[order])[np.diff(parts[order]) == 0]
+    same = np.diff(parts[order]) == 0
+    steps, sizes = np.diff(times[order])[same], sizes[order]
     like = [np.abs(steps - other) <= _JITTER * steps for other in (np.median(steps), np.roll(steps, 1))]
-    return bool(np.mean(like[0] | like[1]) >= _NEARLY_ALL)
+    steady = ((np.diff(sizes) == 0) | (sizes[1:] == 1))[same]
+    return bool(np.mean((like[0] | like[1]) & steady) >= _NEARLY_ALL)
 
 
 def _usual_change(levels: Floats, series: Ints) -> float:

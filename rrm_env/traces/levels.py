@@ -75,7 +75,7 @@ def read_levels(table: Table, columns: list[int], unit: str, options: Options, n
     """The SNR in dB, (rows, columns), with NaN where a value is missing."""
     check_size(len(table), len(columns), "split the file")
     decimal = options.decimal
-    if unit == "linear" and not decimal and table.array(columns[0]) is None:
+    if unit == "linear" and not decimal and isinstance(table.columns[columns[0]], str):
         decimal = table.decimal_mark(cell for column in columns for cell in table.cells(column))
     values = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
@@ -164,7 +164,7 @@ def _marks(options: Options) -> list[str]:
 def _values(table: Table, column: int, unit: str, options: Options, decimal: str | None) -> Floats:
     """A column's values in `unit`. A missing one is NaN, and a cell that holds no such value is infinite."""
     marks = frozenset(mark.lower() for mark in _marks(options))
-    values = table.array(column)
+    values = None if decimal == "," and isinstance(table.columns[column], str) else table.array(column)
     if values is None:
         values = np.array([_number(cell, unit, marks, decimal) for cell in table.cells(column)])
     else:

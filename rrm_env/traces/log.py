@@ -10,18 +10,18 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.text import read_bytes
-from rrm_env.traces import grid
-from rrm_env.traces.columns import channel_columns, columns_of_users, spelling, time_columns
+from rrm_env.traces import grid, headings
+from rrm_env.traces.columns import channel_columns, columns_of_users, spelling, time_columns, with_own_times
 from rrm_env.traces.formats import read_tables
 from rrm_env.traces.keys import grouped
 from rrm_env.traces.levels import Unit, find_unit, read_levels
 from rrm_env.traces.options import Options, count, give, listed
-from rrm_env.traces.rows import also, downlink_rows, rows_of_quantity, selected_rows
+from rrm_env.traces.rows import also, downlink_rows, rows_of_quantity, selected_rows, timed_rows
 from rrm_env.traces.table import Table
 from rrm_env.traces.times import read_times
 from rrm_env.traces.trace import MAX_BYTES, Trace, check_size, check_users
 from rrm_env.traces.unnamed import without_unnamed_keys
-from rrm_env.traces.users import in_fixed_order, split_rows
+from rrm_env.traces.users import in_fixed_order, split_rows, steps_of_rows
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ def _read_file(data: bytes, name: str, options: Options) -> list[User]:
     notes: list[str] = []
     users: list[User] = []
     values = 0
-    tables = read_tables(data, name, options, notes)
+    tables = [
+        own for table in read_tables(data, name, options, notes) for own in with_own_times(table, options)
+    ]
     for table in tables:
         try:
             for user in _read_table(table, options, notes):
@@ -85,25 +87,28 @@ def _read_file(data: bytes, name: str, options: Options) -> list[User]:
 
 def _read_table(table: Table, options: Options, notes: list[str]) -> Iterator[User]:
     """The users of one table. `notes` receives what holds for all of them."""
-    table = downlink_rows(rows_of_quantity(selected_rows(table, options), options, notes), options, notes)
+    table = rows_of_quantity(selected_rows(table, options), options, notes)
     times = time_columns(table, options)
     channel = channel_columns(table, times, options, notes)
-    seconds = read_times(table, times, options, notes) if times else None
-    if seconds is not None and not (timed := ~np.isnan(seconds)).all():
-        notes.append(f"skipped {count(int((~timed).sum()), 'row')} with no time")
-        table, seconds = table.only(timed), seconds[timed]
+    if not (headings.is_uplink(name := table.names[channel[0]]) or headings.is_downlink(name)):
+        table = downlink_rows(table, options, notes)
+    seconds = None
+    if times:
+        table, seconds = timed_rows(table, read_times(table, times, options, notes), notes)
     if table.bare and (options.column is None or table.channel):
         channel = without_unnamed_keys(table, channel, seconds, options)
     unit = find_unit(table, channel, options, notes)
     snr_db = read_levels(table, channel, unit.name, options, notes)
     position = {column: index for index, column in enumerate(channel)}
 
-    clock = np.arange(len(table), dtype=float) if seconds is None else seconds
     free = [column for column in range(len(table.names)) if column not in position and column not in times]
+    clock = steps_of_rows(table, free) if seconds is None else seconds
     split = split_rows(table, free, clock, snr_db[:, 0], options, notes)
-    keys = split.user_keys if options.columns_are == "user" else split.subchannel_keys
-    if options.columns_are and len(channel) == 1 and not keys:
-        in_fixed_order(split, clock, options.columns_are)
+    if "user" in options.axis_names and not split.user_keys:
+        if len(channel) == 1 or (options.columns_are == "subchannel" and table.lines is not None):
+            in_fixed_order(split, clock, "user")
+    elif options.columns_are == "subchannel" and len(channel) == 1 and not split.subchannel_keys:
+        in_fixed_order(split, clock, "subchannel")
     by_rows, by_columns = split.users(), columns_of_users(table, channel, options, notes)
     check_users(traces := len(by_rows) * len(by_columns), "split the file")
 
@@ -145,7 +150,7 @@ def _trace(
     subchannels = grouped(subchannel)
     if seconds is not None:
         for rows in subchannels:
-            grid.refuse_crowded(seconds[rows], options)
+            grid.refuse_crowded(seconds[rows], len(subchannels) * snr_db.shape[1], options)
             order = grid.in_order(seconds[rows], table.only(rows).place, notes)
         if len(subchannels) == 1:
             snr_db, seconds = snr_db[order], seconds[order]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import headings
 from rrm_env.traces.cells import identity, is_missing
 from rrm_env.traces.columns import likely_channel, mentions_channel, named
@@ -29,25 +30,39 @@ def selected_rows(table: Table, options: Options) -> Table:
 def downlink_rows(table: Table, options: Options, notes: list[str]) -> Table:
     """The table without its uplink rows, if some column says of each row that it is DL or UL."""
     for column in _text_columns(table):
-        if not (headings.is_uplink(first := table.cells(column, 1)[0]) or headings.is_downlink(first)):
+        if not headings.direction(table.cells(column, 1)[0]):
             continue
         cells, codes = table.coded(column)
-        uplink, downlink = (
-            [test(cell) for cell in cells] for test in (headings.is_uplink, headings.is_downlink)
+        directions = [headings.direction(cell) for cell in cells]
+        named_all = all(
+            direction or is_missing(cell) for direction, cell in zip(directions, cells, strict=True)
         )
-        if (
-            any(uplink)
-            and any(downlink)
-            and all(np.logical_xor(uplink, downlink) | list(map(is_missing, cells)))
-        ):
-            kept = ~np.array(uplink)[codes]
-            choice = f"{table.names[column] or column}={cells[uplink.index(True)]}"
+        if named_all and {"uplink", "downlink"} <= set(directions):
+            kept = np.array([direction != "uplink" for direction in directions])[codes]
+            choice = f"{table.names[column] or column}={cells[directions.index('uplink')]}"
             notes.append(
                 f"left out {count(int((~kept).sum()), 'uplink row')}; "
                 f"to read those instead, {give('where', also(options.where, choice))}"
             )
             return table.only(kept)
     return table
+
+
+def timed_rows(table: Table, seconds: Floats, notes: list[str]) -> tuple[Table, Floats]:
+    """The rows that have a time, and their times.
+
+    In a log of several users, a time may be written only in its first row, as merged cells leave it.
+    """
+    timed = ~np.isnan(seconds)
+    if timed.all():
+        return table, seconds
+    untimed = count(int((~timed).sum()), "row")
+    keys = (i for i, name in enumerate(table.names) if headings.is_identifier(name))
+    if timed[0] and timed.mean() <= 0.6 and any(len(table.coded(column)[0]) > 1 for column in keys):
+        notes.append(f"gave {untimed} with no time that of the row above")
+        return table, seconds[timed][np.cumsum(timed) - 1]
+    notes.append(f"skipped {untimed} with no time")
+    return table.only(timed), seconds[timed]
 
 
 def rows_of_quantity(table: Table, options: Options, notes: list[str]) -> Table:

@@ -73,11 +73,14 @@ class Table:
         return self._coded[column]
 
     def array(self, column: int) -> Floats | None:
-        """A column's values, if the file stores them as numbers."""
+        """A column's values, if all are stored as numbers or are plain numbers with decimal points."""
         stored = self.columns[column]
-        if isinstance(stored, str) or stored.dtype.kind not in "biuf":
+        if not isinstance(stored, str):
+            return stored[self.rows].astype(np.float64) if stored.dtype.kind in "biuf" else None
+        try:
+            return None if "_" in stored else np.fromiter(map(float, self.cells(column)), np.float64)
+        except ValueError:
             return None
-        return stored[self.rows].astype(np.float64)
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, and NaN for its other cells."""
@@ -117,7 +120,7 @@ def table_of(names: list[str], rows: Iterable[tuple[int, Sequence[str]]]) -> Tab
     lines: list[int] = []
     pieces: list[list[str]] = [[] for _ in names]
     remaining = iter(rows)
-    while chunk := list(itertools.islice(remaining, 1 + 500_000 // len(names))):
+    while chunk := list(itertools.islice(remaining, 10 + 2000 // len(names))):
         lines += [line for line, _ in chunk]
         for piece, cells in zip(pieces, zip(*(cells for _, cells in chunk), strict=False), strict=False):
             piece.append(SEAM.join(cells))

@@ -53,10 +53,13 @@ def _leading_keys(table: Table, columns: list[int], times: Floats) -> int:
     series, levels = np.zeros(len(table), np.int64), table.numbers(columns[-1]) if columns else times
     if len(np.unique(times)) == len(times):
         return 0
-    for keys, column in enumerate(columns[: min(_MOST_KEYS, len(columns) - 1)]):
-        codes = table.coded(column)[1]
+    keys = 0
+    for position, column in enumerate(columns[: min(_MOST_KEYS, len(columns) - 1)]):
+        cells, codes = table.coded(column)
+        if len(cells) == 1:  # a constant counts only if a key follows it
+            continue
         evidence = Series(series, times, levels).evidence("", codes)
         if not (evidence and evidence.rank[0]):
-            return keys
-        series = joined(series, codes)
-    return max(0, min(_MOST_KEYS, len(columns) - 1))
+            break
+        series, keys = joined(series, codes), position + 1
+    return keys

@@ -1,5 +1,6 @@
 """Splits the rows of a log into users, and finds each row's subchannel."""
 
+import functools
 import itertools
 import re
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from rrm_env.traces.options import NO_COLUMN, Options, count, give, is_none, lis
 from rrm_env.traces.table import Table
 from rrm_env.traces.trace import check_users
 
+_MOST_RETURNS = 10  # of one user to a cell in which it has the same RNTI as before
 _MOST_CANDIDATES = 200  # columns that are tried as keys
 
 
@@ -68,16 +70,19 @@ def split_rows(
     free = [column for column in free if column not in (*chosen[0], *chosen[1])]
     finds_users, finds_subchannels = options.user_column is None, options.subchannel_column is None
 
-    for column in chosen[1] or [i for i in free if finds_subchannels and headings.is_subchannel(names[i])]:
+    numbers_subchannels = headings.is_subchannel if np.ptp(times) else headings.may_be_subchannel
+    for column in chosen[1] or [i for i in free if finds_subchannels and numbers_subchannels(names[i])]:
         splitter.by_subchannel(column)
+    cell = next((i for i in free if headings.is_cell(names[i])), None)
     lasting = [i for i in free if finds_users and headings.is_user(names[i])]
+    if cell is not None:  # beside a cell, a plain "node" is its base station
+        lasting = [i for i in lasting if headings.words(names[i]) != ["node"]]
     for column in chosen[0] or sorted(lasting, key=lambda i: -len(table.coded(i)[0]))[:1]:
         splitter.by_user(column)
-    cells = next(
-        (splitter.codes(i) for i in free if headings.is_cell(names[i])), np.zeros(len(table), np.int64)
-    )
     for column in [i for i in free if finds_users and headings.is_rnti(names[i])]:
-        splitter.by_rnti(column, cells)
+        splitter.by_rnti(column, cell)
+        if cell is not None and not lasting:
+            splitter.by_cell(cell, column)
 
     free = [i for i in free if (finds_subchannels if headings.may_be_subchannel(names[i]) else finds_users)]
     while found := splitter.best_key(free[:_MOST_CANDIDATES], levels):
@@ -97,9 +102,21 @@ def split_rows(
     return split
 
 
+def steps_of_rows(table: Table, free: list[int]) -> Floats:
+    """What stands for time in a log with none: a counter that rises for each user, or else the row."""
+    keys = [
+        i for i in free if headings.is_identifier(table.names[i]) and not headings.is_counter(table.names[i])
+    ]
+    for counter in (table.numbers(i) for i in free if keys and headings.is_counter(table.names[i])):
+        series = functools.reduce(joined, (table.coded(key)[1] for key in keys))
+        if all((np.diff(counter[rows]) > 0).all() for rows in grouped(series)) and np.isfinite(counter).all():
+            return counter
+    return np.arange(len(table), dtype=float)
+
+
 def in_fixed_order(split: Split, times: Floats, kind: str) -> None:
     """Take the rows of each time as users or subchannels (`kind`) that always come in the same order."""
-    instants = joined(split.user + 1, np.unique(times, return_inverse=True)[1])
+    instants = joined(joined(split.user + 1, split.subchannel), np.unique(times, return_inverse=True)[1])
     if len(sizes := np.unique(np.bincount(instants))) > 1:
         raise ValueError(
             f"the times have from {sizes[0]} to {sizes[-1]} rows, so their order cannot tell {kind}s apart; "
@@ -168,14 +185,24 @@ class _Splitter:
             if self._values[column][0][0] is None:
                 self._leave_out(codes == 0, column, "no subchannel")
 
-    def by_rnti(self, column: int, cells: Ints) -> None:
+    def by_rnti(self, column: int, cell: int | None) -> None:
         """Split rows in which one cell uses two RNTIs at once. Otherwise a new RNTI is a reconnection."""
-        codes, applies = self.codes(column), np.zeros(len(cells), bool)
+        codes, applies = self.codes(column), np.zeros(len(self._table), bool)
+        cells = np.zeros_like(codes) if cell is None else self.codes(cell)
         for rows in self.split.users():
             unknown = self._unassigned(column, rows)
             real = rows[~unknown]
             overlap = (self._overlap(real[part], codes) for part in grouped(cells[real]) if len(real))
             applies[rows] = any(overlap) or self._crowd(rows) > self._crowd(real) > 0
+        if applies.any():
+            self.by_user(column, applies)
+
+    def by_cell(self, column: int, rnti: int) -> None:
+        """Split rows that go back to a cell and its RNTI again and again. A handover brings a new RNTI."""
+        pairs, applies = joined(self.codes(column), self.codes(rnti)), np.zeros(len(self._table), bool)
+        for rows in self.split.users():
+            in_time = pairs[rows[np.argsort(self._times[rows], kind="stable")]]
+            applies[rows] = np.count_nonzero(np.diff(in_time)) + 1 - len(np.unique(in_time)) > _MOST_RETURNS
         if applies.any():
             self.by_user(column, applies)
 
@@ -207,8 +234,10 @@ class _Splitter:
     def _leave_out(self, rows: Bools, column: int, meaning: str) -> None:
         cells, codes = self._table.coded(column)
         held, label = [cells[code] for code in np.unique(codes[rows])], self._table.label(column)
-        if held == [""] and 2 * rows.sum() > len(rows):
-            raise ValueError(f"{label} is empty in most rows; fill it in, so that each row has its value")
+        if held == [""] and 2 * rows.sum() >= len(rows):
+            raise ValueError(
+                f"{label} is empty in half of the rows or more; fill it in, so that each row has its value"
+            )
         self.split.user[rows] = -1
         self._notes.append(
             f"left out {count(int(rows.sum()), 'row')} with {meaning}: {label} is {listed(held)}"
@@ -242,11 +271,10 @@ class _Splitter:
         return int(np.bincount(joined(self._instants[rows], self.split.subchannel[rows])).max())
 
     def _overlap(self, rows: Ints, codes: Ints) -> bool:
-        """Whether two codes are in use at once in some rows. One may begin at the time when another ends."""
-        spans = sorted(
-            (times.min(), times.max()) for part in grouped(codes[rows]) for times in [self._times[rows[part]]]
-        )
+        """Whether two codes are in use at once. Under a coarse clock, one may begin when another ends."""
+        parts = [rows[part] for part in grouped(codes[rows])]
+        spans = sorted((self._times[part].min(), self._times[part].max()) for part in parts)
+        coarse = max(map(self._crowd, parts)) > 1
         return any(
-            start < end or (start == end and (before == end or start == after))
-            for (before, end), (start, after) in itertools.pairwise(spans)
+            start < end or (start == end and not coarse) for (_, end), (start, _) in itertools.pairwise(spans)
         )

@@ -19,7 +19,7 @@ def run(capsys, *arguments):
 @pytest.fixture
 def log(tmp_path):
     rows = [f"{t},{ue},{'-' if (t, ue) == (2, 1) else 10**ue}" for t in range(0, 8, 2) for ue in range(4)]
-    (tmp_path / "log.csv").write_text("\n".join(["time_ms,car,sinr_linear", *rows]))
+    (tmp_path / "log.csv").write_text("\n".join(["time_ms,who,sinr_linear", *rows]))
     return tmp_path / "log.csv"
 
 
@@ -28,8 +28,8 @@ def test_it_shows_what_was_read(capsys, log):
     assert status == 0
     for expected in ["4 users", "column 'sinr_linear'", "linear SNR, because the name", "column 'time_ms'"]:
         assert expected in out
-    assert re.search(r"\n3 car=3 +4 +1 +0.002 +0.008 +30.0 +30.0 +30.0\n", out)
-    assert "- car=1: filled 1 missing value of 4" in out
+    assert re.search(r"\n3 who=3 +4 +1 +0.002 +0.008 +30.0 +30.0 +30.0\n", out)
+    assert "- who=1: filled 1 missing value of 4" in out
     assert out.count("to tell users apart") == 1
 
 

@@ -18,6 +18,7 @@ from rrm_env.traces.trace import MAX_BYTES
 TIMES = np.array([0, 0.1, 0.2])
 USERS = np.array([[20.0, 21, 22], [0, 1, 2]])
 TWO = USERS.tolist()
+DAY = datetime.datetime(2024, 5, 1)
 CUBE = np.arange(24.0).reshape(3, 2, 4)
 
 
@@ -82,6 +83,20 @@ def xlsx(**sheets):
         (mat(t=TIMES, SINR_dB=USERS, label="run 1"), {"axes": "user,time"}, TWO, 0.1),
         (mat(result={"time": TIMES, "snr": USERS[0]}), {}, TWO[:1], 0.1),
         (mat(snr=np.array([USERS[0], USERS[1, :2]], object)), {}, [TWO[0], [0, 1]], None),
+        (
+            mat(log={"t": TIMES.repeat(2), "ue": np.array(list("ababab"), object), "snr": USERS.T.ravel()}),
+            {},
+            TWO,
+            0.1,
+        ),
+        (npz(time_ue1=TIMES, snr_ue1=USERS[0], time_ue2=TIMES + 7, snr_ue2=USERS[1]), {}, TWO, 0.1),
+        (npz(t=TIMES[:2], ue=[4, 5], snr=USERS[:, :2].T), {"axes": "time,user"}, [[20, 21], [0, 1]], 0.1),
+        (
+            xlsx(a=[["Date", "Time", "snr"], *([DAY, datetime.time(9, 0, t), t] for t in range(3))]),
+            {},
+            TWO[1:],
+            1,
+        ),
         (mat("4", snr=USERS[0]), {}, TWO[:1], None),
         (mat_73(t=TIMES, snr=USERS.T), {"axes": "time,user"}, TWO, 0.1),
         (gzip.compress("t;snr\r\n0;20\r\n0,1;21\r\n0,2;22\r\n".encode("utf-16")), {}, TWO[:1], 0.1),
@@ -106,7 +121,16 @@ OTHER = [["time", "snr"], *([datetime.datetime(2024, 5, 1, 9, 0, 0, 100_000 * t)
 
 
 def test_a_workbook_has_a_user_on_each_sheet_with_a_channel(log, values, follow):
-    path = log(xlsx(About=[["Operator", "A"], ["Band", 7]], First=ROWS, Empty=[], Second=OTHER))
+    path = log(
+        xlsx(
+            About=[["Operator", "A"], ["Band", 7]],
+            First=ROWS,
+            Empty=[],
+            Second=OTHER,
+            UL=OTHER,
+            All=[["Mean SNR"], [9]],
+        )
+    )
     assert values(path) == TWO
     assert [(t.name, t.period_s) for t in read_traces(path)] == [
         ("log.csv First", 0.1),
@@ -149,7 +173,11 @@ A-0,vector,Net.ue[0].phy,measuredSinrUl:vector,,,0.21,5
 """
 
 
-@pytest.mark.parametrize("text", [VEC, VEC + "0\t40", EXPORT], ids=["vec", "unfinished", "export"])
+@pytest.mark.parametrize(
+    "text",
+    [VEC, VEC + "0\t40", EXPORT, "Title\n" + EXPORT.replace("vectime,", " VecTime ,")],
+    ids=["vec", "unfinished", "export", "edited"],
+)
 def test_omnet_vectors(log, values, follow, text):
     path = log(text)
     assert values(path) == TWO
@@ -238,7 +266,7 @@ def test_the_size_limit_holds_for_what_a_file_expands_to(log, make):
         (mat(snr=USERS)[:-9], {}, "MATLAB file is damaged"),
         (mat(remark="text"), {}, "no numeric array"),
         (xlsx(a=[[1, 5], [3, 4]], b=[[5, 6], [7, 8]]), {"unit": "db"}, "several sheets.*sheet='a'"),
-        (xlsx(a=ROWS, b=[["snr", "x"], [1, 2], ["bad", 2]]), {}, "b: line 3, column 'snr': 'bad'"),
+        (xlsx(a=ROWS, b=[["snr", "time"], [1, 2], ["bad", 3]]), {}, "b: line 3, column 'snr': 'bad'"),
         (xlsx(a=ROWS), {"sheet": "b"}, "unknown sheet 'b'"),
         (VEC + "9\t1\t2\n", {}, "line 19 fits no vector"),
         (VEC.replace("Sinr", "Delay"), {}, "no SNR or CQI column among 'measuredDelayDl'"),

@@ -58,7 +58,8 @@ def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -
         if variables[name].dtype.kind == "c":
             raise ValueError("the array is complex, so it is no SNR; save abs(h)**2 * power / noise instead")
     vectors = {name: _as_column(array) for name, array in variables.items() if array.ndim == 1}
-    if {variables[name].shape for name in chosen} == {(variables[chosen[0]].size,)}:
+    own_times = any(_is_time(name, options) and headings.user_of(name)[1] for name in vectors)
+    if {variables[name].shape for name in chosen} == {(variables[chosen[0]].size,)} and not own_times:
         return [_table({name: vectors[name] for name in chosen}, vectors, options)]
     tables = [table for name in chosen for table in _tables(name, variables[name], vectors, options)]
     check_users(len(tables), "split the file")
@@ -92,7 +93,13 @@ def _choose(variables: dict[str, Array], options: Options, notes: list[str]) -> 
 
 
 def _is_time(name: str, options: Options) -> bool:
-    return name == options.time_column or headings.is_time(name.rpartition(".")[2])
+    return name == options.time_column or headings.is_time(_short(name))
+
+
+def _short(name: str) -> str:
+    """The name of a vector beside the channel, without the struct that holds it or the user that it times."""
+    name = name.rpartition(".")[2]
+    return headings.user_of(name)[0] if headings.is_time_of_user(name) else name
 
 
 def _as_column(vector: Array) -> Array:
@@ -119,6 +126,15 @@ def _tables(name: str, array: Array, vectors: dict[str, Array], options: Options
         for other, vector in vectors.items()
         if headings.user_of(other)[1] in ("", user) and not headings.quantity(other)
     }
+    # Nor do the labels of its other axes, even if there happen to be as many.
+    for axis, labels in (
+        ("user", headings.is_user),
+        ("user", headings.is_rnti),
+        ("subchannel", headings.may_be_subchannel),
+    ):
+        vectors = {
+            other: vector for other, vector in vectors.items() if not (axis in axes and labels(_short(other)))
+        }
     if array.ndim == 1:
         yield replace(_table({name: array}, vectors, options), title=name)
         return
@@ -167,7 +183,7 @@ def _table(channel: dict[str, Array], vectors: dict[str, Array], options: Option
             f"{timed[0]!r} has {len(vectors[timed[0]])} times, but the channel has {rows}; "
             f"to do without them, {give('time_column', 'none')} and {give('period_s', 0.001)}"
         )
-    names = [*channel, *(name.rpartition(".")[2] if name in timed else name for name in others)]
+    names = [*channel, *(name if name == options.time_column else _short(name) for name in others)]
     if not others and not any(headings.quantity(name) or headings.user_of(name)[1] for name in names):
         names = [name if headings.stated_unit(name) else "" for name in names]
     settled = options.column is None or _names_array(options)

@@ -25,12 +25,13 @@ def _is_known(name: str, options: Options) -> bool:
 
 
 def _numbers_columns(cells: list[str], options: Options) -> bool:
-    """Whether a row is a header like "time,0,1,2", or the ",0,1,2" of a data frame with its index."""
+    """Whether a row is a header like "time,70,71", or the ",0,1,2" of a data frame with its index."""
     numbers = cells[1 : filled_width(cells)]
-    counts_from = [n for n in (0, 1) if numbers and _counts(numbers, n)]
-    return (cells[0], counts_from) == ("", [0]) or (
-        len(numbers) > 1 and bool(counts_from) and _is_known(cells[0], options)
-    )
+    if not cells[0]:
+        return bool(numbers) and _counts(numbers, 0)
+    distinct = len(set(numbers)) == len(numbers) > 1 and all(map(str.isdecimal, numbers))
+    counting = _counts(numbers, 0) or _counts(numbers, 1)
+    return distinct and (_is_known(cells[0], options) if counting else headings.is_time(cells[0]))
 
 
 def _counts(cells: list[str], first: int) -> bool:
@@ -88,7 +89,7 @@ def _is_no_sample(top: list[Row], options: Options) -> bool:
     firsts = [float(numeral(cells[0]) or "nan") for cells in below[:2]]
     # A first column that goes on from 0 in even steps holds times, as does one that the user calls so.
     starts_times = firsts[0] > 0 and (firsts[-1] == 2 * firsts[0] or str(options.time_column) == "0")
-    return width > 16 or not starts_times
+    return width > 16 or not (starts_times or options.user_column is not None)
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -23,7 +23,7 @@ def is_matlab(data: bytes, name: str) -> bool:
 
 
 def read_matlab(data: bytes) -> dict[str, Array]:
-    """The numeric arrays by name, without axes of length 1. Structs and cell arrays are opened."""
+    """The arrays by name, without axes of length 1. Structs and cell arrays are opened."""
     script = Path(__file__).with_name("matlab_process.py")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
@@ -41,6 +41,7 @@ def read_matlab(data: bytes) -> dict[str, Array]:
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:120]
         raise ValueError(f"this MATLAB file is damaged or cut short ({said or 'it crashed the reader'})")
-    if not (variables := read_numpy(done.stdout, [])):
+    variables = read_numpy(done.stdout, [])
+    if all(array.dtype.kind == "U" for array in variables.values()):
         raise ValueError("the file holds no numeric array; save a MATLAB table with writetable, as CSV")
     return variables

@@ -35,16 +35,25 @@ def _check_compressed(data: bytes, limit: int) -> None:
 
 
 def _opened(name: str, value: Any) -> Variables:
-    """The arrays in a value of `loadmat`. Each element of a cell or struct array is taken as a user's."""
+    """The arrays in a value of `loadmat`.
+
+    A cell or struct array of single numbers or words is a vector. Otherwise each element is a user's.
+    """
     if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         return
     if value.dtype.kind not in "OV":
         yield name, value
         return
-    for index, element in enumerate(value.flat, 1):
-        own = name if value.size == 1 else f"{name} user{index}"
-        for field in value.dtype.names or [None]:
-            yield from _opened(f"{own}.{field}", element[field]) if field else _opened(own, element)
+    for field in value.dtype.names or [""]:
+        elements, suffix = list((value[field] if field else value).flat), f".{field}" * bool(field)
+        single = (
+            isinstance(one, np.ndarray) and one.size == 1 and one.dtype.kind in "biufU" for one in elements
+        )
+        if all(single):
+            yield name + suffix, np.array([one.item() for one in elements])
+            continue
+        for index, element in enumerate(elements, 1):
+            yield from _opened(name + f" user{index}" * (len(elements) > 1) + suffix, element)
 
 
 def _from_hdf5(data: bytes, limit: int) -> Variables:
@@ -87,7 +96,7 @@ def main() -> None:
     converted = io.BytesIO()
     with zipfile.ZipFile(converted, "w") as archive:
         for name, array in _variables(sys.stdin.buffer.read(), int(sys.argv[1])):
-            if array.dtype.kind in "biufc":
+            if array.dtype.kind in "biufcU":
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, np.asarray(array).squeeze(), allow_pickle=False)
     sys.stdout.buffer.write(converted.getvalue())

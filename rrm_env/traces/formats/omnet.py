@@ -14,19 +14,21 @@ from rrm_env.traces.trace import MAX_BYTES, check_lines
 
 _NAMES = ["time_s", "module", "run", "name", "value"]
 _DECLARATION = re.compile(r"^vector \d+\s+\S+\s+\S", re.M)
-_EXPORT = re.compile(r"\A\s*[^\n]*\bvectime\b[^\n]*\bvecvalue\b")
+_EXPORT = re.compile(r"^(?=.*\bvectime\b)(?=.*\bvecvalue\b)", re.I | re.M)
 
 
 def is_omnet(text: str) -> bool:
     """Whether a text is in one of the two formats."""
-    return bool(_EXPORT.match(text[:2000]) or _DECLARATION.search(text))
+    return bool(_EXPORT.search(text[:2000]) or _DECLARATION.search(text))
 
 
 def read_vectors(text: str) -> Table:
     """The samples of all vectors."""
     check_lines(text.count("\n"))
     lines = text.split("\n")
-    return table_of(_NAMES, _exported(lines) if _EXPORT.match(text[:2000]) else _recorded(lines))
+    header = _EXPORT.search(text[:2000])
+    rows = _exported(lines, text.count("\n", 0, header.start())) if header else _recorded(lines)
+    return table_of(_NAMES, rows)
 
 
 def _recorded(lines: list[str]) -> Iterator[Row]:
@@ -52,20 +54,24 @@ def _recorded(lines: list[str]) -> Iterator[Row]:
                 raise ValueError(f"line {number} fits no vector that is declared above it")
 
 
-def _exported(lines: list[str]) -> Iterator[Row]:
+def _exported(lines: list[str], header: int) -> Iterator[Row]:
     """Each row of the export holds a whole vector, with spaces between its times and between its values."""
-    separator = max(",;\t", key=next(filter(None, lines)).count)
+    separator = max(",;\t", key=lines[header].count)
+    names = [name.strip(' "').lower() for name in lines[header].split(separator)]
     limit = csv.field_size_limit(MAX_BYTES)
     try:
-        reader = csv.DictReader(filter(None, lines), delimiter=separator, restval="", skipinitialspace=True)
+        reader = csv.DictReader(
+            lines[header + 1 :], names, delimiter=separator, restval="", skipinitialspace=True
+        )
         samples = 0
         for row in reader:
+            line = header + 1 + reader.line_num
             times, values = row.get("vectime", "").split(), row.get("vecvalue", "").split()
             if len(times) != len(values):
-                raise ValueError(f"line {reader.line_num} has {len(times)} times but {len(values)} values")
+                raise ValueError(f"line {line} has {len(times)} times but {len(values)} values")
             check_lines(samples := samples + len(times))
-            labels = [row.get(name, "")[:200] for name in _NAMES[1:4]]
-            yield from ((reader.line_num, [t, *labels, v]) for t, v in zip(times, values, strict=True))
+            labels = [row.get(name, "").strip()[:200] for name in _NAMES[1:4]]
+            yield from ((line, [t, *labels, v]) for t, v in zip(times, values, strict=True))
     except csv.Error as error:
         raise ValueError(f"this export of OMNeT++ vectors is damaged ({error})") from None
     finally:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from rrm_env.names import unknown
+from rrm_env.traces import headings
 from rrm_env.traces.columns import mentions_channel
 from rrm_env.traces.formats.errors import reading
 from rrm_env.traces.formats.text import read_table
@@ -35,7 +36,9 @@ def read_sheets(data: bytes, options: Options, notes: list[str]) -> list[Table]:
     if len(tables) > 1 and (not chosen or options.needs_times):
         remedy = "save one as CSV" if options.needs_times else give("sheet", next(iter(tables)))
         raise ValueError(f"several sheets hold numbers: {listed(list(tables))}; {remedy}")
-    chosen = chosen or list(tables)
+    # A summary has no times, and the title of a sheet may say that it is of the uplink.
+    chosen = [title for title in chosen if any(map(headings.is_time, tables[title].names))] or chosen
+    chosen = [title for title in chosen if not headings.is_uplink(title)] or chosen or list(tables)
     if others := [title for title in texts if title not in chosen]:
         notes.append(f"read the sheet {listed(chosen)}, and not {listed(others)}")
     notes += dict.fromkeys(note for title in chosen for note in own_notes[title])
@@ -87,7 +90,10 @@ def _texts(data: bytes, sheet: str | int | None) -> dict[str, str]:
 def _rows(page: Any) -> Iterator[list[str]]:
     page.reset_dimensions()  # the stated size of a sheet is often wrong
     for values in page.iter_rows(values_only=True):
-        cells = ["" if value is None else " ".join(str(value).split()) for value in values]
+        cells = [
+            "" if value is None else " ".join(str(value).split()).removesuffix(" 00:00:00")
+            for value in values
+        ]
         while cells and not cells[-1]:
             cells.pop()
         # A quote must not open a quoted cell, unless the sheet is lines of CSV pasted into one column.
