@@ -3,13 +3,13 @@ BIN := .venv/bin
 # The install leaves bytecode to the first import. Without it, each test process would compile its libraries.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test mypy pytest
+.PHONY: install demo docs test mypy pytest
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev,cluster,minari]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev,docs,cluster,minari]"
 	touch $@
 
 demo: install
@@ -17,11 +17,16 @@ demo: install
 		$(if $(wildcard runs/demo-deadline/agent.json),--resume)
 	$(BIN)/rrm bench Deadline -p runs/demo-deadline -p slack -p gradient -p mlwdf -p max-weight -p pf -p random --no-bound
 
+# Any warning, such as a broken link, is an error.
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(MAKE) --no-print-directory -j2 mypy pytest
+	$(MAKE) --no-print-directory -j2 pytest mypy docs
 
 mypy: install
 	$(BIN)/mypy

@@ -7,13 +7,14 @@ from pathlib import Path
 import pytest
 import typer
 
-from rrm_env import SCENARIOS, baselines, load_scenario
+from rrm_env import SCENARIOS, CellEnv, __version__, baselines
 from rrm_env.baselines import registry
 from rrm_env.cli import app
 from rrm_env.envs.features import FEATURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d+\.?\d*")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -24,12 +25,18 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_POLICIES", dict(registry._POLICIES))
     names = {"__name__": "example"}
-    for block in blocks(page, "python"):
+    pattern = r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    for block, shown in re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE):
         exec(compile(block, str(page), "exec"), names)
+        printed = capsys.readouterr().out
+        if shown:  # on another processor, a near tie can change an episode a little
+            assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
+            numbers = [[float(one) for one in NUMBER.findall(text)] for text in (printed, shown)]
+            assert numbers[0] == pytest.approx(numbers[1], rel=0.05)
 
 
 def test_every_command_shown_has_real_flags():
@@ -46,6 +53,7 @@ def test_every_command_shown_has_real_flags():
 
 @each_page
 def test_links_lead_somewhere(page):
+    """Sphinx checks the links in the site. The Markdown files are also read as they are."""
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists(), target
@@ -55,15 +63,28 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_the_table_of_scenarios_is_true(name):
-    one, text = load_scenario(name), (ROOT / "docs/scenarios.md").read_text()
-    cells = re.search(rf"^\| `{name}` \|(.*)\|$", text, re.MULTILINE)[1].replace("`", "").split("|")
+def test_each_scenarios_row_and_section_are_true(name):
+    env, text = CellEnv(name), (ROOT / "docs/scenarios.md").read_text()
+    one = env.scenario
     size = f"{one.users} \N{MULTIPLICATION SIGN} {one.cell.subchannels}"
-    assert [cells[i].strip() for i in (1, 2, 3, 5)] == [size, str(one.frames), one.action, one.reference]
+    row = re.search(rf"^\| \[`{name}`\].*", text, re.MULTILINE)[0]
+    assert row.endswith(f"| {size} | {one.frames} | `{one.action}` | `{one.reference}` |")
+    section = text.split(f"\n### {name}\n")[1].split("\n#")[0]
+    features = ", ".join(f"`{feature}`" for feature in env.feature_names)
+    facts = [env.action_space, env.observation_space, f"{one.frames} frames", f"(`{one.action}`)", features]
+    assert [fact for fact in facts if str(fact) not in " ".join(section.split())] == []
+    named = re.findall(r"`([\w-]+)`", section.split("**Baselines.**")[1])
+    assert named[0] == one.reference
+    assert set(named) <= set(baselines.names(env))
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"{{{__version__}}}" in (ROOT / "docs/citing.md").read_text()
 
 
 def test_every_feature_and_baseline_is_described():
-    text = (ROOT / "docs/scenarios.md").read_text()
+    text = (ROOT / "docs/environment.md").read_text()
     assert [name for name, one in FEATURES.items() if f"| `{name}` | {one.definition} |" not in text] == []
     text = (ROOT / "docs/baselines.md").read_text()
     assert [name for name in baselines.names() if f"`{name}`" not in text] == []

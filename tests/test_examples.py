@@ -1,10 +1,42 @@
 """The scripts in examples/ run, with few training steps."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
+PRINTS = {
+    "dqn": "dqn",
+    "training_loop": "ours",
+    "imitation": "clone",
+    "own_scheduler": "DelayAwarePF",
+    "own_reward_and_feature": "ppo",
+    "logs": "channels.csv ue=2: 500 samples, 0.01 s apart",
+    "paper_figure": "Saved load.pdf",
+}
+SHORT = {"STEPS": 1000, "UPDATES": 33, "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512", "EPISODES": 2}
+
+
+def test_every_example_is_run_here_and_is_in_the_manual():
+    scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
+    assert scripts == {*PRINTS, "stock_ppo", "stock_algorithms"}
+    manual = (ROOT / "docs/examples.md").read_text()
+    assert [name for name in scripts if f"examples/{name}.py" not in manual] == []
+
+
+@pytest.mark.parametrize("name", PRINTS)
+def test_an_example_runs_and_prints_its_result(name, tmp_path, monkeypatch, capsys):
+    script = (ROOT / f"examples/{name}.py").read_text()
+    for constant, value in SHORT.items():
+        script = re.sub(rf"^{constant} = .*", f"{constant} = {value}", script, flags=re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    exec(compile(script, name, "exec"), {"__name__": "example"})
+    printed = capsys.readouterr().out
+    assert re.search(rf"^{re.escape(PRINTS[name])}", printed, re.MULTILINE)
+    assert " failed" not in printed
 
 
 def test_the_stock_script_has_ten_lines_and_is_the_manuals(capsys):

@@ -1,49 +1,78 @@
-"""Draws a cell: its time-frequency grid by user, its power, and each user's queue, throughput and utility."""
+"""Draws one frame of a cell: its resource grid, and each user's queue, delay, throughput and utility."""
 
 import textwrap
-from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rrm_env.cell.simulator import Simulator
+from rrm_env.envs.palette import Palette
 from rrm_env.envs.snapshot import Snapshot, take_snapshot
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 
 WIDTH, HEIGHT = 720, 480  # pixels; video codecs want multiples of 16
+POINTS = 8  # the size of the text
 
-# Both palettes suit colour-blind readers: Okabe and Ito's for a few users, viridis for more.
-_FEW = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
-_GREY = "#666666"
-_DPI, _POINTS = 100, 8
+_DPI = 100
+_BOTTOM, _TOP = 0.15, 0.92  # of the panels, as parts of the height
 _SI = EngFormatter(usetex=False, useMathText=False).format_eng
 
-Range = tuple[float, float]
+
+class Canvas:
+    """A figure of a fixed size, with a title and a legend. It needs neither pyplot nor a display."""
+
+    def __init__(self, palette: Palette) -> None:
+        self.figure = Figure((WIDTH / _DPI, HEIGHT / _DPI), _DPI, facecolor="white")
+        self.figure.set_layout_engine("none")
+        self._canvas = FigureCanvasAgg(self.figure)
+        self._title = self.figure.text(0.5, 0.965, "", ha="center", va="center", size=11, parse_math=False)
+        legend = {short(name): to_hex(tuple(colour)) for name, colour in palette.legend.items()} | {
+            "unused": "white"
+        }
+        handles = [Patch(facecolor=colour, edgecolor="#999999", linewidth=0.5) for colour in legend.values()]
+        self.figure.legend(
+            handles, legend, loc="lower center", ncols=len(legend), frameon=False, fontsize=POINTS,
+            handlelength=1.2, handletextpad=0.4, columnspacing=1.0, borderaxespad=0.2,
+        )  # fmt: skip
+
+    def image(self, title: str) -> Array:
+        """The figure as a (HEIGHT, WIDTH, 3) uint8 image."""
+        self._title.set_text(textwrap.shorten(title, 80, placeholder="..."))
+        self._canvas.draw()  # type: ignore[no-untyped-call]
+        return np.array(self._canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[no-untyped-call]
+
+
+def short(name: str) -> str:
+    """A class's name, cut to fit beside the others, as matplotlib must get it to show it as text."""
+    return (name if len(name) <= 12 else f"{name[:11]}…").replace("$", r"\$")
 
 
 class Picture:
-    """A figure for one scenario, drawn anew for each snapshot. It needs neither pyplot nor a display."""
+    """A figure for one scenario, drawn anew for each snapshot. It has only the panels that can change."""
 
     def __init__(self, scenario: Scenario) -> None:
-        users, cell = scenario.users, scenario.cell
-        few = users <= len(_FEW)
-        colours = to_rgba_array(_FEW[:users]) if few else colormaps["viridis"](np.linspace(0, 1, users))
-        figure = Figure((WIDTH / _DPI, HEIGHT / _DPI), _DPI, facecolor="white")
-        figure.set_layout_engine("none")
-        self._canvas = FigureCanvasAgg(figure)
-        self._title = figure.text(0.5, 0.965, "", ha="center", va="center", size=11, parse_math=False)
+        users, cell, palette = scenario.users, scenario.cell, Palette(scenario)
+        colours = palette.of_users(shaded=True)
+        self._canvas = Canvas(palette)
+        self._bars: dict[str, _Bars] = {}
+        figure = self._canvas.figure
 
-        grid = _axes(figure, (0.125, 0.36, 0.345, 0.56), "Time in the frame (ms)", cell.subchannels)
-        self._grid = grid.imshow(
+        if cell.power == "equal":
+            box, x_label = (0.125, _BOTTOM, 0.41, _TOP - _BOTTOM), "Subchannel"
+        else:
+            box, x_label = (0.125, 0.4, 0.41, _TOP - 0.4), ""
+            power = _axes(figure, (0.125, _BOTTOM, 0.41, 0.21), "Power (W)", cell.subchannels, "Subchannel")
+            self._bars["power_w"] = _Bars(power, "#666666")
+        self._grid = _axes(figure, box, "Time in the frame (ms)", cell.subchannels, x_label).imshow(
             [[0]],
             ListedColormap(colours).with_extremes(under="white"),
             vmin=-0.5,
@@ -53,33 +82,22 @@ class Picture:
             aspect="auto",
             interpolation="nearest",
         )
-        key = figure.colorbar(
-            self._grid, figure.add_axes((0.48, 0.36, 0.015, 0.56)), ticks=_whole_numbers(10)
-        )
-        key.set_label("User (white: unused)", size=_POINTS)
-        key.ax.tick_params(labelsize=_POINTS)
 
-        power = _axes(figure, (0.125, 0.09, 0.345, 0.23), "Power (W)", cell.subchannels, "Subchannel")
-        queue = _axes(figure, (0.71, 0.67, 0.27, 0.25), "Queue (bits)", users)
-        throughput = _axes(figure, (0.71, 0.38, 0.27, 0.25), "Throughput (bit/s)", users)
-        utility = _axes(figure, (0.71, 0.09, 0.27, 0.25), "Utility", users, "User")
-        self._bars = [_Bars(power, _GREY), *(_Bars(axes, colours) for axes in (queue, throughput, utility))]
-        self._full = _Bars(queue, "#dddddd")
-        self._queue = queue
+        panels = {"utility": "Utility", "throughput_bps": "Throughput\n(bit/s)"}
+        if any(group.traffic.kind != "full" for group in scenario.groups):
+            panels |= {"delay_s": "Head-of-line\ndelay (s)", "queue_bits": "Queue (bits)"}
+        height = (_TOP - _BOTTOM + 0.04) / len(panels)
+        for row, (name, label) in enumerate(panels.items()):
+            box = (0.7, _BOTTOM + row * height, 0.28, height - 0.04)
+            self._bars[name] = _Bars(_axes(figure, box, label, users, "" if row else "User"), colours)
 
-    def draw(self, snapshot: Snapshot, title: str, ranges: Sequence[Range] | None = None) -> Array:
-        """A (HEIGHT, WIDTH, 3) uint8 image. `ranges`, from `ranges_of`, fix the axes of an animation."""
-        ranges = ranges or ranges_of([snapshot])
-        self._title.set_text(textwrap.shorten(title, 80, placeholder="..."))
+    def draw(self, snapshot: Snapshot, title: str) -> Array:
+        """A (HEIGHT, WIDTH, 3) uint8 image. A full buffer has no bar for its queue."""
         self._grid.set_data(snapshot.owner)
-        for bars, values, span in zip(self._bars, _series(snapshot), ranges, strict=True):
-            bars.show(values, span)
-        full = np.isinf(snapshot.queue_bits)
-        self._full.show(full * ranges[1][1], ranges[1])
-        self._queue.set_ylabel("Queue (bits)" + "\ngrey: full buffer" * bool(full.any()), size=_POINTS)
-        self._queue.tick_params(left=not full.all(), labelleft=not full.all())
-        self._canvas.draw()  # type: ignore[no-untyped-call]
-        return np.array(self._canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[no-untyped-call]
+        for name, bars in self._bars.items():
+            values = getattr(snapshot, name)
+            bars.show(np.where(np.isinf(values), 0.0, values))
+        return self._canvas.image(title)
 
 
 _PICTURES: WeakKeyDictionary[Simulator, Picture] = WeakKeyDictionary()
@@ -95,18 +113,10 @@ def draw_cell(simulator: Simulator, cell: int = 0) -> Array:
     return _PICTURES[simulator].draw(snapshot, f"{simulator.scenario.name}, frame {snapshot.frame}")
 
 
-def ranges_of(snapshots: Sequence[Snapshot]) -> list[Range]:
-    """For each bar chart, a range that holds 0 and all of the snapshots' values."""
-    ranges = []
-    for series in zip(*map(_series, snapshots), strict=True):
-        low, high = min(np.min(series), 0.0), max(np.max(series), 0.0)
-        ranges.append((1.05 * low, 1.05 * high) if high - low > 1e-200 else (0.0, 1.0))
-    return ranges
-
-
-def _series(snapshot: Snapshot) -> tuple[Floats, ...]:
-    queue_bits = np.where(np.isinf(snapshot.queue_bits), 0.0, snapshot.queue_bits)
-    return snapshot.power_w, queue_bits, snapshot.throughput_bps, snapshot.utility
+def span_of(values: Floats, margin: float = 1.05) -> tuple[float, float]:
+    """The range of an axis that holds 0 and all the values."""
+    low, high = min(float(np.min(values)), 0.0), max(float(np.max(values)), 0.0)
+    return (margin * low, margin * high) if high - low > 1e-200 else (0.0, 1.0)
 
 
 class _Bars:
@@ -116,12 +126,12 @@ class _Bars:
         self._axes, self._shapes = axes, PolyCollection([], facecolors=colours, linewidths=0)
         axes.add_collection(self._shapes, autolim=False)
 
-    def show(self, values: Floats, span: Range) -> None:
+    def show(self, values: Floats) -> None:
         half = 0.4 if len(values) <= 32 else 0.5
         x = np.arange(len(values))[:, None] + half * np.array([-1, -1, 1, 1])
         self._shapes.set_verts(list(np.stack([x, np.outer(values, [0, 1, 1, 0])], axis=2)))
         self._shapes.set_antialiased(False)
-        self._axes.set_ylim(span)
+        self._axes.set_ylim(span_of(values))
 
 
 def _axes(
@@ -129,17 +139,18 @@ def _axes(
 ) -> Axes:
     """Axes for a quantity of each of `count` users or subchannels."""
     axes = figure.add_axes(box, xlim=(-0.5, count - 0.5))
-    axes.set_xlabel(x_label, size=_POINTS)
-    axes.set_ylabel(label, size=_POINTS)
+    axes.set_xlabel(x_label, size=POINTS)
+    axes.set_ylabel(label, size=POINTS)
     axes.yaxis.set_label_coords(-0.095 / box[2], 0.5)
-    axes.xaxis.set_major_locator(_whole_numbers(6))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(whole_numbers(6))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(
         lambda value, _: _SI(value) if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
     )
-    axes.tick_params(labelsize=_POINTS, labelbottom=bool(x_label))
+    axes.tick_params(labelsize=POINTS, labelbottom=bool(x_label))
     return axes
 
 
-def _whole_numbers(most: int) -> MaxNLocator:
+def whole_numbers(most: int) -> MaxNLocator:
+    """At most this many ticks, at round whole numbers."""
     return MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])

@@ -19,6 +19,7 @@ class Snapshot(NamedTuple):
     owner: Array  # (instants, columns): who holds each subchannel, users in turn; -1 for nobody
     power_w: Floats  # (N,), the mean over the frame
     queue_bits: Floats  # (K,), for the next frame; inf for a full buffer
+    delay_s: Floats  # (K,), head-of-line, for the next frame
     throughput_bps: Floats  # (K,)
     utility: Floats  # (K,)
 
@@ -29,18 +30,20 @@ def take_snapshot(simulator: Simulator, cell: int = 0) -> Snapshot:
     power_w = simulator.scenario.cell.equal_power_w if allocation.power is None else allocation.power
     return Snapshot(
         frame=int(simulator.cells["frame"][cell]),
-        owner=_owners(allocation.share),
+        owner=owners(allocation.share, _INSTANTS, _MOST_COLUMNS),
         power_w=(allocation.share * power_w).sum(axis=0),
         queue_bits=users["queue"].copy(),
+        delay_s=simulator.report(batched=True).delay[cell].copy(),
         throughput_bps=users["throughput"] * users["active"],
         utility=simulator.results.per_user[cell, state.UTILITY].copy(),
     )
 
 
-def _owners(share: Floats) -> Array:
+def owners(share: Floats, samples: int, most_columns: int) -> Array:
+    """(samples, columns): who holds each subchannel at even steps through the frame, or -1 for nobody."""
     users, subchannels = share.shape
-    columns = min(subchannels, _MOST_COLUMNS)
+    columns = min(subchannels, most_columns)
     ends = share[:, np.arange(columns) * subchannels // columns].cumsum(axis=0)
-    instants = (np.arange(_INSTANTS) + 0.5) / _INSTANTS
+    instants = (np.arange(samples) + 0.5) / samples
     owner = np.stack([np.searchsorted(column, instants) for column in ends.T], axis=1)
     return np.where(owner < users, owner, -1).astype(np.int16)

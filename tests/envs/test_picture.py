@@ -10,12 +10,13 @@ from gymnasium.utils.env_checker import check_env
 from matplotlib.text import Text
 from toys import assert_same, make, play, sampler, toy
 
-from rrm_env import SCENARIOS, Allocation
+from rrm_env import SCENARIOS, Allocation, load_scenario
+from rrm_env.envs.palette import Palette
 from rrm_env.envs.picture import Picture
 from rrm_env.envs.snapshot import take_snapshot
 
 pytestmark = pytest.mark.filterwarnings("error")
-BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xE6, 0x9F, 0x00)
+BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)
 
 
 def snapshot_of(env):
@@ -98,3 +99,18 @@ def test_gymnasiums_render_check_passes_and_a_batch_draws_each_cell():
         env.reset(seed=seed)
         env.step(action)
     assert_same(cells.render()[1], single.render())
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_neighbouring_users_never_share_a_colour(name):
+    colours = Palette(load_scenario(name)).of_users(shaded=True)
+    assert np.linalg.norm(np.diff(colours, axis=0), axis=1).min() > 0.25
+
+
+def test_classes_are_named_and_constant_power_is_not_drawn():
+    def texts(name):
+        return {text.get_text() for text in Picture(load_scenario(name))._canvas.figure.findobj(Text)}
+
+    assert {"voice", "video", "gaming", "best-effort", "Queue (bits)"} <= texts("Deadline")
+    assert ["Power (W)" in texts(name) for name in ("Deadline", "Fairness")] == [False, True]
+    assert "Queue (bits)" not in texts("Fairness")

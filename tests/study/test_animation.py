@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rrm_env import Allocation, load_scenario
+from rrm_env import Allocation, baselines, load_scenario
 from rrm_env.cli import main
+from rrm_env.study import rollout
 from rrm_env.study.animation import animate
+from rrm_env.study.animation.history import WINDOW, histories
 
 
 def render(*arguments):
@@ -26,12 +28,27 @@ def second_user(report):
 def test_each_policy_gets_a_panel_and_a_short_episode_fewer_pictures(tmp_path):
     scenario = load_scenario("TimeSharing", users=2, frames=2)
     with Image.open(animate(scenario, [first_user, second_user], tmp_path / "a.gif", fps=4)) as gif:
+        gif.seek(1)  # the first picture, after a pause on the last
         assert (gif.n_frames, gif.size, gif.info["duration"]) == (2, (1440, 480), 250)
-        grids = np.array(gif.convert("RGB"))[150, [200, 920]]
-    np.testing.assert_allclose(grids, [(0x00, 0x72, 0xB2), (0xE6, 0x9F, 0x00)], atol=8)
+        grids = np.array(gif.convert("RGB"))[100, [200, 920]]
+    np.testing.assert_allclose(grids, [(0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)], atol=8)
 
 
-def test_the_command_writes_the_film_and_prints_its_path(tmp_path, capsys):
+def test_a_picture_holds_the_last_frames_and_the_totals_of_the_episode():
+    scenario = load_scenario("Deadline", frames=300)
+    episode, last = rollout(scenario, "pf", seed=0), slice(-WINDOW, None)
+    *_, history = histories(scenario, baselines.make("pf", scenario), 0, pictures=2, every=150)
+    assert history.dropped.any()
+    np.testing.assert_array_equal(history.dropped, episode.dropped_bits[last] > 0)
+    np.testing.assert_array_equal(history.delay_s, episode.delay[last])
+    owner = np.where(episode.allocation.any(axis=1), episode.allocation.argmax(axis=1), -1)
+    np.testing.assert_array_equal(history.owner[:, ::5], owner[last])
+    np.testing.assert_allclose(history.throughput_bps, episode.rate.mean(axis=0))
+    np.testing.assert_allclose(history.dropped_bits, episode.dropped_bits.sum(axis=0))
+    assert history.reward == pytest.approx(history.utility.sum()) == pytest.approx(episode.reward.mean())
+
+
+def test_the_command_writes_the_gif_and_prints_its_path(tmp_path, capsys):
     path = tmp_path / "new" / "a.gif"
     assert render("Deadline", "-p", "pf", "-p", "edf", "--set", "frames=9", "--every", 4, "--out", path) == 0
     assert capsys.readouterr().out == f"{path}\n"
@@ -52,7 +69,7 @@ def test_the_command_writes_the_film_and_prints_its_path(tmp_path, capsys):
         ([f"-ppf:fairness={n}" for n in range(5)], "at most 4"),
     ],
 )
-def test_a_mistake_gets_one_line_and_spares_the_last_film(arguments, message, tmp_path, capsys, monkeypatch):
+def test_a_mistake_gets_one_line_and_spares_the_last_gif(arguments, message, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (earlier := tmp_path / "Elastic.gif").write_text("earlier")
     assert render("Elastic", *arguments) == 1

@@ -81,6 +81,7 @@ def _index(results: Results) -> bytes:
     index = {
         "format": FORMAT,
         "results": [row.as_dict() for row in results],
+        "references": [row.as_dict() for row in results.references],
         "failures": [dataclasses.asdict(failure) for failure in results.failures],
         "notes": results.notes,
         "settings": dataclasses.asdict(results.settings),
@@ -90,7 +91,7 @@ def _index(results: Results) -> bytes:
 
 def _arrays(results: Results) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
-    for position, row in enumerate(results):
+    for position, row in enumerate([*results, *results.references]):
         bounds = {} if row.episode_bounds is None else {"bound": row.episode_bounds}
         arrays |= {
             f"{position}.{name}": values for name, values in (to_arrays(row.episodes) | bounds).items()
@@ -104,8 +105,9 @@ def _results(index: dict[str, Any], arrays: dict[str, Array]) -> Results:
         position, _, name = key.partition(".")
         by_row.setdefault(int(position), {})[name] = values
     rows = []
-    for number, row in enumerate(index["results"]):
+    for number, row in enumerate([*index["results"], *index.get("references", ())]):
         bounds = by_row[number].pop("bound", None)
         rows.append(Result(**row, episodes=from_arrays(by_row[number]), episode_bounds=bounds))
     failures = [Failure(**failure) for failure in index["failures"]]
-    return Results(rows, failures, index["notes"], Settings(**index["settings"]))
+    asked = len(index["results"])
+    return Results(rows[:asked], failures, index["notes"], Settings(**index["settings"]), rows[asked:])

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from rrm_env.study.benchmark.rows import Failure, Result
@@ -37,12 +37,14 @@ class Results:
         failures: The policies that raised an exception.
         notes: What the benchmark left out or had to assume.
         settings: What it takes to repeat the benchmark.
+        references: The rows of each scenario's reference, where it was not among the policies asked for.
     """
 
     rows: list[Result]
     failures: list[Failure]
     notes: list[str]
     settings: Settings
+    references: list[Result] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self.rows)

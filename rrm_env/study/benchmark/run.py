@@ -17,7 +17,7 @@ from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.folder import prepare, save_results
 from rrm_env.study.benchmark.plan import Comparison, plan
 from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, Results, Settings
-from rrm_env.study.benchmark.scoring import failures_of, rows_of
+from rrm_env.study.benchmark.scoring import failures_of, reference_row, rows_of
 from rrm_env.study.display import progress_bar
 from rrm_env.study.execution.provenance import code_digest, machine, versions
 from rrm_env.study.execution.store import Store
@@ -110,7 +110,8 @@ def bench(
         versions=dict(versions()),
         machine=machine() if cluster is None else "a Dask cluster",
     )
-    results = Results(rows, failures, notes, settings)
+    references = [row for comparison in comparisons for row in reference_row(comparison, outcomes)]
+    results = Results(rows, failures, notes, settings, references)
     if out is not None:
         save_results(results, out)
     return results

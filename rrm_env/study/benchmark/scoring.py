@@ -30,23 +30,42 @@ def rows_of(
 ) -> list[Result]:
     """A row for each policy that finished, then one for each agent that came in several training seeds."""
 
-    def played(entry: Entry | None) -> Episodes | None:
-        parts = [outcomes[unit.key] for unit in entry.units] if entry else []
-        good = [part for part in parts if isinstance(part, Episodes)]
-        return join(good) if good and len(good) == len(parts) else None
+    case, yardsticks = comparison.case, _yardsticks(comparison, outcomes)
+    if caveat := _caveat(yardsticks):
+        say(f"{case.title}: the reference, {case.scenario.reference}, {caveat}")
+    finished = [
+        (entry.candidate, episodes) for entry in comparison.shown if (episodes := _played(entry, outcomes))
+    ]
+    groups = [[run] for run in finished] + _families(finished)
+    labels = distinct([_label([one.label for one, _ in group]) for group in groups])
+    return [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]
 
-    case, random, reference = comparison.case, played(comparison.random), played(comparison.reference)
-    yardsticks = _Yardsticks(
+
+def reference_row(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list[Result]:
+    """The row of the reference, if it ran only for the score."""
+    entry = comparison.reference
+    if entry is None or any(one.candidate.digest == entry.candidate.digest for one in comparison.shown):
+        return []
+    episodes, label = _played(entry, outcomes), entry.candidate.label
+    if label in (one.candidate.label for one in comparison.shown):  # the user gave that name to another
+        label += " (built in)"
+    yardsticks = _yardsticks(comparison, outcomes)
+    return [_row(comparison.case, label, [(entry.candidate, episodes)], yardsticks)] if episodes else []
+
+
+def _played(entry: Entry | None, outcomes: Mapping[str, Outcome]) -> Episodes | None:
+    parts = [outcomes[unit.key] for unit in entry.units] if entry else []
+    good = [part for part in parts if isinstance(part, Episodes)]
+    return join(good) if good and len(good) == len(parts) else None
+
+
+def _yardsticks(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> _Yardsticks:
+    random, reference = (_played(entry, outcomes) for entry in (comparison.random, comparison.reference))
+    return _Yardsticks(
         None if random is None else random.reward,
         None if reference is None else reference.reward,
         _bounds(comparison.bound, outcomes),
     )
-    if caveat := _caveat(yardsticks):
-        say(f"{case.title}: the reference, {case.scenario.reference}, {caveat}")
-    finished = [(entry.candidate, episodes) for entry in comparison.shown if (episodes := played(entry))]
-    groups = [[run] for run in finished] + _families(finished)
-    labels = distinct([_label([one.label for one, _ in group]) for group in groups])
-    return [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]
 
 
 def failures_of(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list[Failure]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from rrm_env.study.benchmark.cases import spelt
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.benchmark.tables import rate_unit
-from rrm_env.study.report.style import Look, new_figure, plain
+from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, Look, new_figure, plain, widen
 
 _UNITS = {"s": "s", "w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "bits": "bit", "bps": "bit/s", "m": "m"}
 _UNITS |= {"mps": "m/s"}
@@ -17,18 +17,20 @@ _LOG_SPAN = 50  # the ratio of the ends from which an axis is logarithmic
 _MAX_TICKS = 8
 
 
-def curves(title: str, key: str, rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
-    """Reward and score with their intervals, throughput and fairness. The rows differ only in `key`."""
+def curves(title: str, key: str, rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
+    """A caption, and the figure of reward, score, throughput and fairness. The rows differ only in `key`."""
     size, unit = rate_unit(max(row.metrics["throughput_bps"] or 0 for row in rows))
-    panels = {
+    panels: dict[str, list[tuple[float | None, ...]]] = {
         "Reward per frame": [(r.mean, r.ci_low, r.ci_high) for r in rows],
         "Score (random = 0, reference = 1)": [(r.score, r.score_low, r.score_high) for r in rows],
         f"Cell throughput ({unit})": [((r.metrics["throughput_bps"] or 0) / size, None, None) for r in rows],
         "Jain's index (1 = equal)": [(r.metrics["jain"], None, None) for r in rows],
     }
+    panels = {label: values for label, values in panels.items() if any(one[0] is not None for one in values)}
     legend = {row.policy: looks[row.policy] for row in rows}
     figure = new_figure(title, 5.6, legend)
-    for axes, (label, values) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
+    for position, (label, values) in enumerate(panels.items(), start=1):
+        axes = figure.add_subplot(2, 2, position)
         table, positions = np.array(values, float), np.array(_lay_out(axes, key, rows))
         for policy, look in legend.items():
             own = sorted(
@@ -36,10 +38,13 @@ def curves(title: str, key: str, rows: Sequence[Result], looks: Mapping[str, Loo
             )
             axes.plot(positions[own], table[own, 0], **look._asdict())
             axes.fill_between(positions[own], table[own, 1], table[own, 2], color=look.color, alpha=0.1, lw=0)
-        if np.isnan(table).all():
-            axes.text(0.5, 0.5, "none in this sweep", ha="center", transform=axes.transAxes)
         axes.set_ylabel(label)
-    return figure
+        if label.startswith("Jain"):
+            widen(axes, "y", JAIN_SPAN, most=1.0)
+        elif label.startswith("Cell"):
+            widen(axes, "y", RATE_SPAN * table[:, 0].max())
+    bands = " Bands are 95% confidence intervals." * any(row.ci_low is not None for row in rows)
+    return f"Means over the episodes, for each value of {key}.{bands}", figure
 
 
 def _lay_out(axes: Axes, key: str, rows: Sequence[Result]) -> list[float]:

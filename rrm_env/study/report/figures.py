@@ -1,4 +1,4 @@
-"""The figures of one scenario: scores, the price of fairness, and distributions."""
+"""The captions and figures of one scenario: scores, throughput against fairness, and distributions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.benchmark.tables import rate_unit
-from rrm_env.study.report.style import Look, new_figure, plain
+from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, Look, new_figure, plain, widen
 
 _POINTS = 400  # of a distribution's curve
 _MARKS = 6
@@ -19,7 +19,7 @@ _LOG_SPAN = 10  # the ratio of the highest throughput to the median from which i
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 8, "markeredgewidth": 1.4}
 
 
-def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
     """Each policy's score, and its gap to the bound or else its paired difference from the reference."""
     ranked = sorted(rows, key=lambda row: row.mean)
     panels: dict[str, list[tuple[float | None, ...]]] = {
@@ -44,10 +44,13 @@ def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
         axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4))
         axes.locator_params(axis="x", nbins=5)
         axes.set_yticks(range(len(rows)), [plain(row.policy) for row in ranked])
-    return figure
+    lines = " Lines are 95% confidence intervals." * any(
+        one[1] is not None for name in shown for one in panels[name]
+    )
+    return f"Means over the episodes, with the best policy at the top.{lines}", figure
 
 
-def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
     """The cell's throughput against Jain's index, and against the throughput of its worst-served users."""
     figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows}, **_HOLLOW)
     left, right = figure.subplots(1, 2, sharey=True)
@@ -64,10 +67,13 @@ def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
         xlabel="Jain's index of the users' throughput (1 = equal)", ylabel=f"Cell throughput ({cell_unit})"
     )
     right.set(xlabel=f"5th percentile of user throughput ({edge_unit})")
-    return figure
+    widen(left, "x", JAIN_SPAN, most=1.0)
+    widen(left, "y", RATE_SPAN * cell.max() / cell_size)
+    widen(right, "x", RATE_SPAN * edge.max() / edge_size)
+    return "Throughput against fairness, as means over the episodes. Up and to the right is better.", figure
 
 
-def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
+def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
     """Throughput over all users and episodes; and delay over all delivered packets, if there are any."""
     figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows})
     delayed = any(row.episodes.delay_s.size for row in rows)
@@ -83,7 +89,9 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
             packets = row.episodes.delay_packets.sum(axis=0)
             at_least = packets[::-1].cumsum()[::-1] / packets.sum()
             _curve(panels[1], row.episodes.delay_s * 1e3, at_least, look, phase)
-    panels[0].set(xlabel=f"User throughput in an episode ({unit})", ylabel="Share of users at or below")
+    panels[0].set(
+        xlabel=f"User throughput in an episode ({unit})", ylabel="Fraction of users at or below (CDF)"
+    )
     served = np.concatenate([values[values > 0] for values in rates]) / size
     if served.size and served.max() > _LOG_SPAN * np.median(served):
         knee = 10 ** np.ceil(np.log10(max(served.min(), served.max() / 1e4)))  # linear below it, to show 0
@@ -91,8 +99,11 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> Figure:
         panels[0].xaxis.set_major_formatter("{x:g}")
         panels[0].set_xlim(-0.1 * knee, 1.5 * served.max())
     if delayed:
-        panels[1].set(xlabel="Packet delay (ms)", ylabel="Share of packets at or above", yscale="log")
-    return figure
+        panels[1].set(
+            xlabel="Packet delay (ms)", ylabel="Fraction of packets at or above (CCDF)", yscale="log"
+        )
+    caption = "The distribution of user throughput over all episodes"
+    return caption + (" (left), and of the delay of delivered packets (right)." if delayed else "."), figure
 
 
 def _curve(axes: Axes, x: Floats, y: Floats, look: Look, phase: float) -> None:

@@ -18,18 +18,7 @@ from rrm_env.study.report.style import SETTINGS, looks
 
 MAX_DRAWN = 16  # points of a scenario's sweep, or sets of curves, beyond which they get no figures
 
-_OF_A_SCENARIO = (
-    (figures.scores, "Means with their 95% intervals, best first."),
-    (
-        figures.fairness,
-        "Throughput against fairness, as means over the episodes. Up and to the right is better.",
-    ),
-    (
-        figures.distributions,
-        "Distributions over all episodes. Delay counts only packets that were delivered.",
-    ),
-)
-_OF_A_SWEEP = "Curves along the sweep. Bands are 95% intervals."
+_OF_A_SCENARIO = (figures.scores, figures.fairness, figures.distributions)
 
 
 class Picture(NamedTuple):
@@ -69,8 +58,8 @@ def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
                 slices.setdefault(title(scenario, held), []).append(row)
             for name, rows in slices.items():
                 if len(slices) <= MAX_DRAWN and len({row.title for row in rows}) > 1:
-                    yield f"{name} by {key}", None, _OF_A_SWEEP, curves(name, key, rows, styles)
+                    yield f"{name} by {key}", None, *curves(name, key, rows, styles)
         points = dict.fromkeys(row.title for row in own)
         for name in points if len(points) <= MAX_DRAWN else ():
-            for draw, caption in _OF_A_SCENARIO:
-                yield f"{name} {draw.__name__}", name, caption, draw(sections[name], styles)
+            for draw in _OF_A_SCENARIO:
+                yield f"{name} {draw.__name__}", name, *draw(sections[name], styles)

@@ -1,19 +1,23 @@
 """How the figures look: colours that colour-blind readers tell apart, each paired with a shape."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-# Okabe and Ito's palette, without its yellow, which is faint on white
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+from rrm_env.envs.palette import COLOURS
+
 _MARKERS = "os^DvPX*<>pdhx+"
 _DASHES = ("-", "--", ":", "-.")
 _LEGEND_COLUMNS, _LEGEND_CHARACTERS = 6, 110
 
 WIDTH_IN = 9.0
+# The least ranges of an axis, so that a negligible difference does not fill it
+JAIN_SPAN, RATE_SPAN = 0.2, 0.1  # the second is a part of the highest rate
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -77,3 +81,11 @@ def new_figure(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2
         )
     return figure
+
+
+def widen(axes: Axes, axis: str, span: float, most: float = math.inf) -> None:
+    """Make the "x" or "y" axis cover at least `span`, between 0 and `most` apart from a margin."""
+    low, high = axes.get_xlim() if axis == "x" else axes.get_ylim()
+    if high - low < span:
+        low = max(min((low + high - span) / 2, most - span), 0.0)
+        axes.set(**{f"{axis}lim": (low - 0.03 * span, low + 1.03 * span)})

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rrm_env.envs.palette import distinct_colours
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.study.benchmark.tables import rate_unit
 from rrm_env.study.report.style import SETTINGS, Look, looks, new_figure
@@ -81,7 +82,7 @@ def _draw_grid(axes: Axes, episode: "Rollout", selection: Floats, legend: list[L
     users, subchannels = episode.allocation.shape[1:]
     colours = selection @ to_rgba_array([look.color for look in legend])
     if len(legend) == 1 < users:
-        colours = matplotlib.colormaps["viridis"](np.linspace(0, 1, users))
+        colours = distinct_colours(users)
     tops = _window_means(episode.allocation, -(-len(episode.time_s) // _MOST_COLUMNS)).cumsum(axis=1)
     rows = -(-_LEAST_ROWS // subchannels)
     holder = np.stack([(tops <= (row + 0.5) / rows).sum(axis=1) for row in range(rows)], axis=2)

@@ -14,6 +14,8 @@ from rrm_env.study import bench, load_results, report, save_results
 from rrm_env.study.benchmark import plan
 from rrm_env.study.execution import provenance, workers
 from rrm_env.study.report import gallery
+from rrm_env.study.report.figures import fairness
+from rrm_env.study.report.style import looks
 
 SMALL = {"frames": 10, "users": 3, "reference": "gradient", "quiet": True, "episodes": 2, "bound": False}
 ODD = r"=<script>a_b & 50% $x^$ \input{c}"
@@ -80,6 +82,33 @@ def test_the_report_holds_every_figure_and_fetches_nothing(saved):
     figures = list((folder / "figures").iterdir())
     assert sum(link.startswith("data:") for link in links) == len(figures) == 1 + 2 * 3
     assert all(figure.read_bytes().startswith(b"%PDF") for figure in figures)
+
+
+def test_the_report_shows_the_reference_even_if_it_was_not_asked_for(tmp_path):
+    results = bench("TimeSharing", "pf", out=tmp_path / "a", **SMALL)
+    assert ([row.policy for row in results], [row.score for row in results.references]) == (["pf"], [1])
+    save_results(load_results(tmp_path / "a"), tmp_path / "b")
+    bench("TimeSharing", ["pf", "gradient"], out=tmp_path / "c", **SMALL)
+    for folder in "abc":
+        page = (tmp_path / folder / "report.html").read_text(encoding="utf-8")
+        assert page.count('<tr class="reference"><th scope="row">gradient</th>') == 2
+
+
+def test_captions_name_only_what_is_drawn(saved, tmp_path):
+    bench("TimeSharing", "pf", out=tmp_path, episodes=1, frames=5, sweep={"users": [2, 3]})
+    for folder, drawn in [(tmp_path, False), (saved[1], True)]:
+        captions = " ".join(
+            re.findall("<figcaption>(.*)", (folder / "report.html").read_text(encoding="utf-8"))
+        )
+        assert ["delay" in captions, "Lines are" in captions, "Bands are" in captions] == [drawn] * 3
+
+
+def test_a_negligible_range_of_fairness_is_not_magnified():
+    rows = list(bench("TimeSharing", ["ts", "gea"], **SMALL))
+    assert rows[0].metrics["jain"] == pytest.approx(rows[1].metrics["jain"])
+    low, high = fairness(rows, looks(["ts", "gea"]))[1].axes[0].get_xlim()
+    assert low < rows[0].metrics["jain"] < high < 1.01
+    assert high - low >= 0.2
 
 
 def test_rewards_near_the_end_of_floating_point_are_drawn_and_saving_them_again_changes_nothing(tmp_path):

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,17 @@ import numpy as np
 from PIL import Image
 
 from rrm_env import seeds
-from rrm_env.baselines import Policy
-from rrm_env.envs.batch import Batch
-from rrm_env.envs.picture import Picture, ranges_of
-from rrm_env.envs.snapshot import Snapshot, take_snapshot
 from rrm_env.files import replacing
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
-from rrm_env.scenario.scenario import Scenario
+from rrm_env.study.animation.history import History, histories
+from rrm_env.study.animation.panel import Panel
 from rrm_env.study.display import progress_bar
-from rrm_env.study.episodes import as_allocation
 from rrm_env.study.policies import candidates
 
 MAX_PICTURES = 500  # a GIF is put together in memory
 MAX_POLICIES = 4
 _MAX_FPS = 50  # viewers slow down a faster GIF
+_PAUSE_MS = 3000
 _LABEL_LETTERS = 32
 
 
@@ -59,21 +55,23 @@ def animate(
         runs = [
             list(
                 bar.track(
-                    _play(scenario, policy, seed, pictures, every), pictures, description=candidate.label
+                    histories(scenario, policy, seed, pictures, every), pictures, description=candidate.label
                 )
             )
             for candidate, policy in zip(chosen, built, strict=True)
         ]
-        picture, ranges = Picture(scenario), ranges_of([snapshot for run in runs for snapshot, _ in run])
+        panel = Panel(scenario, [history for run in runs for history in run])
         images = []
         for moment in bar.track(zip(*runs, strict=True), pictures, description="drawing"):
             panels = [
-                picture.draw(snapshot, _title(candidate.label, snapshot, reward), ranges)
-                for candidate, (snapshot, reward) in zip(chosen, moment, strict=True)
+                panel.draw(history, _title(candidate.label, history))
+                for candidate, history in zip(chosen, moment, strict=True)
             ]
             images.append(Image.fromarray(np.hstack(panels)).quantize(method=Image.Quantize.MAXCOVERAGE))
     with replacing(path) as file:
-        images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=1000 / fps, loop=0)
+        # The loop starts with a pause on the last picture, which is also what a still preview then shows.
+        durations = [_PAUSE_MS] + [1000 / fps] * (pictures - 1)
+        images[-1].save(file, "GIF", save_all=True, append_images=images[:-1], duration=durations, loop=0)
     return path
 
 
@@ -88,20 +86,6 @@ def _check(path: Path, pictures: int, every: int | None, fps: float) -> None:
         raise ValueError(f"fps must be from 0.1 to {_MAX_FPS}, not {fps:g}")
 
 
-def _play(
-    scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int
-) -> Iterator[tuple[Snapshot, float]]:
-    """A snapshot after each `every` frames, with the mean reward until then."""
-    batch, mean = Batch(scenario, 1), 0.0
-    batch.reset([seed])
-    policy.reset([seed])
-    for frame in range(1, pictures * every + 1):
-        batch.step(as_allocation(policy.allocate(batch.simulator.report(batched=True))))
-        mean += (batch.results.reward.item() - mean) / frame
-        if frame % every == 0:
-            yield take_snapshot(batch.simulator), mean
-
-
-def _title(label: str, snapshot: Snapshot, reward: float) -> str:
+def _title(label: str, history: History) -> str:
     label = label if len(label) <= _LABEL_LETTERS else f"...{label[3 - _LABEL_LETTERS :]}"
-    return f"{label}, frame {snapshot.frame}: mean reward {reward:.4g}"
+    return f"{label}: reward per frame {history.reward:.4g}"
