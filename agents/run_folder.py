@@ -133,7 +133,7 @@ def draw_curve(folder: Path, title: str, progress: Progress) -> None:
         axes.scatter(*zip(*points, strict=True), color=colour, marker=marker, label=stage, zorder=2)
     if progress.expert_reward is not None:
         axes.axhline(
-            progress.expert_reward, color="black", linestyle="--", label=f"expert ({progress.expert})"
+            progress.expert_reward, color="black", linestyle="--", label=f"baseline {progress.expert}"
         )
     axes.set(xlabel="Frames of training", ylabel="Validation reward per frame")
     axes.set_title(title, parse_math=False)

@@ -1,7 +1,10 @@
 """The settings of the manual's site, which `make docs` builds with Sphinx."""
 
+import re
 import sys
 from pathlib import Path
+
+from sphinx.application import Sphinx
 
 import rrm_env
 
@@ -33,3 +36,12 @@ toc_object_entries_show_parents = "hide"
 html_theme, html_title = "furo", "rrm-env"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_copy_source = False
+
+
+def include_scripts(app: Sphinx, page: str, source: list[str]) -> None:
+    """Show a script in place of a comment that names it. Plain Markdown hides the comment."""
+    source[0] = re.sub(r"<!-- include (\S+) -->", r"```{literalinclude} \1\n```", source[0])
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", include_scripts)

@@ -10,7 +10,7 @@ from rrm_env.study.benchmark.tables import caption, metric_table, reward_table
 from rrm_env.study.display import printable, terminal_width, text_table
 
 BOUND_LEFT_OUT = (
-    "the bound takes seconds an episode, so it was left out; --costly-bound (costly_bound=True) adds it"
+    "the upper bound is slow to compute, so it was skipped; --costly-bound (costly_bound=True) adds it"
 )
 
 

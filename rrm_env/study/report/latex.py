@@ -5,6 +5,7 @@ import re
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.tables import MISSING, Table, caption, metric_table, reward_table
 
+_MOST_PLAIN_COLUMNS = 7  # more have headings of two lines, so that the table is shrunk less
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[]*"}  # after \\ or a rule, these would start its argument
@@ -38,7 +39,7 @@ def _table(table: Table, legend: str) -> str:
         r"\begin{adjustbox}{max width=\linewidth}",
         rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
         r"\toprule",
-        " & ".join(map(_text, header)) + r" \\",
+        " & ".join(map(_stacked if len(header) > _MOST_PLAIN_COLUMNS else _text, header)) + r" \\",
         r"\midrule",
         *(" & ".join([_text(name), *map(_numbers, cells)]) + r" \\" for name, *cells in body),
         r"\bottomrule",
@@ -51,6 +52,11 @@ def _table(table: Table, legend: str) -> str:
 
 def _text(text: str) -> str:
     return " ".join(text.split()).translate(_ESCAPES)
+
+
+def _stacked(heading: str) -> str:
+    first, _, rest = heading.partition(" ") if heading.endswith("loss %") else heading.rpartition(" ")
+    return rf"\shortstack[r]{{{_text(first)}\\{_text(rest)}}}" if first else _text(heading)
 
 
 def _numbers(cell: str) -> str:

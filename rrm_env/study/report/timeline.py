@@ -72,7 +72,7 @@ def _panels(episode: "Rollout", selection: Floats, window: int) -> dict[str, Flo
     if (queued := np.isfinite(episode.queue).all(axis=0)).any():
         size, unit = rate_unit(np.nan_to_num(dropped).max())
         shown = np.where(queued @ selection > 0, 1.0, np.nan)
-        panels["Head-of-line\ndelay (ms)"] = 1e3 * per_user(episode.delay) * shown
+        panels["Mean head-of-line\ndelay (ms)"] = 1e3 * per_user(episode.delay) * shown
         panels[f"Drops per\nuser ({unit})"] = dropped / size * shown
     return panels | {"Utility\nper user": per_user(episode.utility)}
 
