@@ -27,11 +27,11 @@ def summary(name: str, users: list[User]) -> str:
         "User",
         "Samples",
         "Subchannels",
-        "Period (s)",
-        "Length (s)",
-        "Min (dB)",
-        "Mean (dB)",
-        "Max (dB)",
+        "Period s",
+        "Length s",
+        "Min dB",
+        "Mean dB",
+        "Max dB",
     ]
     rows = [_row(index, user) for index, user in enumerate(users[:_MOST_ROWS])]
     lines += ["", text_table([header, *rows], width=terminal_width())]

@@ -23,7 +23,8 @@ def log(tmp_path):
     return tmp_path / "log.csv"
 
 
-def test_it_shows_what_was_read(capsys, log):
+def test_it_shows_what_was_read(capsys, log, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = run(capsys, "trace", log)
     assert status == 0
     for expected in ["4 users", "column 'sinr_linear'", "linear SNR, because the name", "column 'time_ms'"]:
