@@ -15,6 +15,7 @@ from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.observations import feature_names
 from rrm_env.envs.single import CellEnv
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.files import read_arrays, write_arrays
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
@@ -47,7 +48,7 @@ def record(
         _check_minari(minari_id)
     name = chosen.reference if policy is None else policy
     expert = baselines.make(name, chosen) if isinstance(name, str) else name
-    batch, first = Batch(chosen, episodes), seeds.for_training(seed)
+    batch, first = make_batch(chosen, episodes), seeds.for_training(seed)
     if (chosen.frames + 1) * (batch.observations.nbytes + 8 * episodes * batch.mode.size) > MAX_BYTES:
         raise ValueError(
             f"{episodes} episodes would take over {MAX_BYTES // 2**30} GiB; record fewer at a time"

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipe import Evolution
 from rrm_env.envs.batch import Batch
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 
@@ -36,7 +37,7 @@ def evolve(
     policy: Any, scenario: Scenario, settings: Evolution, first_seed: int, first_generation: int = 0
 ) -> Iterator[int]:
     """Train a Stable-Baselines3 policy's actor, and yield the frames played in each generation as it ends."""
-    pairs, batch = settings.pairs, Batch(scenario, 2 * settings.pairs)
+    pairs, batch = settings.pairs, make_batch(scenario, 2 * settings.pairs)
     weights = {name: value.data for name, value in actor_parameters(policy).items() if "log_std" not in name}
     batch.reset(2 * list(range(first_seed, first_seed + pairs)))
     for generation in range(first_generation, settings.generations):

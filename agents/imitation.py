@@ -15,6 +15,7 @@ from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipe import Imitation
 from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.scenario.scenario import Scenario
 
 _MAX_VALUES = 2**28  # kept of the labelled observations, the newest first: 1 GiB
@@ -37,7 +38,7 @@ def imitate(
 ) -> Iterator[int]:
     """Train a Stable-Baselines3 policy's actor, and yield the frames labelled in each round as it ends."""
     frames = min(scenario.frames, settings.episode_frames or scenario.frames, settings.frames)
-    batch = Batch(scenario, math.ceil(settings.frames / settings.rounds / frames))
+    batch = make_batch(scenario, math.ceil(settings.frames / settings.rounds / frames))
     optimizer = torch.optim.Adam(actor_parameters(policy).values(), fused=True)
     updates, data = math.ceil(settings.updates / settings.rounds), None
     batch.reset(range(first_seed, first_seed + batch.cells))

@@ -14,7 +14,7 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report
 from rrm_env.envs.actions import action_mode
-from rrm_env.envs.observations import Observer
+from rrm_env.envs.observations import observer_of
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.scenario import Scenario
 
@@ -24,7 +24,7 @@ class NetworkPolicy(ActingPolicy):
 
     def __init__(self, scenario: Scenario, predict: Callable[[Singles], Array]) -> None:
         super().__init__(scenario)
-        self._predict, self._observer = predict, Observer(scenario)
+        self._predict, self._observer = predict, observer_of(scenario)
 
     def choose(self, report: Report) -> Array:
         actions = self._predict(self._observer.of_report(report))
@@ -59,7 +59,7 @@ def agent_policy(card: Card, weights: Mapping[str, Array], scenario: Scenario) -
     kind, keywords = policy_for(card.algo, card.network, Interface.of(scenario))
     build: Any = kind
     with torch.random.fork_rng():  # loading leaves the caller's random numbers alone
-        policy = build(Observer(scenario).space, action_mode(scenario).space, float, **keywords)
+        policy = build(observer_of(scenario).space, action_mode(scenario).space, float, **keywords)
     shapes = {name: tuple(tensor.shape) for name, tensor in policy.state_dict().items() if is_actors(name)}
     for name in sorted(shapes.keys() | weights.keys()):
         stored = weights[name].shape if name in weights else None

@@ -7,7 +7,6 @@ from typing import Any
 
 from rrm_env.agents.saved import CARD, Card, load_agent, read_card
 from rrm_env.baselines.policy import Policy
-from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
@@ -51,7 +50,7 @@ class Learned(Policy):
         super().__init__(scenario, parameters)
         self._agent = load_agent(FOLDER / _candidates(scenario)[0]).policy(scenario)
 
-    def decide(self, report: Report) -> Allocation:
+    def decide(self, report: Report) -> Any:
         return self._agent.decide(report)
 
     def action(self, scenario: Scenario, report: Report) -> Array:

@@ -27,7 +27,7 @@ from rrm_env.agents.recipe_loader import load_recipe
 from rrm_env.agents.reinforcement import Learner
 from rrm_env.agents.run_folder import Point
 from rrm_env.agents.saved import CARD, Agent, Card, load_agent, read_card
-from rrm_env.envs.batch import Batch
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
 from rrm_env.scenario.scenario import Scenario
 
@@ -95,7 +95,10 @@ class _Run:
         self._first_seeds = [
             seeds.for_training(card.seed, 3 * self._progress.restarts + stage) for stage in range(3)
         ]
-        self._logger, self._validation = Logger(None, []), Batch(self._scenario, recipe.validation_episodes)
+        self._logger, self._validation = (
+            Logger(None, []),
+            make_batch(self._scenario, recipe.validation_episodes),
+        )
         noise_seed = (card.seed + 7919 * self._progress.restarts) % 2**32
         self._learner = Learner(self._varied, recipe, noise_seed, self._first_seeds[1], self._logger)
         if arrays:

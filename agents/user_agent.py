@@ -17,7 +17,7 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report
 from rrm_env.envs.actions.checked import CheckedAction
-from rrm_env.envs.observations import Observer
+from rrm_env.envs.observations import observer_of
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
 
@@ -112,7 +112,7 @@ class ModelPolicy(ActingPolicy):
 
     def __init__(self, scenario: Scenario, predictor: Predictor) -> None:
         super().__init__(scenario)
-        self._predictor, self.observer = predictor, Observer(scenario)
+        self._predictor, self.observer = predictor, observer_of(scenario)
         self._checked_actions = CheckedAction(self.mode, 1)
 
     def choose(self, report: Report) -> Array:

@@ -11,7 +11,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from rrm_env.cell.metrics import episode_metrics
 from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
 from rrm_env.numerics.arrays import Array, Singles
@@ -83,12 +82,12 @@ class CellVecEnv(BatchShell, VecEnv):
         rewards = rewards.clip(-_MOST_REWARD, _MOST_REWARD)
         self._returns += rewards
         infos = list(map(info_of, per_user.copy(), power_w.tolist()))
-        if batch.penalty is not None:
-            for info, penalty in zip(infos, batch.penalty.tolist(), strict=True):
-                info["penalty"] = penalty
+        for name, values in batch.further_info().items():
+            for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
+                info[name] = value
         ended = np.full(self.num_envs, not batch.frames_left)
         if not batch.frames_left:
-            metrics, seconds = episode_metrics(batch.simulator), round(time.time() - self._made_s, 6)
+            metrics, seconds = batch.metrics(), round(time.time() - self._made_s, 6)
             for cell, info in enumerate(infos):
                 info["terminal_observation"], info["TimeLimit.truncated"] = observations[cell], True
                 info["episode"] = {"r": self._returns[cell].item(), "l": batch.scenario.frames, "t": seconds}

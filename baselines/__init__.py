@@ -14,10 +14,11 @@ from rrm_env.baselines.registry import make, names, register, register_path, sum
 from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.bases.sharing import BlockPolicy, SharingPolicy
+from rrm_env.baselines.bases.slicing import SlicePolicy
 from rrm_env.baselines.bases.utility import FrameProblem, UtilityPolicy
 
 # Importing a module registers its baselines, and this is the order in which they are listed.
-from rrm_env.baselines.classic import channel_blind, channel_aware, queue_aware, qos_aware, slack  # noqa: F401
+from rrm_env.baselines.classic import channel_blind, channel_aware, queue_aware, qos_aware, slack, slicing  # noqa: F401
 from rrm_env.baselines.papers import (  # noqa: F401
     a_concave_utilities,
     b_kuo_liao_hard_qos,
@@ -40,6 +41,7 @@ __all__ = [
     "PriorityPolicy",
     "QueueRule",
     "SharingPolicy",
+    "SlicePolicy",
     "UtilityPolicy",
     "bound",
     "key",

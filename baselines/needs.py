@@ -100,3 +100,8 @@ def flat(scenario: Scenario) -> str | None:
 def flat_or_fluid(scenario: Scenario) -> str | None:
     """A part of the frame carries that part of the mean rate, on whichever subchannels it lies."""
     return "a flat channel or a fluid cell" if scenario.cell.units and flat(scenario) else None
+
+
+def slices(scenario: Scenario) -> str | None:
+    """The band is divided between slices."""
+    return None if scenario.sliced else "slices, as in action='slices' or 'split'"

@@ -9,8 +9,9 @@ import numpy as np
 
 from rrm_env.baselines.access import reports_of, scenario_of
 from rrm_env.baselines.needs import flat
-from rrm_env.cell.allocation import Allocation, first_cell
+from rrm_env.cell.allocation import first_cell
 from rrm_env.cell.report import Report, kernel_inputs
+from rrm_env.cell.slicing.split import Split
 from rrm_env.envs.actions import action_mode
 from rrm_env.envs.actions.mode import water_fills
 from rrm_env.numerics.arrays import Array, Floats
@@ -68,8 +69,8 @@ class Policy:
     def reset(self, seeds: Sequence[int]) -> None:
         """Forget the past. Benchmarks call this before each batch of episodes, with each cell's seed."""
 
-    def decide(self, report: Report) -> Allocation:
-        """The allocation, (cells, K, N), for a report. Here the report always has a leading cell axis."""
+    def decide(self, report: Report) -> Any:
+        """The `Allocation`, (cells, K, N), or the `Split` for a report, which here always has a cell axis."""
         raise NotImplementedError(f"{type(self).__name__} must implement decide(report)")
 
     def log_weights(self, report: Report) -> Floats:
@@ -81,10 +82,16 @@ class Policy:
         log_weights: Floats = np.log((parts + 1e-9) / (report.rate.mean(axis=2) + 1e-300))
         return log_weights
 
-    def allocate(self, report: Report) -> Allocation:
-        """The decision with full control, for `env.step`. It has a cell axis if `report` has one."""
+    def allocate(self, report: Report) -> Any:
+        """The `Allocation` or `Split` for `env.step`, with full control, and any cell axis of `report`."""
         allocation = self.decide(self._checked(report))
-        return allocation if report.batched else first_cell(allocation)
+        if report.batched:
+            return allocation
+        return (
+            Split(allocation.parts[0], allocation.frames)
+            if isinstance(allocation, Split)
+            else first_cell(allocation)
+        )
 
     def act(self, env: Any) -> Array:
         """The decision as an action in `env.action_space`.
@@ -107,9 +114,9 @@ class Policy:
     def action(self, scenario: Scenario, report: Report) -> Array:
         """`act` for a report with a cell axis, in the action mode of `scenario`."""
 
-        def decide(report: Report) -> Allocation:
+        def decide(report: Report) -> Any:
             allocation = self.decide(report)
-            if allocation.offset_db is not None:  # which no action holds
+            if getattr(allocation, "offset_db", None) is not None:  # which no action holds
                 self._warn_inexact(scenario)
             return allocation
 

@@ -7,6 +7,7 @@ import gymnasium
 
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
+from rrm_env.cell.slicing.split import SliceReport, Split
 from rrm_env.envs.single import CellEnv
 from rrm_env.envs.vector import VectorCellEnv
 from rrm_env.scenario.loader import BUILT_IN as SCENARIOS
@@ -23,6 +24,8 @@ __all__ = [
     "PacketTrace",
     "Report",
     "Scenario",
+    "SliceReport",
+    "Split",
     "Trace",
     "Utility",
     "VectorCellEnv",

@@ -12,7 +12,7 @@ from rrm_env.agents.per_user.features import per_user_features
 from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.cell.report import Report
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.observations import GROUP, Observer
+from rrm_env.envs.observations import GROUP, observer_of
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.scenario import Scenario
 
@@ -133,7 +133,7 @@ class PerUserScheduler(ActingPolicy):
 
     def __init__(self, scenario: Scenario, view: UserView, predict: Callable[[Singles, bool], Any]) -> None:
         super().__init__(view.fitted_to(scenario))
-        self._view, self._predict, self._observer = view, predict, Observer(self.scenario)
+        self._view, self._predict, self._observer = view, predict, observer_of(self.scenario)
 
     def choose(self, report: Report) -> Array:
         observations = self._view.observations(self._observer.of_report(report))

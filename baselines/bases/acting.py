@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rrm_env.baselines.policy import Policy
-from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
 from rrm_env.envs.actions import action_mode
 from rrm_env.numerics.arrays import Array, Floats
@@ -27,7 +26,7 @@ class ActingPolicy(Policy):
         """An action of `mode.space` for each cell, along a leading axis."""
         raise NotImplementedError(f"{type(self).__name__} must implement choose(report)")
 
-    def decide(self, report: Report) -> Allocation:
+    def decide(self, report: Report) -> Any:
         return self.mode.decode(report, self.choose(report))
 
     def log_weights(self, report: Report) -> Floats:

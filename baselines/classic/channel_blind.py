@@ -8,6 +8,7 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.baselines.registry import register
 from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.mac.grants import take_turns
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.numerics.jit import kernel
@@ -61,24 +62,5 @@ class RoundRobin(Policy):
 @kernel
 def _take_turns(rate: Floats, needed: Floats, units: int, frame: int, share: Floats) -> None:
     """`needed` (cells, K) is the rate that would empty each queue. It falls with each grant."""
-    cells, users, subchannels = rate.shape
-    for b in range(cells):
-        turn = frame * max(units * subchannels, 1)
-        backlogged = np.empty(users, np.int64)
-        for n in range(subchannels):
-            free = 1.0
-            while free > 1e-12:
-                count = 0
-                for k in range(users):
-                    if needed[b, k] > 1e-9 * rate[b, k, n] and rate[b, k, n] > 0.0:
-                        backlogged[count] = k
-                        count += 1
-                if count == 0:
-                    break
-                each = 1.0 / units if units else free / count
-                for _ in range(min(count, round(free * units)) if units else count):
-                    k = backlogged[turn % count]
-                    part = each if units else min(each, needed[b, k] / rate[b, k, n])
-                    share[b, k, n] += part
-                    needed[b, k] -= part * rate[b, k, n]
-                    free, turn = free - part, turn + 1
+    for b in range(len(rate)):
+        take_turns(rate[b], needed[b], units, frame, np.full(rate.shape[2], float(max(units, 1))), share[b])

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.phy.link import fill_rates
+from rrm_env.cell.slicing.split import SliceReport, slice_report
 from rrm_env.cell.state import AVERAGE_PER_USER, Config, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
-from rrm_env.numerics.arrays import Array, Bools, Floats
+from rrm_env.numerics.arrays import Array, Bools, Floats, Records
 from rrm_env.scenario.scenario import Scenario
 
 
@@ -23,8 +24,10 @@ class Report:
     `total_utility`, `total_bits` and `credit_w`, which belong to the UE slot and not to its user.
     """
 
-    def __init__(self, config: Config, state: SchedulerState, batched: bool) -> None:
-        self._config, self._state, self._batched = config, state, batched
+    def __init__(
+        self, config: Config, state: SchedulerState, batched: bool, slices: Records | None = None
+    ) -> None:
+        self._config, self._state, self._batched, self._slices = config, state, batched, slices
 
     @property
     def batched(self) -> bool:
@@ -139,15 +142,24 @@ class Report:
         frames = self.frame % self._setup("csi_period") + self._setup("csi_delay")
         return float(frames * self._setup("frame_s"))
 
+    @cached_property
+    def slices(self) -> SliceReport:
+        """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
+        if self._slices is None:
+            raise ValueError("only an environment with action='slices' or 'split' reports on slices")
+        return slice_report(self._slices if self._batched else self._slices[0], self._config.setup[0])
+
     def with_cell_axis(self) -> "Report":
         """The same report, with a leading cell axis even if it covers one cell."""
-        return self if self._batched else Report(self._config, self._state, batched=True)
+        return self if self._batched else Report(self._config, self._state, True, self._slices)
 
     def of_cell(self, index: int) -> "Report":
         """The report of one cell of a batch, without a cell axis."""
         cell = range(self.cells)[index]
         state = SchedulerState(*(array[cell : cell + 1] for array in self._state))
-        return Report(self._config, state, batched=False)
+        return Report(
+            self._config, state, False, None if self._slices is None else self._slices[cell : cell + 1]
+        )
 
     def __repr__(self) -> str:
         cells, users = self._state.users.shape
@@ -185,6 +197,7 @@ def stack_reports(reports: Sequence[Report]) -> Report | None:
         first._config,
         SchedulerState(*(np.concatenate(parts, dtype=parts[0].dtype) for parts in arrays)),
         batched=True,
+        slices=None if first._slices is None else np.concatenate([report._slices for report in reports]),
     )
 
 

@@ -52,10 +52,13 @@ class Simulator:
         self.scheduler_state = SchedulerState(
             self.cells, self.users, world.now.reported_snr, world.now.mean_snr, flows
         )
+        self.slice_counters: Records | None = None  # (cells, S), if a batch divides the band into slices
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
 
         queues, scratch = self.queues if queued else None, np.zeros((cells, SCRATCH_ROWS, users))
-        arrays = self.cells, self.users, queues, world.now, world.ahead, self.grants, self.results, scratch
+        # The arguments of `run_frame` after its cells and users
+        self.frame_arrays = queues, world.now, world.ahead, self.grants, self.results, scratch
+        arrays = self.cells, self.users, *self.frame_arrays
         self.run_frame = BoundKernel(run_frame, (self.config,), arrays, self.threads)
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
@@ -109,7 +112,8 @@ class Simulator:
         snr, mean_snr = self.world.now.reported_snr.copy(), self.world.now.mean_snr.copy()
         if self.world.has_events and not (active := users["active"]).all():
             snr[~active], mean_snr[~active] = 0, 0  # the channel of an empty UE slot is its next user's
-        return Report(self.config, SchedulerState(cells, users, snr, mean_snr, flows), batched)
+        slices = None if self.slice_counters is None else _copy(self.slice_counters)
+        return Report(self.config, SchedulerState(cells, users, snr, mean_snr, flows), batched, slices)
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""

@@ -1,15 +1,16 @@
 """The core that the single, the vector and the Stable-Baselines3 environments share."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.allocation import Allocation, owners_of
+from rrm_env.cell.metrics import episode_metrics
 from rrm_env.cell.simulator import Simulator
-from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, SERVED, UTILITY
+from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, SERVED, UTILITY, FrameResults
 from rrm_env.envs import observations
 from rrm_env.envs.actions import action_mode, mode
 from rrm_env.envs.actions.checked import CheckedAction
@@ -38,26 +39,35 @@ class Batch:
         self.cells, self.results, self.frames_left = len(simulator.cells), simulator.results, 0
         self.failed = False  # whether an error has cut the episode short
         self.penalty = None if scenario.penalty is None else np.zeros(self.cells)  # of the last frame
-        config, state = simulator.config, simulator.scheduler_state
+        self.has_further_info = scenario.penalty is not None or scenario.sliced
+        self.watch: Callable[[Batch], None] | None = None  # it is called after each frame
+        self.frames_played = 1  # by the last step
 
         self.mode = action_mode(scenario)
         self.action_space = self.mode.space
         # A saved model keeps its action space, and so this record of what its equal-looking spaces meant.
         vars(self.action_space)["rrm_env_meaning"] = observations.meaning_of_spaces(scenario)
         self._action, self._needs_decoding = CheckedAction(self.mode, cells), False
-        scratch = np.zeros((self.cells, mode.SCRATCH_ROWS, scenario.users))
-        arrays = state, self._action.values, scratch, simulator.grants
-        self._decode = BoundKernel(self.mode.decoder, (config,), arrays, simulator.threads)
 
-        self._observer = observations.Observer(scenario)
-        self.observation_space, columns = self._observer.space, self._observer.columns
-        self.observations = np.zeros((self.cells, scenario.users, len(columns)), np.float32)
-        outputs = np.zeros((self.cells, observations.SCRATCH_ROWS, scenario.users)), self.observations
-        self._observe = BoundKernel(
-            observations.observe, (config, columns), (state, *outputs), simulator.threads
-        )
-        self._own_features = observed and bool(self._observer.own)
+        self._observer = observer = observations.observer_of(scenario)
+        self.observation_space = observer.space
+        self.observations = np.zeros((self.cells, observer.rows, len(observer.columns)), np.float32)
+        self._own_features = observed and bool(observer.own)
         self._calls_user = self._own_features or callable(scenario.reward) or scenario.penalty is not None
+        self._bind_kernels()
+
+    def _bind_kernels(self) -> None:
+        simulator, users = self.simulator, self.scenario.users
+        config, state, threads = simulator.config, simulator.scheduler_state, simulator.threads
+        arrays = (
+            state,
+            self._action.values,
+            np.zeros((self.cells, mode.SCRATCH_ROWS, users)),
+            simulator.grants,
+        )
+        self._decode = BoundKernel(self.mode.decoder, (config,), arrays, threads)
+        outputs = state, np.zeros((self.cells, observations.SCRATCH_ROWS, users)), self.observations
+        self._observe = BoundKernel(observations.observe, (config, self._observer.columns), outputs, threads)
 
     def reset(self, seeds: Sequence[int | None], options: Sequence[Mapping[str, Any] | None] = ()) -> None:
         """Start the first episode of each seed. A cell given None goes on to its next episode.
@@ -75,18 +85,19 @@ class Batch:
                 )
         self.frames_left, self.failed = 0, True
         self.simulator.reset(streams, ranges)
+        self._begin_episode()
+        self._add_own_features()
+        self.frames_left, self.failed = self.scenario.frames, False
+
+    def _begin_episode(self) -> None:
         if self._observed:
             for observe in self._observe.on_thread:
                 observe()
-        if self._own_features:
-            self._observer.add_own(self.simulator.report(batched=True), self.observations)
-        self.frames_left, self.failed = self.scenario.frames, False
 
     def step(self, action: Any) -> None:
         """Play one frame. A bad action changes nothing, and any other error ends the episode."""
         if not self.frames_left:
-            why = "an error ended the episode" if self.failed else "the episode is over"
-            raise ResetNeeded(f"{why}; call reset()" if self.simulator.streams else "call reset() first")
+            raise self._no_episode()
         self._needs_decoding = not isinstance(action, Allocation)
         if self._needs_decoding:
             self._action.take(action)
@@ -96,11 +107,18 @@ class Batch:
             self.simulator.world.draw_ahead()
             self.simulator.threads.run(self._step_cells)
             if self._calls_user:
-                self._call_user_functions()
+                self._adjust_reward()
+                self._add_own_features()
         except BaseException:
             self.frames_left, self.failed = 0, True
             raise
         self.frames_left -= 1
+        if self.watch:
+            self.watch(self)
+
+    def _no_episode(self) -> ResetNeeded:
+        why = "an error ended the episode" if self.failed else "the episode is over"
+        return ResetNeeded(f"{why}; call reset()" if self.simulator.streams else "call reset() first")
 
     def _step_cells(self, thread: int) -> None:
         """The compiled part of a step, for one thread's cells."""
@@ -123,9 +141,24 @@ class Batch:
         return [{} if one is None else one.as_info() for one in self.simulator.world.conditions]
 
     def info(self) -> dict[str, Any]:
-        """The last frame's `info`, in new arrays with a leading cell axis."""
-        info = info_of(self.results.per_user.copy().swapaxes(0, 1), self.results.power_w.copy())
-        return info if self.penalty is None else info | {"penalty": self.penalty.copy()}
+        """The last step's `info`, in new arrays with a leading cell axis."""
+        return self._info(self.results) | self.further_info()
+
+    def frame_info(self) -> dict[str, Any]:
+        """The part of `info` that every scenario has, for the last frame alone."""
+        return self._info(self.simulator.results)
+
+    def further_info(self) -> dict[str, Any]:
+        """The part of `info` that only some scenarios have."""
+        return {} if self.penalty is None else {"penalty": self.penalty.copy()}
+
+    def metrics(self) -> dict[str, Floats]:
+        """The metrics of the episodes so far, (cells,) each."""
+        return episode_metrics(self.simulator)
+
+    @staticmethod
+    def _info(results: FrameResults) -> dict[str, Any]:
+        return info_of(results.per_user.copy().swapaxes(0, 1), results.power_w.copy())
 
     def _take_allocation(self, allocation: Allocation) -> None:
         offset_db = None if allocation.offset_db is None else self._checked_offsets(allocation.offset_db)
@@ -164,23 +197,24 @@ class Batch:
             raise ValueError(f"Allocation.{name} has shape {values.shape}, but ({names}) is {shape}")
         return values if self.batched else values[None]
 
-    def _call_user_functions(self) -> None:
-        """The scenario's Python functions: its reward, its penalty and its features."""
-        reward, penalty = self.scenario.reward, self.scenario.penalty
+    def _adjust_reward(self) -> None:
+        """Apply the scenario's Python functions, its reward and its penalty, to the last frame."""
+        reward, penalty, results = self.scenario.reward, self.scenario.penalty, self.simulator.results
         if callable(reward):
             label = f"the reward function {name_of(reward)}"
-            for cell, utilities in enumerate(self.results.per_user[:, UTILITY]):
+            for cell, utilities in enumerate(results.per_user[:, UTILITY]):
                 value = call(label, reward, utilities.copy())
                 if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
                     raise ValueError(f"{label} must return one finite number, not {value!r}")
-                self.results.reward[cell] = value
+                results.reward[cell] = value
         if penalty is not None:
-            label, info = f"the penalty {name_of(penalty)}", self.info()
-            del info["penalty"]
+            label, info = f"the penalty {name_of(penalty)}", self.frame_info()
             cost = call(label, penalty, info, self.simulator.report(batched=True))
             self.penalty = checked_array(label, cost, "(cells,)", (self.cells,))
             check_range(label, self.penalty)
-            self.results.reward[:] -= self.penalty
+            results.reward[:] -= self.penalty
+
+    def _add_own_features(self) -> None:
         if self._own_features:
             self._observer.add_own(self.simulator.report(batched=True), self.observations)
 

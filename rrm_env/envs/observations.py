@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from rrm_env.cell.config import config_of
 from rrm_env.cell.phy.link import spectral_efficiencies
 from rrm_env.cell.report import Report, kernel_inputs_for
+from rrm_env.cell.slicing.split import SliceReport
 from rrm_env.cell.state import Config, SchedulerState
 from rrm_env.envs.features import FEATURES, CellView, to_db_over_60
+from rrm_env.envs.slice_features import SLICE_FEATURES, scales_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Record, Records, Singles, record_type
 from rrm_env.numerics.jit import inline, leaf, switch
@@ -30,6 +33,9 @@ _compute_feature = switch([feature.compute for feature in FEATURES.values()])
 def feature_names(scenario: Scenario) -> tuple[str, ...]:
     """The names of the scenario's `features`, or else of the built-in ones that can matter in it."""
     groups = [GROUP + group.name for group in scenario.groups]
+    known = [*SLICE_FEATURES] if scenario.sliced else [*FEATURES, *groups]
+    if scenario.features is None and scenario.sliced:
+        return tuple(known)
     if scenario.features is None:
         alike = len({(group.traffic, group.utility) for group in scenario.groups}) == 1
         return (
@@ -43,8 +49,8 @@ def feature_names(scenario: Scenario) -> tuple[str, ...]:
                 raise ValueError(f"features: two are named {name!r}; give each function a name of its own")
         elif name.startswith("<"):  # as `describe` writes a function
             raise ValueError(f"features: {name} is a Python function; {HOW_TO_GIVE_A_FUNCTION}")
-        elif name not in FEATURES and name not in groups:
-            raise ValueError(f"features: {unknown('feature', name, [*FEATURES, *groups])}")
+        elif name not in known:
+            raise ValueError(f"features: {unknown('feature', name, known)}")
     if not names:
         raise ValueError("features: name at least one, or leave the key out")
     return names
@@ -52,7 +58,11 @@ def feature_names(scenario: Scenario) -> tuple[str, ...]:
 
 def meaning_of_spaces(scenario: Scenario) -> dict[str, Any]:
     """The settings that change what observations and actions mean, but need not change their spaces."""
-    meaning = {"action": scenario.action, "features": feature_names(scenario)}
+    meaning: dict[str, Any] = {"action": scenario.action, "features": feature_names(scenario)}
+    if scenario.sliced:
+        meaning["decision_frames"] = scenario.decision_frames
+    if scenario.action == "split":
+        meaning["splits"] = scenario.slicing.splits
     return meaning | ({"weight_range": scenario.weight_range} if scenario.action == "weights" else {})
 
 
@@ -68,7 +78,8 @@ class Observer:
         self._scenario, names, own = scenario, feature_names(scenario), own_features(scenario)
         known = {name: (index, -1, -1) for index, name in enumerate(FEATURES)}
         known |= {GROUP + group.name: (-1, index, -1) for index, group in enumerate(scenario.groups)}
-        known |= dict.fromkeys(own, (-1, -1, -1))
+        known |= dict.fromkeys(names if scenario.sliced else own, (-1, -1, -1))
+        self.rows = len(scenario.groups) if scenario.sliced else scenario.users
         subchannels = range(scenario.cell.subchannels if scenario.observation == "full" else 0)
         self.columns: Records = np.array(
             [*(known[name] for name in names), *((-1, -1, n) for n in subchannels)], COLUMN
@@ -78,7 +89,7 @@ class Observer:
     @property
     def space(self) -> spaces.Space[Any]:
         """It is flat, so that any library takes it. A user's own features are not held to [-1, 1]."""
-        high = np.ones((self._scenario.users, len(self.columns)), np.float32)
+        high = np.ones((self.rows, len(self.columns)), np.float32)
         high[:, [column for column, _, _ in self.own]] = LARGEST
         return spaces.Box(-high.ravel(), high.ravel(), dtype=np.float32)
 
@@ -98,6 +109,39 @@ class Observer:
         observe(config, self.columns, state, np.empty((cells, SCRATCH_ROWS, users)), rows)
         self.add_own(report.with_cell_axis(), rows)
         return rows.reshape(cells, -1)
+
+
+class SliceObserver(Observer):
+    """The observation of a scenario with slices. It is taken once in many frames, so NumPy is fast enough."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._scales = scales_of(scenario, float(config_of(scenario).setup["max_efficiency"][0]))
+        own, names = own_features(scenario), feature_names(scenario)
+        self._built_in = [(column, name) for column, name in enumerate(names) if name not in own]
+
+    def fill(self, slices: SliceReport, rows: Singles) -> None:
+        """Fill the built-in columns of `rows`, (cells, S, columns)."""
+        for column, name in self._built_in:
+            rows[:, :, column] = np.minimum(SLICE_FEATURES[name].compute(slices, self._scales), 1.0)
+
+    def add_own(self, report: Report, rows: Singles) -> None:
+        for column, label, function in self.own:
+            values = checked_array(label, call(label, function, report), "(cells, S)", rows.shape[:2])
+            check_range(label, values)
+            rows[:, :, column] = values
+
+    def of_report(self, report: Report) -> Singles:
+        report = report.with_cell_axis()
+        rows = np.empty((report.cells, self.rows, len(self.columns)), np.float32)
+        self.fill(report.slices, rows)
+        self.add_own(report, rows)
+        return rows.reshape(report.cells, -1)
+
+
+def observer_of(scenario: Scenario) -> Observer:
+    """The observer of users or of slices, as the scenario's action mode asks."""
+    return SliceObserver(scenario) if scenario.sliced else Observer(scenario)
 
 
 @leaf

@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
-from rrm_env.cell.metrics import episode_metrics
 from rrm_env.cell.report import Report
 from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.observations import feature_names
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -97,7 +97,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
 
     def __init__(self, scenario: ScenarioSource, render_mode: str | None = None, **overrides: Any) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = Batch(load_scenario(scenario, **overrides))
+        self._batch = make_batch(load_scenario(scenario, **overrides))
         self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
 
     def reset(
@@ -138,12 +138,12 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         batch.step(action)
         per_user, reward, power_w = batch.results
         info = info_of(per_user[0].copy(), power_w.item())
-        if batch.penalty is not None:
-            info["penalty"] = batch.penalty.item()
-        if not batch.frames_left:
-            info["metrics"] = {
-                name: values.item() for name, values in episode_metrics(batch.simulator).items()
+        if batch.has_further_info:
+            info |= {
+                name: one.item() if one.ndim == 1 else one[0] for name, one in batch.further_info().items()
             }
+        if not batch.frames_left:
+            info["metrics"] = {name: values.item() for name, values in batch.metrics().items()}
         return batch.observations.flatten(), reward.item(), False, not batch.frames_left, info
 
     def render(self) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rrm_env.cell.metrics import episode_metrics
-from rrm_env.envs.batch import Batch, seeds_of
+from rrm_env.envs.batch import seeds_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.randomize import Randomize
@@ -40,7 +40,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         if max_episode_steps not in (None, -1):  # Gymnasium's name for a limit on `frames`
             limited = load_scenario(loaded, frames=max_episode_steps)
             loaded = limited if limited.frames < loaded.frames else loaded
-        self._batch = batch = Batch(loaded, num_envs, threads)
+        self._batch = batch = make_batch(loaded, num_envs, threads)
         self.single_action_space, self.single_observation_space = batch.action_space, batch.observation_space
         self.action_space = batch_space(batch.action_space, num_envs)
         self.observation_space = batch_space(batch.observation_space, num_envs)
@@ -74,7 +74,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         batch.step(actions)
         info = batch.info()
         if not batch.frames_left:
-            info["metrics"], truncated[:] = self._with_masks(episode_metrics(batch.simulator)), True
+            info["metrics"], truncated[:] = self._with_masks(batch.metrics()), True
         return (
             batch.flat_observations(),
             batch.results.reward.copy(),

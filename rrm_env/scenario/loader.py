@@ -30,6 +30,7 @@ BUILT_IN = (
     "Deadline",
     "StaleCSI",
     "Churn",
+    "Slicing",
 )
 _MAX_BYTES = 1_000_000
 

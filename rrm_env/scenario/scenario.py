@@ -8,6 +8,7 @@ from pydantic import field_validator, model_validator
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, key
+from rrm_env.scenario.slicing import Slicing
 from rrm_env.scenario.users import MAX_USERS, Group, Traffic
 
 FORMAT = 1
@@ -16,7 +17,7 @@ MAX_GROUPS = 32
 _MAX_EVENTS = 100  # ON periods, video frames or files of one user in one frame
 _MAX_PACKETS = 1e7  # likewise
 
-ActionName = Literal["allocation", "assignment", "shares", "user", "weights"]
+ActionName = Literal["allocation", "assignment", "shares", "slices", "split", "user", "weights"]
 
 
 class Scenario(Section):
@@ -43,6 +44,12 @@ class Scenario(Section):
     )
     action: ActionName = key("The action mode; see `help(rrm_env.CellEnv)`.", "weights")
     weight_range: float = key("The log priority that a 'weights' action of 1 stands for.", 5.0, gt=0, le=300)
+    decision_frames: int = key(
+        "The frames for which one action lasts, in the action modes 'slices' and 'split'.",
+        20,
+        ge=1,
+        le=1_000_000,
+    )
     observation: Literal["features", "full"] = key(
         "'full' adds every subchannel's SNR to each user's features.", "features"
     )
@@ -62,6 +69,9 @@ class Scenario(Section):
     channel: Channel = key("Path loss, shadowing, mobility and fast fading.", factory=Channel)
     feedback: Feedback = key("The delay, period and quantisation of CSI reports.", factory=Feedback)
     trace: Replay = key("Logged channels to replay in place of `channel`.", factory=Replay)
+    slicing: Slicing = key(
+        "The schedulers inside the slices, lending, and the listed splits.", factory=Slicing
+    )
     groups: tuple[Group, ...] = key(
         "The users, in groups of one traffic model and utility.", max_length=MAX_GROUPS
     )
@@ -70,6 +80,16 @@ class Scenario(Section):
     def users(self) -> int:
         """K, the number of users, or of UE slots where users come and go."""
         return sum(group.users for group in self.groups)
+
+    @property
+    def sliced(self) -> bool:
+        """Whether the agent divides the band between the groups, which are then called slices."""
+        return self.action in ("slices", "split")
+
+    @property
+    def steps(self) -> int:
+        """The actions in an episode. The last decision about slices may last for fewer frames."""
+        return -(-self.frames // self.decision_frames) if self.sliced else self.frames
 
     @property
     def members(self) -> tuple[Group, ...]:
@@ -127,6 +147,14 @@ class Scenario(Section):
             first, *others = (group.utility for group, _ in self.spans)
             if first.kind == "step" or first.target or any(other != first for other in others):
                 raise ValueError("reward 'equivalent' needs one strictly increasing utility for all users")
+        if self.sliced and self.observation == "full":
+            raise ValueError(f"observation='full' is for users, but action='{self.action}' observes slices")
+        for index, split in enumerate(self.slicing.splits or () if self.action == "split" else ()):
+            if len(split) != len(self.groups):
+                raise ValueError(
+                    f"slicing.splits: split {index} has {len(split)} numbers, but there are "
+                    f"{len(self.groups)} slices; list other splits, or unset them"
+                )
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self
 

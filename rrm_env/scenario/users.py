@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from rrm_env.scenario.radio import Metres, Speed, ordered, paths_or_traces
 from rrm_env.scenario.section import Decibels, NonNegative, Positive, Section, key
+from rrm_env.scenario.slicing import SliceScheduler
 from rrm_env.scenario.utility import Utility
 
 MAX_USERS = 10_000
@@ -146,6 +147,9 @@ class Group(Section):
         "The range of distances in metres, if it differs from the channel's.", None
     )
     speed_mps: Speed | None = key("The speed in m/s, if it differs from the channel's.", None)
+    scheduler: SliceScheduler | None = key(
+        "The scheduler inside this group's slice, if it differs from slicing.scheduler.", None
+    )
 
     @property
     def leaves_when_done(self) -> bool:

@@ -9,8 +9,10 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.metrics import delay_of_bin, episode_metrics, user_throughput_bps
+from rrm_env.cell.metrics import delay_of_bin, user_throughput_bps
+from rrm_env.cell.slicing.split import Split
 from rrm_env.envs.batch import Batch, seeds_of
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.scenario.scenario import Scenario
 
@@ -58,13 +60,14 @@ def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Ep
 def run_watched(scenario: Scenario, policy: Policy, seeds: Sequence[int], watch: Watcher | None) -> Episodes:
     """`run_episodes`, with a function that sees every frame."""
     listed = list(seeds)
-    batch = Batch(scenario, len(listed), observed=False)
+    batch = make_batch(scenario, len(listed), observed=False)
     batch.reset(seeds_of(listed, len(listed)))
     policy.reset(listed)
     score = Score(batch, listed, watch)
     while batch.frames_left:
-        batch.step(as_allocation(score.timed(policy.allocate, batch.simulator.report(batched=True))))
-        score.add_frame()
+        decision = as_allocation(score.timed(policy.allocate, batch.simulator.report(batched=True)))
+        batch.step(decision)
+        score.add_step()
     return score.episodes()
 
 
@@ -72,9 +75,10 @@ class Score:
     """Adds up what the episodes of a batch achieve, from its reset on."""
 
     def __init__(self, batch: Batch, seeds: Sequence[int], watch: Watcher | None) -> None:
-        self._batch, self._seeds, self._watch = batch, seeds, watch
+        self._batch, self._seeds = batch, seeds
         self._reward, self._decisions_s = np.zeros(batch.cells), [0.0, 0.0]  # the first, and all the others
         self._decisions = 0
+        batch.watch = watch
         if watch:
             watch(batch)
 
@@ -86,13 +90,11 @@ class Score:
         self._decisions += 1
         return decision
 
-    def add_frame(self) -> None:
-        """Count the frame that the batch has just played."""
-        self._reward += (
-            self._batch.results.reward / self._batch.scenario.frames
-        )  # the plain sum could overflow
-        if self._watch:
-            self._watch(self._batch)
+    def add_step(self) -> None:
+        """Count the step that the batch has just played."""
+        batch = self._batch
+        # The plain sum of the rewards could overflow.
+        self._reward += batch.results.reward / (batch.scenario.frames / batch.frames_played)
 
     def episodes(self) -> Episodes:
         """The results so far."""
@@ -103,7 +105,7 @@ class Score:
         return Episodes(
             seeds=np.array(self._seeds, np.int64),
             reward=self._reward,
-            metrics=episode_metrics(simulator),
+            metrics=self._batch.metrics(),
             user_throughput_bps=np.where(present, rates, np.nan),
             delay_s=delay_of_bin(bins.astype(float)) * simulator.scenario.cell.frame_s,
             delay_packets=simulator.queues.delays[:, bins],
@@ -128,8 +130,8 @@ def join(parts: Sequence[Episodes]) -> Episodes:
     )
 
 
-def as_allocation(decision: object) -> Allocation:
-    """Refuse what a policy returned unless it is an `Allocation`."""
-    if not isinstance(decision, Allocation):
+def as_allocation(decision: object) -> Allocation | Split:
+    """Refuse what a policy returned unless it is an `Allocation` or a `Split`."""
+    if not isinstance(decision, Allocation | Split):
         raise ValueError(f"a policy must return an rrm_env.Allocation, not {type(decision).__name__}")
     return decision

@@ -9,9 +9,10 @@ import numpy as np
 from rrm_env.baselines import Policy
 from rrm_env.cell.allocation import Allocation, first_cell
 from rrm_env.cell.report import Report
+from rrm_env.cell.slicing.split import Split
 from rrm_env.envs.actions import action_mode
 from rrm_env.envs.actions.checked import CheckedAction
-from rrm_env.envs.observations import Observer
+from rrm_env.envs.observations import observer_of
 from rrm_env.scenario.scenario import Scenario
 
 _INPUT_BY_NAME = {
@@ -31,19 +32,19 @@ class FunctionPolicy(Policy):
 
     def __init__(self, scenario: Scenario, function: Callable[[Any], Any]) -> None:
         super().__init__(scenario)
-        self._function, self._mode, self._observer = function, action_mode(scenario), Observer(scenario)
+        self._function, self._mode, self._observer = function, action_mode(scenario), observer_of(scenario)
         self._checked_action = CheckedAction(self._mode, None)
         self._input = _INPUT_BY_NAME.get(_first_parameter(function))
         self._pending: list[Any] = []  # what `action` has already asked, so that each frame makes one call
 
-    def decide(self, report: Report) -> Allocation:
+    def decide(self, report: Report) -> Allocation | Split:
         return self._as_allocation(report, self._pending or self._decisions(report))
 
     def action(self, scenario: Scenario, report: Report) -> Any:
         self._pending = self._decisions(report)
         try:
             if scenario.action == self.scenario.action and not any(
-                isinstance(one, Allocation) for one in self._pending
+                isinstance(one, Allocation | Split) for one in self._pending
             ):
                 return np.array(self._pending)
             return super().action(scenario, report)
@@ -68,7 +69,7 @@ class FunctionPolicy(Policy):
 
     def _call(self, given: str, report: Report) -> Any:
         decision = self._function(report if given == "report" else self._observer.of_report(report)[0])
-        if not isinstance(decision, Allocation):
+        if not isinstance(decision, Allocation | Split):
             try:
                 self._checked_action.take(decision)
             except ValueError as error:
@@ -78,7 +79,11 @@ class FunctionPolicy(Policy):
                 ) from None
         return decision
 
-    def _as_allocation(self, report: Report, decisions: list[Any]) -> Allocation:
+    def _as_allocation(self, report: Report, decisions: list[Any]) -> Allocation | Split:
+        if self.scenario.sliced and not all(isinstance(one, Allocation) for one in decisions):
+            return self._as_split(report, decisions)
+        if any(isinstance(one, Split) for one in decisions):
+            raise ValueError(f"a Split needs action='slices' or 'split', not '{self.scenario.action}'")
         cells = [
             one if isinstance(one, Allocation) else first_cell(self._mode.decode(report.of_cell(b), one))
             for b, one in enumerate(decisions)
@@ -90,6 +95,17 @@ class FunctionPolicy(Policy):
             _stacked("power", cells, (users, subchannels), equal_w),
             _stacked("offset_db", cells, (users,), None),
         )
+
+    def _as_split(self, report: Report, decisions: list[Any]) -> Split:
+        if any(isinstance(one, Allocation) for one in decisions):
+            raise ValueError("the cells of a batch must all get a split, or all get an Allocation")
+        splits = [
+            one if isinstance(one, Split) else Split(self._mode.decode(report.of_cell(b), one).parts[0])
+            for b, one in enumerate(decisions)
+        ]
+        if len({split.frames for split in splits}) > 1:
+            raise ValueError("the splits of the cells of a batch must last for the same frames")
+        return Split([split.parts for split in splits], splits[0].frames)
 
 
 def _stacked(name: str, cells: list[Allocation], shape: tuple[int, ...], default: Any) -> Any:

@@ -101,13 +101,13 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
 
 
 def _outcome(batch: Batch) -> dict[str, Any]:
-    info, allocation, cell = batch.info(), batch.simulator.last_allocation(), batch.scenario.cell
+    info, allocation, cell = batch.frame_info(), batch.simulator.last_allocation(), batch.scenario.cell
     power_w = cell.equal_power_w if allocation.power is None else allocation.power
     return {
         "allocation": allocation.share.astype(np.float32),
         "power_w": (allocation.share * power_w).sum(axis=0),
         "rate": info["served_bits"][0] / cell.frame_s,
-        "reward": batch.results.reward[0],
+        "reward": batch.simulator.results.reward[0],
         **{name: info[name][0] for name in ("arrived_bits", "dropped_bits", "utility")},
     }
 

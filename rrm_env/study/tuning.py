@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from rrm_env.study.episodes import run_episodes
 _FINALISTS = 3
 _TRIALS_PER_PARAMETER = 20
 _LOG_STEP = 0.7  # the search's first standard deviation for a bias, and for the logarithm of a scale
+_RESERVE_STEP = 0.1
 _CONFIRMATION = 8  # the result is judged on this many times a trial's episodes, which the search never saw
 
 
@@ -28,11 +29,12 @@ class Tuned:
     parameters: dict[str, Any]
     reward: float
     default_reward: float
+    every_frame: bool = False  # whether it decides more often than an agent of the scenario may
 
 
 class _Axis(NamedTuple):
     key: str
-    group: str | None  # for a bias
+    group: str | None  # for a bias or a reserve
     start: float
     bounds: tuple[float, float]
     logarithmic: bool
@@ -74,13 +76,25 @@ def tune(
             if progress:
                 progress(result)
         ranked = sorted(results.values(), key=lambda result: -result.reward)
-        chosen = [result.name for result in ranked[:_FINALISTS] if result.name not in kept]
-    return ranked
+        slow, fast = ([one for one in ranked if _too_often(plain, one.name) == way] for way in (False, True))
+        chosen = [one.name for one in (*slow[:_FINALISTS], *fast[:1]) if one.name not in kept]
+    return [*slow, *(replace(one, every_frame=True) for one in fast)]
+
+
+def _too_often(scenario: Scenario, name: str) -> bool:
+    """Whether a baseline decides in every frame where an agent may not. It is then never the reference."""
+    return (
+        scenario.sliced and scenario.decision_frames > 1 and getattr(policy_class(name), "every_frame", True)
+    )
 
 
 def as_toml(results: Sequence[Tuned], command: str) -> str:
     """The `reference` and `baselines` of a scenario file, with how they were found."""
-    rewards = [f"#   {one.name:12}{one.reward:10.4f}{one.default_reward:10.4f}" for one in results]
+    rewards = [
+        f"#   {one.name:14}{one.reward:10.4f}{one.default_reward:10.4f}"
+        + "  decides in every frame" * one.every_frame
+        for one in results
+    ]
     header = [f"# Written by: {command}", "# Mean reward a frame on validation seeds, tuned and by default:"]
     data = {"reference": results[0].name, "baselines": {one.name: one.parameters for one in results}}
     return "\n".join([*header, *rewards, "", tomli_w.dumps(data)])
@@ -146,6 +160,12 @@ def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
             axes += [
                 _Axis(key, group, starts[key].get(group, 0.0), (-30, 30), False, _LOG_STEP)
                 for group in groups
+            ]
+            continue
+        if key == "reserve":  # a fraction of the band for each slice
+            groups = [group.name for group, _ in scenario.spans]
+            axes += [
+                _Axis(key, one, starts[key].get(one, 0.0), (0, 10), False, _RESERVE_STEP) for one in groups
             ]
             continue
         field = policy.Parameters.model_fields[key]

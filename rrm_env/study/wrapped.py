@@ -36,7 +36,7 @@ class _ScoredEnv(CellEnv):
     def step(self, action: Any) -> Any:
         result = super().step(action)
         if self.score is not None and self.finished is None:
-            self.score.add_frame()
+            self.score.add_step()
             if not self._batch.frames_left:
                 self.finished = self.score.episodes()
         return result

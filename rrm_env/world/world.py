@@ -91,6 +91,13 @@ class World:
             with one_blas_thread():
                 self._threads.run(self._draw_channels)
 
+    def draw_several(self, most: int) -> int:
+        """`draw_ahead` for as many of the next frames as `ahead` can hold at once. Returns their number."""
+        self.draw_ahead()
+        frames = min(most, self._span - self.frame % self._span)
+        self.frame += frames - 1
+        return frames
+
     def _start(self, cell: int, streams: Streams) -> None:
         self._channels[cell].reset(streams)
         if self.has_events:

@@ -98,6 +98,35 @@ def grant_what_is_free(
 
 
 @kernel
+def take_turns(rate: Floats, needed: Floats, units: int, frame: int, free: Floats, share: Floats) -> None:
+    """Round robin: grant what is `free`, (N,) in units, to the users in turn, on top of earlier grants.
+
+    `rate` is (K, N) and `needed` (K,), in bit/s. The count of turns goes on from frame to frame.
+    """
+    users, subchannels = rate.shape
+    turn = frame * max(round(free.sum()) if units else 1, 1)
+    backlogged = np.empty(users, np.int64)
+    for n in range(subchannels):
+        left = free[n] / max(units, 1)
+        while left > 1e-12:
+            count = 0
+            for k in range(users):
+                if needed[k] > 1e-9 * rate[k, n] and rate[k, n] > 0.0:
+                    backlogged[count] = k
+                    count += 1
+            if count == 0:
+                break
+            each = 1.0 / units if units else left / count
+            for _ in range(min(count, round(left * units)) if units else count):
+                k = backlogged[turn % count]
+                part = each if units else min(each, needed[k] / rate[k, n])
+                share[k, n] += part
+                needed[k] -= part * rate[k, n]
+                left, turn = left - part, turn + 1
+        free[n] = round(left * units) if units else max(left, 0.0)
+
+
+@kernel
 def grant_with_power(
     setup: Record, cell: Record, users: Records, snr: Singles, weights: Floats, share: Floats, power: Floats
 ) -> None:

@@ -8,6 +8,7 @@ from rrm_env.envs.actions.allocation import AllocationMode
 from rrm_env.envs.actions.assignment import AssignmentMode
 from rrm_env.envs.actions.mode import ActionMode
 from rrm_env.envs.actions.shares import SharesMode
+from rrm_env.envs.actions.slices import SlicesMode, SplitMode
 from rrm_env.envs.actions.user import UserMode
 from rrm_env.envs.actions.weights import WeightsMode
 from rrm_env.scenario.scenario import Scenario
@@ -16,6 +17,8 @@ MODES: dict[str, type[ActionMode]] = {
     "allocation": AllocationMode,
     "assignment": AssignmentMode,
     "shares": SharesMode,
+    "slices": SlicesMode,
+    "split": SplitMode,
     "user": UserMode,
     "weights": WeightsMode,
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.allocation import real_array
+from rrm_env.cell.slicing.split import Split
 from rrm_env.envs.actions.mode import ActionMode
 from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.jit import leaf
@@ -24,6 +25,10 @@ class CheckedAction:
     def take(self, action: Any) -> None:
         """Copy an action into `values`, or raise a ValueError that says what is wrong with it."""
         if type(action) is not np.ndarray or action.dtype.kind not in "fi":
+            if isinstance(action, Split):
+                raise ValueError(
+                    f"a Split needs action='slices' or 'split', not '{self._mode.scenario.action}'"
+                )
             action = real_array(action, "the action")
         if action.shape != self._shape:
             raise ValueError(
@@ -33,7 +38,11 @@ class CheckedAction:
         self.values[...] = action.reshape(-1, 1) if self._one_each else action
         if (index := self._first_invalid.on_thread[0]()) >= 0:
             where = str([int(i) for i in np.unravel_index(index, self._shape)]) if self._shape else ""
-            need = f"a user from 0 to {self._mode.choices - 1}" if self._mode.choices else "finite"
+            need = (
+                f"{mode.choice_name} from 0 to {mode.choices - 1}"
+                if (mode := self._mode).choices
+                else "finite"
+            )
             found = "NaN" if np.isnan(action.flat[index]) else action.flat[index]
             raise ValueError(f"action{where} is {found}; it must be {need}")
 

@@ -24,7 +24,7 @@ SCRATCH_ROWS = 2
 class Scheduler(Protocol):
     """The part of a `Policy` that an action mode needs, to express the policy's decision as an action."""
 
-    def decide(self, report: Report) -> Allocation: ...
+    def decide(self, report: Report) -> Any: ...  # an Allocation or a Split
 
     def log_weights(self, report: Report) -> Floats: ...
 
@@ -36,6 +36,7 @@ class ActionMode:
     """
 
     choices = 0  # in a discrete mode, each value of the action is from 0 to choices - 1
+    choice_name = "a user"
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -76,8 +77,8 @@ class ActionMode:
         """The choices worth making, given which users have data, (cells, K)."""
         raise ValueError(f"action_masks() is for action='assignment' or 'user', not '{self.scenario.action}'")
 
-    def decode(self, report: Report, action: Array) -> Allocation:
-        """What the cells of a report would make of a finite action."""
+    def decode(self, report: Report, action: Array) -> Any:
+        """The `Allocation`, or the `Split`, that the cells of a report would make of a finite action."""
         return run_decoder(self.decoder, self.scenario, report, action)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.envs.batch import Batch
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.envs.snapshot import owners
 from rrm_env.numerics.arrays import Array, Bools, Floats, Ints
 from rrm_env.scenario.scenario import Scenario
@@ -42,29 +43,44 @@ def shown_users(scenario: Scenario) -> Ints:
 
 def histories(scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int) -> Iterator[History]:
     """Play the episode of a seed, and give its history after each `every` frames."""
-    batch, cell, users = Batch(scenario, 1), scenario.cell, shown_users(scenario)
+    batch = make_batch(scenario, 1, observed=False)
     batch.reset([seed])
     policy.reset([seed])
-    recent: deque[tuple[Array, ...]] = deque(maxlen=WINDOW)
-    totals, reward = np.zeros((4, scenario.users)), 0.0
-    for frame in range(1, pictures * every + 1):
-        report = batch.simulator.report(batched=True)
-        batch.step(as_allocation(policy.allocate(report)))
-        info = batch.info()
-        totals += [info[name][0] for name in ("served_bits", "arrived_bits", "dropped_bits", "utility")]
-        reward += (batch.results.reward.item() - reward) / frame
-        if -frame % every < WINDOW:  # the next picture shows this frame
-            allocation = batch.simulator.last_allocation()
+    recorder, given = _Recorder(batch, every), 0
+    batch.watch = recorder.add
+    while given < pictures:
+        batch.step(as_allocation(policy.allocate(batch.simulator.report(batched=True))))
+        while recorder.ready and given < pictures:
+            given += 1
+            yield recorder.ready.popleft()
+
+
+class _Recorder:
+    """Follows a cell frame by frame, and puts a history in `ready` after each `every` frames."""
+
+    def __init__(self, batch: Batch, every: int) -> None:
+        self.ready: deque[History] = deque()
+        self._recent: deque[tuple[Array, ...]] = deque(maxlen=WINDOW)
+        self._every, self._users = every, shown_users(batch.scenario)
+        self._frame, self._reward, self._totals = 0, 0.0, np.zeros((4, batch.scenario.users))
+        self._delay_s = batch.simulator.report(batched=True).delay
+
+    def add(self, batch: Batch) -> None:
+        simulator, cell, info = batch.simulator, batch.scenario.cell, batch.frame_info()
+        self._frame = frame = self._frame + 1
+        self._totals += [info[name][0] for name in ("served_bits", "arrived_bits", "dropped_bits", "utility")]
+        self._reward += (simulator.results.reward.item() - self._reward) / frame
+        if -frame % self._every < WINDOW:  # the next picture shows this frame
+            allocation = simulator.last_allocation()
             # Users who share a subchannel are stacked in it.
             owner = owners(allocation.share, -(-_ROWS // cell.subchannels), _ROWS).T.ravel()
             power_w = cell.equal_power_w if allocation.power is None else allocation.power
             band = (allocation.share * power_w).sum(axis=0)[:: -(-cell.subchannels // _ROWS)]
-            per_user = report.delay, info["served_bits"], info["dropped_bits"] > 0
-            recent.append((owner, band, *(values[0, users] for values in per_user)))
-        if frame % every == 0:
-            owner, band, delay_s, served, dropped = map(np.array, zip(*recent, strict=True))
-            bits, arrived, lost, utility = totals.copy()
-            rate = bits / (frame * cell.frame_s)
-            yield History(
-                frame, owner, band, delay_s, served, dropped, rate, arrived, lost, utility / frame, reward
-            )
+            per_user = self._delay_s, info["served_bits"], info["dropped_bits"] > 0
+            self._recent.append((owner, band, *(values[0, self._users] for values in per_user)))
+        self._delay_s = simulator.report(batched=True).delay
+        if frame % self._every == 0:
+            owner, band, delay_s, served, dropped = map(np.array, zip(*self._recent, strict=True))
+            bits, arrived, lost, utility = self._totals.copy()
+            totals = bits / (frame * cell.frame_s), arrived, lost, utility / frame
+            self.ready.append(History(frame, owner, band, delay_s, served, dropped, *totals, self._reward))

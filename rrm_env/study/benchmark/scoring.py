@@ -10,6 +10,7 @@ from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark import statistics
 from rrm_env.study.benchmark.cases import Case, distinct
 from rrm_env.study.benchmark.plan import Comparison, Entry
+from rrm_env.study.benchmark.results import MORE_OFTEN
 from rrm_env.study.benchmark.rows import Failure, Result
 from rrm_env.study.benchmark.statistics import Estimate
 from rrm_env.study.episodes import Episodes, join
@@ -36,6 +37,11 @@ def rows_of(
     finished = [
         (entry.candidate, episodes) for entry in comparison.shown if (episodes := _played(entry, outcomes))
     ]
+    allowed = case.scenario.frames / case.scenario.steps
+    if often := [
+        one.label for one, run in finished if np.min(run.metrics.get("decision_frames", allowed)) < allowed
+    ]:
+        say(f"{case.title}: {', '.join(often)} {MORE_OFTEN}")
     groups = [[run] for run in finished] + _families(finished)
     labels = distinct([_label([one.label for one, _ in group]) for group in groups])
     return [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]

@@ -43,6 +43,10 @@ def reward_table(rows: Sequence[Result]) -> Table:
             _interval(r.difference, r.difference_low, r.difference_high, decimals) for r in rows
         ],
         "Gap to bound": [_interval(r.gap, None, None, decimals) for r in rows],
+        "Frames a decision": [
+            number(r.metrics["decision_frames"] or 0, 1) if "decision_frames" in r.metrics else MISSING
+            for r in rows
+        ],
         "Decision µs": [number(r.decision_s * 1e6) for r in rows],
     }
     return _table(rows, columns)
@@ -53,7 +57,11 @@ def metric_table(rows: Sequence[Result]) -> Table:
     columns = {}
     for name in rows[0].metrics:
         values = [row.metrics[name] for row in rows]
-        if name in _RATES:
+        if name == "decision_frames":  # it stands beside the rewards
+            continue
+        if name.startswith("sla_violations_"):
+            heading, factor = f"{name.removeprefix('sla_violations_')} SLA miss %", 100.0
+        elif name in _RATES:
             size, unit = rate_unit(max(value or 0 for value in values))
             heading, factor = f"{_RATES[name]} {unit}", 1 / size
         elif name.startswith("loss_"):

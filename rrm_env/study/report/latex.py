@@ -55,7 +55,9 @@ def _text(text: str) -> str:
 
 
 def _stacked(heading: str) -> str:
-    first, _, rest = heading.partition(" ") if heading.endswith("loss %") else heading.rpartition(" ")
+    first, _, rest = (
+        heading.partition(" ") if heading.endswith(("loss %", "miss %")) else heading.rpartition(" ")
+    )
     return rf"\shortstack[r]{{{_text(first)}\\{_text(rest)}}}" if first else _text(heading)
 
 

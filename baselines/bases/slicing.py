@@ -1,0 +1,67 @@
+"""The base of the policies that divide the band between slices."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from rrm_env.baselines import needs
+from rrm_env.baselines.policy import Need, Policy
+from rrm_env.cell.report import Report
+from rrm_env.cell.slicing.split import Split
+from rrm_env.names import unknown
+from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.section import key
+
+
+class SlicePolicy(Policy):
+    """A policy that gives each slice a part of the band in proportion to its `claims` x exp(bias).
+
+    Attributes:
+        every_frame: Whether it decides in every frame, and so more often than an agent may.
+        slice_weights: (S,) exp(bias), and 0 for a slice with no UE slots.
+    """
+
+    needs: ClassVar[tuple[Need, ...]] = (needs.slices,)
+    sets_power: ClassVar[bool] = False
+    every_frame: ClassVar[bool] = False
+
+    class Parameters(Policy.Parameters):
+        bias: dict[str, Annotated[float, Field(ge=-100, le=100)]] = key(
+            "The logarithm of a factor on each slice's claim, by the slice's name.", factory=dict
+        )
+
+    def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
+        super().__init__(scenario, parameters)
+        filled = np.array([group.users > 0 for group in scenario.groups])
+        self.slice_weights: Floats = np.exp(self.by_slice("bias")) * filled
+
+    def by_slice(self, parameter: str) -> Floats:
+        """(S,) a parameter that has a value for each slice by name. A slice that it does not name has 0."""
+        values, names = (
+            getattr(self.parameters, parameter, {}),
+            [group.name for group in self.scenario.groups],
+        )
+        # A built-in scenario's own parameters may outlive an override of its groups.
+        if values not in [entry.get(parameter) for entry in self.scenario.baselines.values()]:
+            for name in values.keys() - set(names):
+                raise ValueError(f"{parameter}: {unknown('slice', name, names)}")
+        return np.array([values.get(name, 0.0) for name in names], np.float64)
+
+    def claims(self, report: Report) -> Floats:
+        """(cells, S) numbers from 0 up, usually from `report.slices`. If all are 0, they count as equal."""
+        raise NotImplementedError(f"{type(self).__name__} must implement claims(report)")
+
+    def decide(self, report: Report) -> Split:
+        claims, shape = np.asarray(self.claims(report), np.float64), (report.cells, len(self.slice_weights))
+        if claims.shape != shape or not (np.isfinite(claims) & (claims >= 0)).all():
+            raise ValueError(
+                f"{type(self).__name__}.claims must give finite numbers from 0 up, as (cells, S) = {shape}"
+            )
+        claims = claims * self.slice_weights
+        claims = np.where(claims.any(axis=1, keepdims=True), claims, self.slice_weights)
+        return Split(claims / claims.sum(axis=1, keepdims=True), 1 if self.every_frame else None)
+
+    def acts_exactly(self, scenario: Scenario) -> bool:
+        return scenario.action == "slices" and (not self.every_frame or scenario.decision_frames == 1)

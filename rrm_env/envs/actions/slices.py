@@ -1,0 +1,88 @@
+"""`action="slices"` and `action="split"`: how the band is divided between the slices."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from rrm_env.cell.report import Report
+from rrm_env.cell.slicing.split import Split
+from rrm_env.envs.actions.mode import ActionMode, Scheduler, from_fractions
+from rrm_env.numerics.arrays import Array, Bools, Floats
+from rrm_env.scenario.scenario import Scenario
+
+
+class SlicesMode(ActionMode):
+    """Box (S,). The band is divided in proportion to (action + 1) / 2. If all are -1, nothing is sent."""
+
+    @property
+    def size(self) -> int:
+        return len(self.scenario.groups)
+
+    def parts(self, action: Array) -> Floats:
+        """Each slice's fraction of the band, (cells, S), for valid actions."""
+        wishes = np.reshape(action, (-1, self.size)).clip(-1.0, 1.0).astype(np.float64) + 1.0
+        parts: Floats = wishes / np.maximum(wishes.sum(axis=1, keepdims=True), 1e-300)
+        return parts
+
+    def decode(self, report: Report, action: Array) -> Split:
+        return Split(self.parts(action))
+
+    def encode(self, scheduler: Scheduler, report: Report) -> Array:
+        parts = self._wanted(scheduler, report)
+        return from_fractions(parts / np.maximum(parts.max(axis=1, keepdims=True), 1e-300))
+
+    def _wanted(self, scheduler: Scheduler, report: Report) -> Floats:
+        """A scheduler's split, or the parts of the band that its allocation gives to each slice."""
+        decision = scheduler.decide(report)
+        if isinstance(decision, Split):
+            return decision.parts
+        groups = np.repeat(
+            np.eye(len(self.scenario.groups)), [one.users for one in self.scenario.groups], axis=0
+        )
+        parts: Floats = decision.share.mean(axis=2) @ groups
+        return parts
+
+
+class SplitMode(SlicesMode):
+    """Discrete. The action is the index of one of the scenario's `slicing.splits`."""
+
+    choice_name = "a split"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        units = scenario.cell.units * scenario.cell.subchannels
+        listed = np.array(scenario.slicing.splits_of(len(scenario.groups), units), np.float64)
+        self.splits = listed / listed.sum(axis=1, keepdims=True)
+        self.choices = len(listed)
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return ()
+
+    @cached_property
+    def space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(self.choices)
+
+    def parts(self, action: Array) -> Floats:
+        parts: Floats = self.splits[np.ravel(action).astype(np.int64)]
+        return parts
+
+    def encode(self, scheduler: Scheduler, report: Report) -> Array:
+        distances = np.square(self._wanted(scheduler, report)[:, None] - self.splits).sum(axis=2)
+        return np.asarray(distances.argmin(axis=1))
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        return rng.integers(self.choices, size=())
+
+    def from_network(self, output: Array) -> Array:
+        return np.asarray(output.argmax(axis=-1))
+
+    def masks(self, backlogged: Bools) -> Bools:
+        """Every split is always allowed."""
+        return np.ones((len(backlogged), self.choices), bool)

@@ -1,0 +1,55 @@
+"""The table of a scenario that says how its band is divided between slices."""
+
+import itertools
+import math
+from typing import Literal
+
+from pydantic import field_validator
+
+from rrm_env.scenario.section import NonNegative, Section, key
+
+SliceScheduler = Literal["round-robin", "pf", "max-rate", "mlwdf"]
+_MOST_SPLITS = 64  # that are made up where none are listed
+
+
+class Slicing(Section):
+    """Network slicing, in which each group is a slice. It is for the action modes 'slices' and 'split'."""
+
+    scheduler: SliceScheduler = key(
+        "The scheduler inside each slice, unless the group names its own. It has its default parameters.",
+        "pf",
+    )
+    lend: bool = key("Whether the resources that a slice leaves unused in a frame go to the others.", False)
+    splits: tuple[tuple[NonNegative, ...], ...] | None = key(
+        "The choices of action='split'. Each has a number for every slice, such as its subchannels, and the "
+        "band is divided in proportion. None makes up to 64 splits in equal steps.",
+        None,
+        min_length=1,
+        max_length=100_000,
+    )
+
+    @field_validator("splits")
+    @classmethod
+    def _none_is_empty(
+        cls, splits: tuple[tuple[float, ...], ...] | None
+    ) -> tuple[tuple[float, ...], ...] | None:
+        for index, split in enumerate(splits or ()):
+            if not any(split):
+                raise ValueError(f"split {index} gives nothing to any slice")
+        return splits
+
+    def splits_of(self, slices: int, units: int) -> list[tuple[float, ...]]:
+        """The listed splits, or else all that give each slice at least one of some equal steps.
+
+        The steps are as fine as 64 splits allow, and no finer than the band's `units`, if it has any.
+        """
+        if self.splits is not None:
+            return list(self.splits)
+        finest = max(units or _MOST_SPLITS, slices)
+        steps = max(
+            n
+            for n in range(slices, min(finest, slices + _MOST_SPLITS) + 1)
+            if math.comb(n - 1, slices - 1) <= _MOST_SPLITS
+        )
+        cuts = itertools.combinations(range(1, steps), slices - 1)
+        return [tuple(high - low for low, high in itertools.pairwise((0, *cut, steps))) for cut in cuts]
