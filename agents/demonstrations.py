@@ -49,7 +49,7 @@ def record(
     name = chosen.reference if policy is None else policy
     expert = baselines.make(name, chosen) if isinstance(name, str) else name
     batch, first = make_batch(chosen, episodes), seeds.for_training(seed)
-    if (chosen.frames + 1) * (batch.observations.nbytes + 8 * episodes * batch.mode.size) > MAX_BYTES:
+    if (chosen.steps + 1) * (batch.observations.nbytes + 8 * episodes * batch.mode.size) > MAX_BYTES:
         raise ValueError(
             f"{episodes} episodes would take over {MAX_BYTES // 2**30} GiB; record fewer at a time"
         )
@@ -58,13 +58,13 @@ def record(
     batch.reset(range(first, first + episodes))
     expert.reset(range(first, first + episodes))
     observations, actions, rewards = [batch.flat_observations()], [], []
-    for frame in range(chosen.frames):
+    for step in range(chosen.steps):
         actions.append(expert.action(chosen, batch.simulator.report(batched=True)))
         batch.step(actions[-1])
         observations.append(batch.flat_observations())
         rewards.append(batch.results.reward.copy())
         if progress:
-            progress(frame + 1, chosen.frames)
+            progress(step + 1, chosen.steps)
     arrays = {
         "format": FORMAT,
         "observations": np.stack(observations, axis=1),
@@ -83,7 +83,7 @@ def record(
 
 
 def load_demonstrations(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A recording of E episodes of T frames.
+    """A recording of E episodes of T steps.
 
     observations (E, T + 1, D), actions (E, T, A), rewards (E, T), seeds (E,); and the `features`, the
     `policy`'s name, the `scenario` as a dict and the `format`.
@@ -117,7 +117,7 @@ def _to_minari(dataset_id: str, batch: Batch, data: dict[str, Any]) -> None:
     import minari
     from minari.data_collector import EpisodeBuffer
 
-    last = (np.arange(batch.scenario.frames) == batch.scenario.frames - 1).tolist()
+    last = (np.arange(batch.scenario.steps) == batch.scenario.steps - 1).tolist()
     buffers = [
         EpisodeBuffer(
             id=index,

@@ -65,7 +65,7 @@ def imitate(
 def _label(batch: Batch, expert: Policy, learner: Greedy | None, frames: int) -> Labelled:
     """Run the learner, or without one the expert, and note what the expert does at each step."""
     steps = []
-    for _ in range(frames):
+    while batch.scenario.frames - batch.frames_left < frames:
         observations, report = batch.flat_observations(), batch.simulator.report(batched=True)
         actions = expert.action(batch.scenario, report)
         steps.append((observations, actions, report.queue > 0))
@@ -75,8 +75,8 @@ def _label(batch: Batch, expert: Policy, learner: Greedy | None, frames: int) ->
 
 def _loss(scenario: Scenario, output: Tensor, actions: Tensor, backlogged: Tensor) -> Tensor:
     """Counts only what the cell would notice: not a common shift of weights, nor a common scale of shares."""
-    if scenario.action in ("assignment", "user"):
-        return functional.cross_entropy(output.reshape(-1, scenario.users), actions.flatten())
+    if scenario.action in ("assignment", "user", "split"):
+        return functional.cross_entropy(output.reshape(actions.numel(), -1), actions.flatten())
     counted, lowest, drift = torch.ones_like(actions), actions <= -1, torch.zeros(())
     if scenario.action == "weights":
         counted = backlogged.float()
@@ -85,10 +85,10 @@ def _loss(scenario: Scenario, output: Tensor, actions: Tensor, backlogged: Tenso
             dim=1, keepdim=True
         ).clamp(min=1)
         error, drift = output - actions - shift, shift.square().mean()
-    elif scenario.action == "shares":
+    elif scenario.action in ("shares", "slices"):
         parts, wanted = (output + 1) / 2, (actions + 1) / 2
         size = parts.clamp(min=0).sum(dim=1, keepdim=True) + 1e-3
-        error = (parts / size - wanted / (wanted.sum(dim=1, keepdim=True) + 1e-9)) * scenario.users / 2
+        error = (parts / size - wanted / (wanted.sum(dim=1, keepdim=True) + 1e-9)) * actions.shape[1] / 2
         counted = counted * backlogged.any(dim=1, keepdim=True)
         drift = (parts.max(dim=1).values - LARGEST_PART).square().mean() + 100 * (parts - 1).clamp(
             min=0

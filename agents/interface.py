@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from rrm_env.envs.actions import action_mode
+from rrm_env.envs.actions.slices import SplitMode
 from rrm_env.envs.observations import feature_names, own_features
 from rrm_env.scenario.scenario import ActionName, Scenario
 from rrm_env.scenario.section import Section
@@ -24,6 +26,8 @@ class Interface(Section):
     own_features: tuple[str, ...] = ()  # those of `features` that are the user's functions
     absent_users: bool = False  # whether `randomize` can leave UE slots empty
     feature_changes: tuple[str, ...] = ()  # to the default features: "name" adds one, and "-name" removes it
+    slices: tuple[str, ...] = ()  # their names, if the agent divides the band
+    splits: tuple[tuple[float, ...], ...] | None = None  # its choices under action="split"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Interface":
@@ -38,6 +42,10 @@ class Interface(Section):
             subchannels=scenario.cell.subchannels,
             own_features=tuple(own_features(scenario)),
             absent_users=bool(scenario.randomize and scenario.randomize.users),
+            slices=tuple(group.name for group in scenario.groups) if scenario.sliced else (),
+            splits=tuple(map(tuple, mode.splits.tolist()))
+            if isinstance(mode := action_mode(scenario), SplitMode)
+            else None,
         )
 
     @classmethod
@@ -51,6 +59,8 @@ class Interface(Section):
     def imposed_on(self, scenario: Scenario) -> Scenario:
         """The scenario seen and driven as in training. The cell itself stays as it is."""
         settings = self.model_dump(include={"observation", "action", "weight_range"})
+        if self.splits is not None:
+            settings["slicing"] = scenario.slicing.model_copy(update={"splits": self.splits})
         given = own_features(scenario)
         if missing := [name for name in self.own_features if name not in given]:
             raise ValueError(
@@ -71,6 +81,10 @@ class Interface(Section):
 
     def misfit(self, scenario: Scenario, any_size: bool) -> str | None:
         """What differs in a scenario, or None. With `any_size` the numbers of users and subchannels may."""
+        if self.slices and not scenario.sliced:
+            return f"the agent divides the band between slices, so it needs action='{self.action}'"
+        if self.slices and self.slices != tuple(group.name for group in scenario.groups):
+            return f"the agent knows the slices {', '.join(self.slices)}, in that order"
         try:
             other = Interface.of(self.imposed_on(scenario))
         except ValueError as error:
@@ -86,7 +100,7 @@ class Interface(Section):
             differences.append(
                 f"the agent {'sets' if self.sets_power else 'does not set'} power, unlike here"
             )
-        for size in () if any_size else ("users", "subchannels"):
+        for size in () if any_size or self.slices else ("users", "subchannels"):
             if getattr(other, size) != getattr(self, size):
                 differences.append(
                     f"the agent's MLP takes {getattr(self, size)} {size}, not {getattr(other, size)}"

@@ -7,6 +7,7 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import Actor as SACActor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
@@ -19,6 +20,8 @@ from rrm_env.baselines.access import scenario_of
 
 def policy_kwargs(env: Any, **network: Any) -> dict[str, Any]:
     """The `policy_kwargs` of `SharedPolicy` and `SharedSACPolicy`. Keywords: a recipe's `network`."""
+    if scenario_of(env).sliced:
+        raise ValueError("the shared network is for users; for slices, use Stable-Baselines3's MlpPolicy")
     return {
         "interface": Interface.of(scenario_of(env)).model_dump(),
         "network": Network(**network).model_dump(),
@@ -157,6 +160,8 @@ class SharedSACPolicy(SACPolicy):
 
 def policy_for(algo: str, network: Network, interface: Interface) -> tuple[type[BasePolicy], dict[str, Any]]:
     """The policy class and its keywords."""
+    if algo == "dqn":
+        return DQNPolicy, {"net_arch": [2 * network.width] * 2}
     if network.kind == "mlp":
         return SACPolicy if algo == "sac" else ActorCriticPolicy, {"net_arch": [2 * network.width] * 2}
     shape = {"interface": interface.model_dump(), "network": network.model_dump()}
@@ -165,6 +170,8 @@ def policy_for(algo: str, network: Network, interface: Interface) -> tuple[type[
 
 def actor_output(policy: Any, observations: Tensor) -> Any:
     """The action without noise and before clipping, or a discrete action's logits, with its gradient."""
+    if isinstance(policy, DQNPolicy):
+        return policy.q_net.q_net(observations)
     if isinstance(policy, SACPolicy):
         return torch.tanh(policy.actor.mu(policy.actor.latent_pi(observations)))
     return policy.action_net(policy.mlp_extractor.forward_actor(observations))
@@ -177,4 +184,4 @@ def actor_parameters(policy: Any) -> dict[str, nn.Parameter]:
 
 def is_actors(name: str) -> bool:
     """Whether a key of a policy's state belongs to the actor."""
-    return name.startswith(("actor.", "mlp_extractor.policy_net.", "action_net.", "log_std"))
+    return name.startswith(("actor.", "mlp_extractor.policy_net.", "action_net.", "q_net.", "log_std"))

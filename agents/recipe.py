@@ -83,7 +83,7 @@ class Recipe(Section):
     """Every setting of a training run."""
 
     format: Literal[1] = key("The version of the recipe file format.", 1)
-    algo: Literal["ppo", "sac"] = key("The RL algorithm.", "ppo")
+    algo: Literal["ppo", "sac", "dqn"] = key("The RL algorithm. DQN needs a Discrete action.", "ppo")
     steps: int = key("The frames of RL, summed over the cells.", 1_000_000, ge=0, le=10**12)
     imitate: str | None = key("A baseline to clone first, or 'reference'.", None)
     network: Network = key("The network's shape.", factory=Network)

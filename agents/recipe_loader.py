@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from gymnasium import spaces
 from pydantic import ValidationError
 
 from rrm_env.agents.recipe import Recipe
@@ -37,6 +38,22 @@ _PRICED = {
     "evolution": {"pairs": 48, "noise": 0.15},
 }
 
+# What differs by default where the agent divides the band between slices
+_SLICES = {
+    "signal": "lasting",
+    "steps": 8_000_000,
+    "cells": 32,
+    "network": {"kind": "mlp"},
+    "gamma": 0.8,
+    "learning_rate": 3e-3,
+    "batch": 256,
+    "log_std": -1.5,
+    "final_log_std": -3.0,
+    "validations": 8,
+    "imitation": {"frames": 1_000_000},
+}
+_DQN = {"network": {"kind": "mlp"}, "cells": 32, "batch": 256, "learning_rate": 1e-3}
+
 
 def load_recipe(
     scenario: Scenario, path: str | os.PathLike[str] | None, changes: Mapping[str, Any]
@@ -57,9 +74,12 @@ def load_recipe(
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{label} is not valid TOML: {error}") from None
     offers_prices = path is None or "priced" in data
-    after, sac, priced = (data.pop(table, {}) for table in ("after_imitation", "sac", "priced"))
-    if not all(isinstance(table, dict) for table in (after, sac, priced)):
-        raise ValueError(f"{label}: after_imitation, sac and priced must be tables")
+    tables = {name: data.pop(name, {}) for name in ("after_imitation", "sac", "dqn", "priced", "slices")}
+    if not all(isinstance(table, dict) for table in tables.values()):
+        raise ValueError(f"{label}: {', '.join(tables)} must be tables")
+    after, sac, dqn, priced, for_slices = tables.values()
+    if scenario.sliced:  # a built-in recipe's other values are for its users, and not for slices
+        data = merge(merge(_SLICES, {} if path is None else data), for_slices)
     asked = merge(data, changes)
     asks_prices = changes.get("signal") == "priced" and data.get("signal") != "priced"
     if asks_prices or (offers_prices and _prices_help(scenario, asked, changes)):
@@ -72,6 +92,8 @@ def load_recipe(
         data = merge(data, {"network": {"admission": False}})
     if asked.get("algo") == "sac":
         data = merge(data, {"batch": 128, "steps": 100_000, **sac} if path is None else sac)
+    if asked.get("algo") == "dqn":
+        data = merge(data, merge(_DQN, dqn) if path is None else dqn)
     try:
         recipe = Recipe.model_validate(merge(data, changes))
     except ValidationError as error:
@@ -115,6 +137,14 @@ def _is_shared_ppo(asked: Mapping[str, Any]) -> bool:
 def _check(recipe: Recipe, scenario: Scenario) -> None:
     if recipe.algo == "sac" and action_mode(scenario).choices:
         raise ValueError(f"SAC needs a continuous action; train action='{scenario.action}' with PPO")
+    if recipe.algo == "dqn" and not isinstance(action_mode(scenario).space, spaces.Discrete):
+        raise ValueError(
+            f"DQN needs one discrete choice, as in action='split' or 'user', not '{scenario.action}'"
+        )
+    if recipe.algo == "dqn" and recipe.imitate is not None:
+        raise ValueError("DQN cannot start from a clone; imitate with PPO")
+    if recipe.network.kind != "mlp" and (recipe.algo == "dqn" or scenario.sliced):
+        raise ValueError("the shared network is for PPO and SAC on users; set network.kind=mlp")
     if recipe.steps == 0 and recipe.imitate is None and not recipe.evolution.generations:
         raise ValueError("with steps = 0 and no baseline to imitate, there is nothing to train")
     if recipe.signal == "priced" and (recipe.algo, recipe.network.kind) != ("ppo", "shared"):
@@ -129,5 +159,5 @@ def _check(recipe: Recipe, scenario: Scenario) -> None:
         )
     if recipe.signal == "priced":
         check_priced(scenario)
-    if recipe.network.kind == "mlp" and recipe.randomize.users[1] > 1:
+    if recipe.network.kind == "mlp" and recipe.randomize.users[1] > 1 and not scenario.sliced:
         raise ValueError("an MLP takes a fixed number of users, so randomize.users must not go above 1")

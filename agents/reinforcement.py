@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.logger import Logger
 
 from rrm_env.agents.interface import Interface
@@ -15,6 +15,8 @@ from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.shaping import RewardScale, Shaped
 from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.scenario.scenario import Scenario
+
+_TARGET_UPDATES = 100  # gradient steps between two copies to DQN's target network
 
 
 class Learner:
@@ -44,7 +46,20 @@ class Learner:
             "device": "cpu",
         }
         self.model: Any
-        if recipe.algo == "sac":
+        self._frames_a_step = scenario.frames / scenario.steps
+        if recipe.algo == "dqn":
+            self.stride = recipe.cells
+            common["policy_kwargs"] = keywords
+            self.model = DQN(
+                buffer_size=max(min(recipe.replay, recipe.steps), 2 * recipe.cells),
+                batch_size=recipe.batch,
+                learning_starts=0,
+                train_freq=1,
+                target_update_interval=_TARGET_UPDATES * recipe.cells,
+                **common,
+            )
+            self.model.exploration_schedule = self._exploration
+        elif recipe.algo == "sac":
             self.stride = recipe.cells
             self.model = SAC(
                 buffer_size=max(min(recipe.replay, recipe.steps), 2 * recipe.cells),
@@ -92,14 +107,7 @@ class Learner:
         if self.shaped is None:
             return None
         self._cells.seed(self._first_seed)
-        observations, rewards = self.shaped.reset(), []
-        for _ in range(min(self._cells.scenario.frames, 100)):
-            step: Any = self.shaped.step(self.model.predict(observations)[0])
-            observations = step[0]
-            rewards.append(self.shaped.unscaled)
-        low, centre, high = np.quantile(rewards, [0.05, 0.5, 0.95])
-        self.shaped.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(rewards) or 1.0))
-        return self.shaped.scale
+        return self.shaped.calibrate(lambda observations: self.model.predict(observations)[0])
 
     def learn(self) -> None:
         """One rollout and update of PPO, or a like amount of SAC."""
@@ -108,14 +116,14 @@ class Learner:
         steps = self.stride if self._recipe.algo == "ppo" else 16 * self.stride
         self._set_noise()
         self.model.learn(steps, reset_num_timesteps=not self._started, log_interval=None)
-        self._started, self.steps = True, self.steps + steps
+        self._started, self.steps = True, self.steps + round(steps * self._frames_a_step)
 
     def optimizers(self) -> list[torch.optim.Optimizer]:
         """Those whose state a checkpoint holds, the actor's first."""
         policy = self.model.policy
         return (
             [policy.optimizer]
-            if self._recipe.algo == "ppo"
+            if self._recipe.algo != "sac"
             else [policy.actor.optimizer, policy.critic.optimizer]
         )
 
@@ -125,6 +133,10 @@ class Learner:
         if recipe.final_log_std is not None and log_std is not None:
             ends = np.exp([recipe.log_std, recipe.final_log_std])
             log_std.requires_grad_(False).fill_(np.log(np.interp(self.steps, [0, recipe.steps], ends)))
+
+    def _exploration(self, _: float) -> float:
+        """DQN's chance of a random action. It falls quickly at first, and then stays low."""
+        return float(np.interp(self.steps / max(self._recipe.steps, 1), [0, 0.2, 1], [1.0, 0.1, 0.01]))
 
     def _hold_actor(self, *_: Any) -> None:
         """While the critic warms up, its advantages are noise that would destroy a clone."""

@@ -30,7 +30,7 @@ class Card(Section):
 
     format: int = FORMAT
     scenario: str
-    algo: Literal["ppo", "sac"]
+    algo: Literal["ppo", "sac", "dqn"]
     network: Network
     interface: Interface
     seed: int

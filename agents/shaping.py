@@ -11,7 +11,8 @@ late. Where the reward is the sum of the utilities, a recipe can bring that effe
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
@@ -19,8 +20,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.vec_env import CellVecEnv
+from rrm_env.envs.actions import action_mode
 from rrm_env.envs.priced_batch import memory_frames
 from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.scenario import Scenario
 
 _MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a rare jump does not swamp the rest
 
@@ -40,8 +43,19 @@ class Shaped(VecEnvWrapper):
         self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(recipe.gamma, 0.999) ** 2)
         self.unscaled = np.zeros(env.num_envs)  # the last step's signal
         lasting = recipe.signal == "lasting" and env.scenario.reward == "sum"
-        self._memory = memory_frames(env.scenario) * lasting
+        self._memory = memory_frames(env.scenario) * lasting * env.scenario.steps / env.scenario.frames
+        self._steps = env.scenario.steps
         self._potential: Floats | None = None
+
+    def calibrate(self, act: Callable[[Any], Any]) -> RewardScale:
+        """Set the scale from the signals of the first steps under a policy, and return it."""
+        observations, signals = self.reset(), []
+        for _ in range(min(self._steps, 100)):
+            observations = self.step(act(observations))[0]
+            signals.append(self.unscaled)
+        low, centre, high = np.quantile(signals, [0.05, 0.5, 0.95])
+        self.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(signals) or 1.0))
+        return self.scale
 
     def reset(self) -> VecEnvObs:
         self._potential = None
@@ -57,3 +71,12 @@ class Shaped(VecEnvWrapper):
         deviations = (self.unscaled - self.scale.centre) / self.scale.spread
         scaled = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * self._horizon
         return observations, scaled.astype(np.float32), ended, infos
+
+
+def slicing_env(scenario: Scenario, cells: int, threads: int) -> Shaped:
+    """The training environment of a scenario with slices: one environment a cell, with a scaled signal."""
+    shaped = Shaped(CellVecEnv(scenario, cells, threads=threads), Recipe(signal="lasting", gamma=0.8))
+    rng, mode = np.random.default_rng(0), action_mode(scenario)
+    shaped.seed(0)  # which is a training seed here
+    shaped.calibrate(lambda _: np.array([mode.sample(rng) for _ in range(cells)]))
+    return shaped

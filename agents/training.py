@@ -30,6 +30,7 @@ from rrm_env.agents.saved import CARD, Agent, Card, load_agent, read_card
 from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.users import Group
 
 _CHECKPOINT_S = 120.0  # at the latest
 _PACKAGES = ("rrm-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -182,7 +183,7 @@ class _Run:
         batch.reset(seeds.for_validation(batch.cells))
         while batch.frames_left:
             batch.step(decide())
-            reward += batch.results.reward.mean() / self._scenario.frames
+            reward += batch.results.reward.mean() / (self._scenario.frames / batch.frames_played)
         return float(reward)
 
     def _checkpoint(self, stage: str) -> None:
@@ -252,7 +253,7 @@ def _resumed(
     card, stored = read_card(folder), load_recipe(scenario, folder / run_folder.RECIPE, {})
     asked = load_recipe(scenario, recipe or folder / run_folder.RECIPE, changes)
     old = {
-        **run_folder.stored_scenario(folder),
+        **_with_new_keys(run_folder.stored_scenario(folder)),
         "recipe": stored.model_dump(exclude={"steps"}),
         "seed": card.seed,
     }
@@ -264,6 +265,12 @@ def _resumed(
     if differences := list(_differences(old, new)):
         raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(differences[:5])}")
     return asked, _card(scenario, asked, card.seed, card.command if asked.steps == stored.steps else None)
+
+
+def _with_new_keys(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored scenario with the defaults of the keys that its release did not have."""
+    defaults = describe(Scenario(groups=(Group(),)))
+    return {key: defaults[key] for key in ("decision_frames", "slicing")} | stored
 
 
 def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:

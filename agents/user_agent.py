@@ -70,6 +70,8 @@ class Agent:
         scenario = scenario_of(env)
         if self._user_view is not None:
             return self._for_each_user(scenario, self._user_view)
+        if scenario.sliced and self._trained.get("action") in ("slices", "split"):  # both give a `Split`
+            scenario = scenario.model_copy(update={"action": self._trained["action"]})
         policy = ModelPolicy(scenario, self.predictor())
         self.check(scenario, policy.observer.space, policy.mode.space)
         if self._predictor.takes_masks:

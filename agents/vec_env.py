@@ -90,7 +90,7 @@ class CellVecEnv(BatchShell, VecEnv):
             metrics, seconds = batch.metrics(), round(time.time() - self._made_s, 6)
             for cell, info in enumerate(infos):
                 info["terminal_observation"], info["TimeLimit.truncated"] = observations[cell], True
-                info["episode"] = {"r": self._returns[cell].item(), "l": batch.scenario.frames, "t": seconds}
+                info["episode"] = {"r": self._returns[cell].item(), "l": batch.scenario.steps, "t": seconds}
                 info["metrics"] = {name: values[cell].item() for name, values in metrics.items()}
             self._begin([None] * self.num_envs)
             observations = batch.flat_observations()

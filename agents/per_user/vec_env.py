@@ -8,8 +8,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rrm_env.agents.per_user.env import PerUserEnv
+from rrm_env.agents.shaping import slicing_env
 from rrm_env.numerics.arrays import Array, Singles
-from rrm_env.scenario.loader import ScenarioSource
+from rrm_env.scenario.loader import ScenarioSource, load_scenario
 
 
 def make_training_env(
@@ -28,7 +29,14 @@ def make_training_env(
     goes into `rrm_env.study.bench` as it is, for any number of users.
 
     The log's `ep_rew_mean` is the scenario's own reward, summed over an episode of a cell.
+
+    In a scenario with slices, each cell is one environment, with the scenario's own actions. Its reward is
+    scaled, and credits a decision at once with its lasting effect on the users' averages.
     """
+    if (loaded := load_scenario(scenario, **overrides)).sliced:
+        if levels is not None:
+            raise ValueError("levels is for users' priorities; for discrete splits, give action='split'")
+        return slicing_env(loaded, cells, threads)
     return _PerUserVecEnv(PerUserEnv(scenario, cells, levels=levels, like=like, threads=threads, **overrides))
 
 

@@ -22,7 +22,7 @@ def command(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder, which `rrm bench -p` accepts.")],
     steps: Annotated[int | None, typer.Option(help="Frames of RL. By default the recipe's.")] = None,
-    algo: Annotated[str | None, typer.Option(metavar="ppo|sac", help="By default ppo.")] = None,
+    algo: Annotated[str | None, typer.Option(metavar="ppo|sac|dqn", help="By default ppo.")] = None,
     imitate: Annotated[
         str | None, typer.Option(metavar="BASELINE", help="Clone this baseline, or `reference`, before RL.")
     ] = None,
