@@ -20,6 +20,7 @@ from rrm_env.envs.actions.checked import CheckedAction
 from rrm_env.envs.observations import observer_of
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.slicing import SLICE_MODES
 
 
 class Agent:
@@ -70,7 +71,7 @@ class Agent:
         scenario = scenario_of(env)
         if self._user_view is not None:
             return self._for_each_user(scenario, self._user_view)
-        if scenario.sliced and self._trained.get("action") in ("slices", "split"):  # both give a `Split`
+        if scenario.sliced and self._trained.get("action") in SLICE_MODES:  # both give a `Split`
             scenario = scenario.model_copy(update={"action": self._trained["action"]})
         policy = ModelPolicy(scenario, self.predictor())
         self.check(scenario, policy.observer.space, policy.mode.space)

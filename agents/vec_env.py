@@ -13,8 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from rrm_env.envs.batch import Batch, info_of, seeds_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
+from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training
 
 _MOST_REWARD = 1e30  # Stable-Baselines3 keeps rewards in float32
@@ -32,7 +34,7 @@ class CellVecEnv(BatchShell, VecEnv):
 
     render_mode: str | None = None
     trains_on_training_seeds = True  # which tells `bench` that a model's seed has not leaked
-    _batch_class: ClassVar[type[Batch]] = Batch
+    _make_batch: ClassVar[Callable[[Scenario, int, int], Batch]] = make_batch
 
     def __init__(
         self,
@@ -45,7 +47,7 @@ class CellVecEnv(BatchShell, VecEnv):
         **overrides: Any,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = batch = self._batch_class(load_scenario(scenario, **overrides), num_envs, threads)
+        self._batch = batch = type(self)._make_batch(load_scenario(scenario, **overrides), num_envs, threads)
         self.num_envs = num_envs
         super().__init__(num_envs, batch.observation_space, batch.action_space)
         self.metadata = {**CellEnv.metadata, **self.metadata}

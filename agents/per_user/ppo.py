@@ -29,7 +29,7 @@ class PricedCells(CellVecEnv):
     """Its rewards are (cells, K). They are a tensor, because PPO adds one to them at a time limit."""
 
     _batch: PricedBatch
-    _batch_class = PricedBatch
+    _make_batch = PricedBatch
 
     def step_wait(self) -> Any:
         observations, _, ended, infos = super().step_wait()

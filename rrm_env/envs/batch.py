@@ -152,6 +152,10 @@ class Batch:
         """The part of `info` that only some scenarios have."""
         return {} if self.penalty is None else {"penalty": self.penalty.copy()}
 
+    def split(self) -> Floats:
+        """Each slice's fraction of the band in the last frame, (cells, S). Without slices, S is 0."""
+        return np.zeros((self.cells, 0))
+
     def metrics(self) -> dict[str, Floats]:
         """The metrics of the episodes so far, (cells,) each."""
         return episode_metrics(self.simulator)

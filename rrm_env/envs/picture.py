@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rrm_env.cell.simulator import Simulator
@@ -154,3 +154,13 @@ def _axes(
 def whole_numbers(most: int) -> MaxNLocator:
     """At most this many ticks, at round whole numbers."""
     return MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+
+
+def draw_slice_borders(axes: Axes, scenario: Scenario, split: Floats, edges: Array) -> list[StepPatch]:
+    """Draw lines between the slices on a resource grid. `split` is (T, S), and `edges` (T + 1,) its times.
+
+    In a fluid cell each slice has a part of every subchannel, so there are no borders.
+    """
+    tops = split.cumsum(axis=1)[:, :-1] * scenario.cell.subchannels - 0.5
+    shown = tops.T if scenario.cell.units and split.any() else []
+    return [axes.stairs(top, edges, baseline=None, color="black", linewidth=0.7) for top in shown]

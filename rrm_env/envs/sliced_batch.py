@@ -61,6 +61,9 @@ class SlicedBatch(Batch):
             "frames": np.full(self.cells, self.frames_played),
         }
 
+    def split(self) -> Floats:
+        return self.simulator.report(batched=True).slices.share
+
     def metrics(self) -> dict[str, Floats]:
         rates = self._violations / np.maximum(self._user_frames, 1)
         groups = enumerate(self.scenario.groups)

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from rrm_env.names import unknown
+from rrm_env.scenario.slicing import SLICE_MODES
 from rrm_env.scenario.users import MAX_USERS, SOURCE_KEYS
 
 Data = dict[str, Any]
@@ -39,7 +40,13 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
         groups[name] = merge(groups.get(name, {}), _spelt_out(change))
     if users is not None:
         groups = _scale(groups, users)
-    return {**merge(data, changes), "groups": groups}
+    return {**merge(data, _with_reference(data, changes)), "groups": groups}
+
+
+def _with_reference(data: Data, changes: Data) -> Data:
+    """A change to or from slices brings a reference that decides as often as the agent, unless it has one."""
+    was, will_be = (one.get("action") in SLICE_MODES for one in (data, data | changes))
+    return changes if was == will_be else {"reference": "demand-split" if will_be else "gradient", **changes}
 
 
 def merge(base: Data, changes: Mapping[str, Any]) -> Data:

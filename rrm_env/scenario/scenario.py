@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, key
-from rrm_env.scenario.slicing import Slicing
+from rrm_env.scenario.slicing import SLICE_MODES, Slicing
 from rrm_env.scenario.users import MAX_USERS, Group, Traffic
 
 FORMAT = 1
@@ -84,7 +84,7 @@ class Scenario(Section):
     @property
     def sliced(self) -> bool:
         """Whether the agent divides the band between the groups, which are then called slices."""
-        return self.action in ("slices", "split")
+        return self.action in SLICE_MODES
 
     @property
     def steps(self) -> int:

@@ -9,6 +9,7 @@ from pydantic import field_validator
 from rrm_env.scenario.section import NonNegative, Section, key
 
 SliceScheduler = Literal["round-robin", "pf", "max-rate", "mlwdf"]
+SLICE_MODES = ("slices", "split")  # the action modes that divide the band
 _MOST_SPLITS = 64  # that are made up where none are listed
 
 

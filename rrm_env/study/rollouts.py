@@ -34,6 +34,7 @@ class Rollout:
         arrived_bits, dropped_bits: (T, K) as in `info`.
         utility: (T, K) what each user earned.
         reward: (T,) the scenario's reward. Its mean is the episode's in `bench`.
+        split: (T, S) each slice's fraction of the band. Without slices, S is 0.
         metrics: The episode's throughput, fairness, delay and loss, as in the last `info`.
     """
 
@@ -53,6 +54,7 @@ class Rollout:
     utility: Floats = field(repr=False)
     reward: Floats = field(repr=False)
     metrics: dict[str, float]
+    split: Floats = field(repr=False)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure of the resource grid, throughput, delay, drops and utility over time, by group.
@@ -108,6 +110,7 @@ def _outcome(batch: Batch) -> dict[str, Any]:
         "power_w": (allocation.share * power_w).sum(axis=0),
         "rate": info["served_bits"][0] / cell.frame_s,
         "reward": batch.simulator.results.reward[0],
+        "split": batch.split()[0],
         **{name: info[name][0] for name in ("arrived_bits", "dropped_bits", "utility")},
     }
 

@@ -24,6 +24,7 @@ class History(NamedTuple):
 
     frame: int  # frames played so far
     owner: Array  # (W, rows): who held each part of the band, or -1 for nobody
+    split: Floats  # (W, S): each slice's fraction of the band
     power_w: Floats  # (W, columns of the band)
     delay_s: Floats  # (W, users), head-of-line, at the start of each frame
     served_bits: Floats  # (W, users)
@@ -77,10 +78,12 @@ class _Recorder:
             power_w = cell.equal_power_w if allocation.power is None else allocation.power
             band = (allocation.share * power_w).sum(axis=0)[:: -(-cell.subchannels // _ROWS)]
             per_user = self._delay_s, info["served_bits"], info["dropped_bits"] > 0
-            self._recent.append((owner, band, *(values[0, self._users] for values in per_user)))
+            self._recent.append(
+                (owner, batch.split()[0], band, *(values[0, self._users] for values in per_user))
+            )
         self._delay_s = simulator.report(batched=True).delay
         if frame % self._every == 0:
-            owner, band, delay_s, served, dropped = map(np.array, zip(*self._recent, strict=True))
+            recent = map(np.array, zip(*self._recent, strict=True))
             bits, arrived, lost, utility = self._totals.copy()
             totals = bits / (frame * cell.frame_s), arrived, lost, utility / frame
-            self.ready.append(History(frame, owner, band, delay_s, served, dropped, *totals, self._reward))
+            self.ready.append(History._make((frame, *recent, *totals, self._reward)))

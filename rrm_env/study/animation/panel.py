@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from rrm_env.envs.palette import Palette
-from rrm_env.envs.picture import POINTS, Canvas, short, span_of, whole_numbers
+from rrm_env.envs.picture import POINTS, Canvas, draw_slice_borders, short, span_of, whole_numbers
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.animation.history import WINDOW, History, shown_users
@@ -34,6 +34,7 @@ class Panel:
 
         titles = [
             f"Resource grid: the {'traffic class' if self._palette.by_class else 'user'} on each subchannel"
+            + ". Lines divide the slices" * bool(scenario.sliced and scenario.cell.units)
         ]
         titles.append(self._scale_rows(histories))
         self._most_w = _high([history.power_w for history in histories])
@@ -64,6 +65,10 @@ class Panel:
             strip.set_data(image.swapaxes(0, 1))
             strip.set_extent((first, history.frame, *strip.get_extent()[2:]))
             strip.axes.set_xlim(first, first + self._window)
+        grid = self._strips[0].axes
+        for old in list(grid.patches):
+            old.remove()
+        draw_slice_borders(grid, self._scenario, history.split, np.arange(first, history.frame + 1))
         frames, rows = np.nonzero(history.dropped)
         self._drops.set_data(first + frames + 0.5, rows)
         for axes, (name, totals) in zip(self._charts, self._totals(history).items(), strict=True):
@@ -101,6 +106,7 @@ class Panel:
             axes.set_ylabel("Subchannel", size=POINTS)
         ends = (len(self._users) - 0.5, -0.5) if row == 1 else (-0.5, self._scenario.cell.subchannels - 0.5)
         origin = "upper" if row == 1 else "lower"
+        axes.set_ylim(*ends)
         return axes.imshow([[0]], extent=(0, 1, *ends), origin=origin, aspect="auto", interpolation="nearest")  # type: ignore[arg-type]
 
     def _label_users(self, axes: Axes) -> None:

@@ -43,7 +43,7 @@ def reward_table(rows: Sequence[Result]) -> Table:
             _interval(r.difference, r.difference_low, r.difference_high, decimals) for r in rows
         ],
         "Gap to bound": [_interval(r.gap, None, None, decimals) for r in rows],
-        "Frames a decision": [
+        "Frames per decision": [
             number(r.metrics["decision_frames"] or 0, 1) if "decision_frames" in r.metrics else MISSING
             for r in rows
         ],

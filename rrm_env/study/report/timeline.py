@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rrm_env.envs.palette import distinct_colours
+from rrm_env.envs.picture import draw_slice_borders
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.study.benchmark.tables import rate_unit
 from rrm_env.study.report.style import SETTINGS, Look, looks, new_figure
@@ -96,6 +97,7 @@ def _draw_grid(axes: Axes, episode: "Rollout", selection: Floats, legend: list[L
         interpolation="nearest",
         extent=(0, end, -0.5, subchannels - 0.5),
     )
+    draw_slice_borders(axes, episode.scenario, episode.split, np.linspace(0, end, len(episode.split) + 1))
     if len(legend) == 1 < users:
         key = axes.inset_axes((1.01, 0, 0.015, 1))
         axes.figure.colorbar(image, key, label="User", ticks=MaxNLocator(5, integer=True))

@@ -9,6 +9,7 @@ from rrm_env.study.speed.timing import Figure
 
 SECTIONS = {
     "frames": frames.frame_costs,
+    "slicing": frames.slicing_cost,
     "solvers": frames.solver_costs,
     "threads": frames.thread_gain,
     "training": frames.training_share,

@@ -1,0 +1,221 @@
+"""A step of the modes that divide the band: its grants, its sums and its refusals."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.env_checker import check_env as check_for_sb3
+from toys import LEDGER, assert_same, expert, make, play, sampler, started, steady
+
+from rrm_env import Split, load_scenario
+from rrm_env.cell.slicing.schedulers import SCHEDULERS
+
+each_mode = pytest.mark.parametrize("mode", ["slices", "split"])
+each_scheduler = pytest.mark.parametrize("scheduler", SCHEDULERS)
+EMBB, URLLC, MMTC = (users for _, users in load_scenario("Slicing").spans)
+BUSY = {"stay": {"away_s": 0.05, "stay_s": 0.1}}
+
+
+def steps(env, policy, seed=0):
+    return play(env, policy, seed, frames=env.scenario.steps)
+
+
+def two_slices(**overrides):
+    """The band carries 100 bits a frame. Slice a is offered 10 bits a frame, and b has a full buffer."""
+    groups = [
+        {"name": "a", "users": 1, "traffic": {"kind": "periodic", "period_s": 1.0, "packet_bits": 10}},
+        {"name": "b", "users": 2},
+    ]
+    return steady(100, groups=groups, **{"action": "slices", "decision_frames": 4, "frames": 8, **overrides})
+
+
+@each_scheduler
+@pytest.mark.parametrize("counts", [(12, 10, 3), (1, 0, 24), (5, 5, 5)])
+def test_no_slice_leaves_its_subchannels(scheduler, counts):
+    groups = {name: {"scheduler": scheduler} for name in ("embb", "urllc", "mmtc")}
+    env, used = make("Slicing", frames=100, decision_frames=1, groups=groups, **BUSY), np.zeros((3, 25), bool)
+    env.reset(seed=0)
+    for _ in range(100):
+        env.step(Split(np.divide(counts, 25)))
+        share = env._batch.simulator.last_allocation().share
+        assert np.isin(share, (0, 1)).all()
+        assert share.sum(axis=0).max() <= 1
+        used |= [share[users].any(axis=0) for users in (EMBB, URLLC, MMTC)]
+    owner = np.repeat([0, 1, 2, -1], [*counts, 25 - sum(counts)])
+    assert not (used & (owner != np.arange(3)[:, None])).any()
+    assert used.any(axis=1).tolist() == [count > 0 for count in counts]
+
+
+@pytest.mark.parametrize("lend", [False, True])
+def test_overloading_one_slice_changes_the_others_only_under_lending(lend):
+    def others(rate_bps):
+        groups = {"urllc": {"traffic": {"rate_bps": rate_bps}}}
+        env = make("Slicing", frames=600, slicing={"lend": lend}, groups=groups, **BUSY)
+        record = steps(env, lambda env: Split([0.4, 0.4, 0.2]))
+        rows = record["observation"].reshape(30, 3, -1)[:, [0, 2]]
+        return np.concatenate([rows, *(np.delete(record[key], URLLC, 1) for key in LEDGER[:5])], axis=None)
+
+    assert np.array_equal(others(1e5), others(1e8)) != lend
+
+
+@each_scheduler
+@pytest.mark.parametrize(
+    "radio",
+    [{}, {"cell": {"grain": "fluid"}}, {"cell": {"grain": "slot", "slots": 3}}, {"link": {"errors": True}}],
+)
+def test_one_slice_with_the_whole_band_is_the_unsliced_cell(scheduler, radio):
+    video = {"kind": "video", "rate_bps": 4e6, "period_s": 0.01, "deadline_s": 0.03}
+    groups = [{"users": 7, "traffic": video, "utility": {"of": "moving", "unit_bps": 1e6}}]
+    scenario = load_scenario("Deadline", groups=groups, frames=300, **radio).model_copy(
+        update={"baselines": {}}
+    )
+    plain = started(scenario)
+    by_frame = play(plain, expert(scheduler, plain))
+    sliced = steps(
+        started(load_scenario(scenario, action="slices", slicing={"scheduler": scheduler})), lambda env: [1.0]
+    )
+    assert by_frame["dropped_bits"].any()
+    for key in ("served_bits", "arrived_bits", "dropped_bits"):
+        np.testing.assert_allclose(sliced[key], by_frame[key].reshape(15, 20, 7).sum(axis=1), atol=1e-6)
+    np.testing.assert_allclose(sliced["reward"], by_frame["reward"].reshape(15, 20).mean(axis=1))
+    for name, value in by_frame["metrics"].items():
+        assert sliced["metrics"][name] == pytest.approx(value), name
+
+
+@each_mode
+@pytest.mark.parametrize("lend", [False, True])
+def test_bits_are_conserved(mode, lend):
+    env = make("Slicing", action=mode, frames=610, slicing={"lend": lend}, link={"errors": True}, **BUSY)
+    record = steps(env, sampler(env))
+    arrived, served, dropped = (
+        record[f"{key}_bits"].cumsum(axis=0) for key in ("arrived", "served", "dropped")
+    )
+    assert min(served.sum(), dropped.sum()) > 0
+    np.testing.assert_allclose(arrived, served + dropped + record["backlog_bits"], atol=1e-6)
+
+
+@pytest.mark.parametrize(("lend", "to_b"), [(False, 50), (True, 90)])
+def test_a_slices_report_has_the_values_worked_out_by_hand(lend, to_b):
+    env = started(two_slices(slicing={"lend": lend}))
+    _, reward, _, _, info = env.step([0.0, 0.0])
+    slices = env.report.slices
+    assert (reward, info["frames"]) == (pytest.approx(10 + to_b), 4)
+    np.testing.assert_allclose(slices.offered_bps, [10, 0])
+    np.testing.assert_allclose(slices.throughput_bps, [10, to_b])
+    np.testing.assert_allclose(slices.share, [0.5, 0.5])
+    np.testing.assert_allclose(slices.use, [0.1, to_b / 100])
+    np.testing.assert_allclose(slices.demand, [0.1, 2])
+    np.testing.assert_allclose(slices.backlog_bits, [10, np.inf])
+    np.testing.assert_allclose(slices.users, [1, 2])
+
+
+def test_violations_count_the_frames_of_users_below_their_target():
+    env = started(
+        two_slices(utility={"kind": "alpha", "alpha": 0, "target": 8}, slicing={"scheduler": "round-robin"})
+    )
+    starved = env.step(Split([0.05, 0.95], frames=2))[4]
+    served = env.step(Split([0.9, 0.1], frames=6))[4]
+    assert (starved["sla_violations"].tolist(), served["sla_violations"].tolist()) == ([1, 0], [0, 1])
+    assert (served["metrics"]["sla_violations_a"], served["metrics"]["sla_violations_b"]) == (0.25, 0.75)
+    assert served["metrics"]["decision_frames"] == 4
+
+
+def test_the_last_decision_ends_with_the_episode():
+    env = started(two_slices(frames=10))
+    results = [env.step([0.0, 0.0]) for _ in range(env.scenario.steps)]
+    assert [(one[3], one[4]["frames"]) for one in results] == [(False, 4), (False, 4), (True, 2)]
+
+
+def test_a_long_decision_equals_its_frames_one_by_one():
+    """300 frames cross the blocks in which channels and arrivals are drawn."""
+    long, short = (make("Slicing", frames=600, decision_frames=frames, **BUSY) for frames in (300, 1))
+    whole, parts = (steps(env, lambda env: [0.3, 0.0, -0.6]) for env in (long, short))
+    np.testing.assert_allclose(whole["served_bits"], parts["served_bits"].reshape(2, 300, -1).sum(axis=1))
+    np.testing.assert_allclose(whole["reward"], parts["reward"].reshape(2, 300).mean(axis=1))
+
+
+def test_a_penalty_sees_every_frame_and_leaves_the_cell_as_it_is():
+    plain, fined = (
+        steps(make("Slicing", frames=60, **BUSY, **more), lambda env: [0.3, 0.0, -0.6])
+        for more in ({}, {"penalty": lambda info, report: info["served_bits"].sum(axis=-1)})
+    )
+    assert_same(plain["observation"], fined["observation"])
+    np.testing.assert_allclose(plain["reward"] - fined["reward"], plain["served_bits"].sum(axis=1) / 20)
+
+
+@each_mode
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_cell_of_a_batch_equals_a_single_cell(mode, threads):
+    cells = gym.make_vec("rrm_env/Slicing-v0", 3, action=mode, frames=100, threads=threads, **BUSY)
+    cells.action_space.seed(0)
+    action = cells.action_space.sample()
+    together = steps(cells, lambda env: action, seed=5)
+    alone = steps(make("Slicing", action=mode, frames=100, **BUSY), lambda env: action[2], seed=7)
+    for key in ("observation", "reward", *LEDGER):
+        assert_same(together[key][:, 2], alone[key])
+
+
+@each_mode
+@pytest.mark.parametrize("name", ["Slicing", "Deadline"])
+@pytest.mark.filterwarnings("error")
+def test_both_checkers_pass(mode, name):
+    check_env(make(name, action=mode, frames=200), skip_render_check=True)
+    check_for_sb3(make(name, action=mode, frames=200))
+
+
+@pytest.mark.parametrize(
+    ("mode", "bad", "message"),
+    [
+        ("slices", [0.0, 0.0], r"shape"),
+        ("slices", [0.0, np.nan, 0.0], "NaN"),
+        ("split", 35, "34"),
+        ("split", -1, "34"),
+        ("split", 1.5, "action is 1.5; it must be a split"),
+        ("slices", Split([0.5, 0.5]), r"shape \(2,\), but \(slices,\) is \(3,\)"),
+        ("split", Split([12, 10, 3]), "sums to 25, more than the whole band"),
+        ("slices", Split([0.5, -0.1, 0.1]), "gives the slice urllc -0.1"),
+        ("slices", Split([0.5, 0.1, np.nan]), "gives the slice mmtc nan"),
+    ],
+)
+def test_a_bad_split_is_refused_and_changes_nothing(mode, bad, message):
+    env, good = make("Slicing", action=mode, **BUSY), Split([0.5, 0.4, 0.1])
+    env.reset(seed=0)
+    env.step(good)
+    twin = copy.deepcopy(env)
+    with pytest.raises(ValueError, match=message):
+        env.step(bad)
+    assert_same(env.step(good), twin.step(good))
+
+
+def test_a_split_needs_a_mode_with_slices():
+    with pytest.raises(ValueError, match="a Split needs action='slices' or 'split'"):
+        started(load_scenario("Deadline")).step(Split([0.25] * 4))
+
+
+@pytest.mark.parametrize(
+    ("splits", "message"),
+    [([[1, 2]], "split 0 has 2 numbers, but there are 3"), ([[1, 1, 1], [0, 0, 0]], "split 1 gives nothing")],
+)
+def test_bad_listed_splits_are_named(splits, message):
+    with pytest.raises(ValueError, match=message):
+        load_scenario("Slicing", action="split", slicing={"splits": splits})
+
+
+def test_without_a_list_the_splits_are_all_those_in_equal_steps():
+    env = make("Slicing", action="split", cell={"subchannels": 5}, slicing={"splits": None})
+    wanted = {(a, b, 5 - a - b) for a in range(1, 4) for b in range(1, 5 - a)}
+    env.reset(seed=0)
+    given = set()
+    for choice in range(env.action_space.n):
+        env.step(choice)
+        given.add(tuple(np.rint(env.report.slices.share * 5).tolist()))
+    assert (given, env.action_space.n) == (wanted, 6)
+
+
+def test_the_reference_follows_a_change_to_or_from_slices():
+    assert load_scenario("Deadline", action="split").reference == "demand-split"
+    assert load_scenario("Deadline", action="split", reference="nvs").reference == "nvs"
+    assert load_scenario("Slicing", action="weights").reference == "gradient"
+    assert load_scenario("Slicing", action="split").reference == load_scenario("Slicing").reference
