@@ -11,6 +11,7 @@ from rrm_env import SCENARIOS, CellEnv, __version__, baselines
 from rrm_env.baselines import registry
 from rrm_env.cli import app
 from rrm_env.envs.features import FEATURES
+from rrm_env.envs.slice_features import SLICE_FEATURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,7 +85,10 @@ def test_the_citation_has_the_packages_version():
 
 
 def test_every_feature_and_baseline_is_described():
-    text = (ROOT / "docs/environment.md").read_text()
-    assert [name for name, one in FEATURES.items() if f"| `{name}` | {one.definition} |" not in text] == []
+    for page, features in (("environment", FEATURES), ("slicing", SLICE_FEATURES)):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [
+            name for name, one in features.items() if f"| `{name}` | {one.definition} |" not in text
+        ] == []
     text = (ROOT / "docs/baselines.md").read_text()
     assert [name for name in baselines.names() if f"`{name}`" not in text] == []

@@ -10,6 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PRINTS = {
     "dqn": "dqn",
+    "slicing": "demand-split",
     "training_loop": "ours",
     "imitation": "clone",
     "own_scheduler": "DelayAwarePF",

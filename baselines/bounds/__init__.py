@@ -65,6 +65,8 @@ def bound(env: Any, seeds: Iterable[int]) -> Floats | None:
 
 def is_costly(scenario: Scenario) -> bool:
     """Whether the scenario's bound is the one for queues, which takes seconds for each episode."""
+    if scenario.sliced:  # that bound ignores the borders between the slices, so it would say nothing
+        return False
     return not _plain(scenario) and scenario.penalty is None and queued.applies(scenario)
 
 

@@ -68,8 +68,12 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         assignment   MultiDiscrete (N,)  The user of each subchannel.
         user         Discrete (K)        The user to serve first. The rest of the frame goes by PF.
         allocation   Box (K N,)          Each user's part of each subchannel; (2 K N,) with power control.
+        slices       Box (S,)            Each slice's part of the band. The S groups are the slices.
+        split        Discrete            One of the scenario's listed ways to divide the band.
 
-        In every mode, `step` also takes an `Allocation` in physical units.
+        In every mode, `step` also takes an `Allocation` in physical units. In the last two, an action or a
+        `Split` lasts for `decision_frames` frames. The observation then has one row for each slice, and the
+        reward is the mean over those frames.
 
     Observations
         A flat float32 Box in [-1, 1], which reshapes to one row for each user. `feature_names` names the

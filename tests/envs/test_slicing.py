@@ -219,3 +219,20 @@ def test_the_reference_follows_a_change_to_or_from_slices():
     assert load_scenario("Deadline", action="split", reference="nvs").reference == "nvs"
     assert load_scenario("Slicing", action="weights").reference == "gradient"
     assert load_scenario("Slicing", action="split").reference == load_scenario("Slicing").reference
+
+
+def test_logged_channels_reach_the_slices(tmp_path):
+    """At 30 dB every user has the highest CQI, whose spectral efficiency is 5.5547."""
+    (tmp_path / "log.csv").write_text("time_s,snr_db\n0,30\n1,30\n2,30\n")
+    env = make("Slicing", trace=str(tmp_path / "log.csv"), stay={"away_s": 0.001, "stay_s": 10})
+    env.reset(seed=0)
+    env.step([0.0, 0.0, 0.0])
+    np.testing.assert_allclose(env.report.slices.efficiency, 5.5547, rtol=1e-4)
+
+
+def test_an_own_feature_has_a_value_for_each_slice():
+    def crowd(report):
+        return report.slices.users
+
+    env = started(two_slices(features=["share", crowd]))
+    np.testing.assert_allclose(env.step(Split([0.25, 0.64]))[0], [0.5, 1, 0.8, 2])

@@ -21,6 +21,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
     summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
+        rows = _without_advantage(rows)
         best = dict(zip(*reward_table(rows)[:2], strict=True))
         summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
@@ -37,6 +38,12 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
 def _rank(row: Result) -> tuple[float, bool]:
     """Means that differ only by rounding tie, and the reference heads a tie."""
     return -float(f"{row.mean:.8e}"), row.policy != row.reference
+
+
+def _without_advantage(rows: list[Result]) -> list[Result]:
+    """With slices, the policies that decide no more often than any other."""
+    frames = [row.metrics.get("decision_frames") or 1 for row in rows]
+    return [row for row, own in zip(rows, frames, strict=True) if own == max(frames)]
 
 
 def _table(table: Table, left: int = 1) -> str:
