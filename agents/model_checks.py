@@ -50,8 +50,8 @@ def check_meaning(trained: dict[str, Any], scenario: Scenario) -> None:
     for name, now in meaning_of_spaces(scenario).items():
         if (then := trained.get(name, now)) != now and not (name == "features" and tuple(then) == now):
             raise ValueError(
-                f"the model was trained with {name}={then!r}, but {scenario.name} has {name}={now!r}; "
-                "give the overrides that it was trained with"
+                f"the model was trained with {name}={then!r:.400}, but {scenario.name} has "
+                f"{name}={now!r:.400}; give the overrides that it was trained with"
             )
 
 

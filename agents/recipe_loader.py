@@ -91,7 +91,9 @@ def load_recipe(
     if path is None and not _can_admit(scenario, asked):
         data = merge(data, {"network": {"admission": False}})
     if asked.get("algo") == "sac":
-        data = merge(data, {"batch": 128, "steps": 100_000, **sac} if path is None else sac)
+        data = merge(
+            data, {"batch": 128, "steps": 100_000 * scenario.step_frames, **sac} if path is None else sac
+        )
     if asked.get("algo") == "dqn":
         data = merge(data, merge(_DQN, dqn) if path is None else dqn)
     try:

@@ -24,7 +24,9 @@ from rrm_env.envs.actions import action_mode
 from rrm_env.envs.priced_batch import memory_frames
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.seeds import for_training
 
+_SAMPLE_CELLS = 16
 _MOST_DEVIATIONS = 20.0  # of one frame's reward, so that a rare jump does not swamp the rest
 
 
@@ -75,8 +77,10 @@ class Shaped(VecEnvWrapper):
 
 def slicing_env(scenario: Scenario, cells: int, threads: int) -> Shaped:
     """The training environment of a scenario with slices: one environment a cell, with a scaled signal."""
-    shaped = Shaped(CellVecEnv(scenario, cells, threads=threads), Recipe(signal="lasting", gamma=0.8))
+    recipe = Recipe(signal="lasting", gamma=0.8)
+    shaped = Shaped(CellVecEnv(scenario, cells, threads=threads), recipe)
+    # The scale comes from cells of its own, so that it is the same for every seed and number of cells.
+    sample = Shaped(CellVecEnv(scenario, _SAMPLE_CELLS, seed=for_training(0)), recipe)
     rng, mode = np.random.default_rng(0), action_mode(scenario)
-    shaped.seed(0)  # which is a training seed here
-    shaped.calibrate(lambda _: np.array([mode.sample(rng) for _ in range(cells)]))
+    shaped.scale = sample.calibrate(lambda _: np.array([mode.sample(rng) for _ in range(_SAMPLE_CELLS)]))
     return shaped

@@ -34,8 +34,10 @@ def make_training_env(
     scaled, and credits a decision at once with its lasting effect on the users' averages.
     """
     if (loaded := load_scenario(scenario, **overrides)).sliced:
-        if levels is not None:
-            raise ValueError("levels is for users' priorities; for discrete splits, give action='split'")
+        if levels is not None or like is not None:
+            raise ValueError(
+                "levels and like are for per-user rewards; for discrete splits, give action='split'"
+            )
         return slicing_env(loaded, cells, threads)
     return _PerUserVecEnv(PerUserEnv(scenario, cells, levels=levels, like=like, threads=threads, **overrides))
 

@@ -35,7 +35,8 @@ class ActingPolicy(Policy):
         return np.clip(self.choose(report), -1, 1).astype(float) * self.scenario.weight_range
 
     def acts_exactly(self, scenario: Scenario) -> bool:
-        return scenario.action == self.scenario.action or super().acts_exactly(scenario)
+        finer = (self.scenario.action, scenario.action) == ("split", "slices")
+        return scenario.action == self.scenario.action or finer or super().acts_exactly(scenario)
 
     def action(self, scenario: Scenario, report: Report) -> Array:
         if (scenario.action, scenario.weight_range) == (self.scenario.action, self.scenario.weight_range):

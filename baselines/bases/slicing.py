@@ -11,6 +11,7 @@ from rrm_env.cell.report import Report
 from rrm_env.cell.slicing.split import Split
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 
@@ -39,13 +40,11 @@ class SlicePolicy(Policy):
 
     def by_slice(self, parameter: str) -> Floats:
         """(S,) a parameter that has a value for each slice by name. A slice that it does not name has 0."""
-        values, names = (
-            getattr(self.parameters, parameter, {}),
-            [group.name for group in self.scenario.groups],
-        )
-        # A built-in scenario's own parameters may outlive an override of its groups.
-        if values not in [entry.get(parameter) for entry in self.scenario.baselines.values()]:
-            for name in values.keys() - set(names):
+        values = getattr(self.parameters, parameter, {})
+        names = [group.name for group in self.scenario.groups]
+        for name in values.keys() - set(names):
+            # The tuned parameters of the built-in scenario may outlive an override of its groups.
+            if values not in [tuned.get(parameter) for tuned in load_scenario("Slicing").baselines.values()]:
                 raise ValueError(f"{parameter}: {unknown('slice', name, names)}")
         return np.array([values.get(name, 0.0) for name in names], np.float64)
 

@@ -60,7 +60,7 @@ def meaning_of_spaces(scenario: Scenario) -> dict[str, Any]:
     """The settings that change what observations and actions mean, but need not change their spaces."""
     meaning: dict[str, Any] = {"action": scenario.action, "features": feature_names(scenario)}
     if scenario.sliced:
-        meaning["decision_frames"] = scenario.decision_frames
+        meaning["slices"] = tuple(group.name for group in scenario.groups)
     if scenario.action == "split":
         meaning["splits"] = scenario.slicing.splits
     return meaning | ({"weight_range": scenario.weight_range} if scenario.action == "weights" else {})

@@ -29,26 +29,26 @@ class SliceFeature(NamedTuple):
 # Square roots spread out small values, so that a narrow slice is resolved as well as a wide one.
 SLICE_FEATURES = {
     "offered": SliceFeature(
-        "the square root of the arrival rate over the cell's peak rate",
+        "sqrt(arrival rate / peak rate), where the peak rate is the whole band's at the highest MCS",
         lambda slices, by: np.sqrt(slices.offered_bps / by.peak_bps),
     ),
     "throughput": SliceFeature(
-        "the square root of the delivered rate over the cell's peak rate",
+        "sqrt(delivered rate / peak rate)",
         lambda slices, by: np.sqrt(slices.throughput_bps / by.peak_bps),
     ),
     "share": SliceFeature(
-        "the square root of the fraction of the band that the slice was given",
+        "sqrt(the fraction of the band that the slice was given)",
         lambda slices, by: np.sqrt(slices.share),
     ),
     "use": SliceFeature(
-        "the square root of the fraction of the band that it used", lambda slices, by: np.sqrt(slices.use)
+        "sqrt(the fraction of the band that it used)", lambda slices, by: np.sqrt(slices.use)
     ),
     "demand": SliceFeature(
-        "the square root of half the fraction of the band that its arrivals would need",
+        "sqrt(d / 2), where d is the fraction of the band that its arrivals would need",
         lambda slices, by: np.sqrt(slices.demand / 2),
     ),
     "backlog": SliceFeature(
-        "the square root of half the fraction of the band that would send its backlog in one step",
+        "sqrt(b / 2), where b is the fraction of the band that would send its backlog in one step",
         lambda slices, by: np.sqrt(slices.backlog_demand / 2),
     ),
     "delay": SliceFeature(
@@ -56,7 +56,7 @@ SLICE_FEATURES = {
         lambda slices, by: slices.delay_s / by.budget_s,
     ),
     "loss": SliceFeature(
-        "the square root of the fraction of its bits that were dropped",
+        "sqrt(the fraction of its bits that were dropped)",
         lambda slices, by: np.sqrt(slices.loss),
     ),
     "efficiency": SliceFeature(

@@ -38,7 +38,8 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         self.render_mode, self.num_envs = checked_render_mode(render_mode), num_envs
         loaded = load_scenario(scenario, **overrides)
         if max_episode_steps not in (None, -1):  # Gymnasium's name for a limit on `frames`
-            limited = load_scenario(loaded, frames=max_episode_steps)
+            frames = load_scenario(loaded, frames=max_episode_steps).frames
+            limited = loaded.model_copy(update={"frames": frames * loaded.step_frames})
             loaded = limited if limited.frames < loaded.frames else loaded
         self._batch = batch = make_batch(loaded, num_envs, threads)
         self.single_action_space, self.single_observation_space = batch.action_space, batch.observation_space

@@ -70,6 +70,8 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         scenario = Scenario.model_validate({**data, "groups": groups})
         if "snr_db" in plain(overrides.get("channel", {})) and scenario.channel.path_loss != "none":
             raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
+        for key in () if scenario.sliced else overrides.keys() & {"decision_frames", "slicing"}:
+            raise ValueError(f"{key} counts only with slices; also give action='slices' or 'split'")
         return scenario
     except ValidationError as error:
         raise ValueError(f"{label}: {explain(error, {'groups': list(data['groups'])})}") from None

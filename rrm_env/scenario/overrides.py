@@ -40,13 +40,9 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
         groups[name] = merge(groups.get(name, {}), _spelt_out(change))
     if users is not None:
         groups = _scale(groups, users)
-    return {**merge(data, _with_reference(data, changes)), "groups": groups}
-
-
-def _with_reference(data: Data, changes: Data) -> Data:
-    """A change to or from slices brings a reference that decides as often as the agent, unless it has one."""
-    was, will_be = (one.get("action") in SLICE_MODES for one in (data, data | changes))
-    return changes if was == will_be else {"reference": "demand-split" if will_be else "gradient", **changes}
+    if (data.get("action") in SLICE_MODES) != ((data | changes).get("action") in SLICE_MODES):
+        data = {key: value for key, value in data.items() if key != "reference"}  # it was for another task
+    return {**merge(data, changes), "groups": groups}
 
 
 def merge(base: Data, changes: Mapping[str, Any]) -> Data:

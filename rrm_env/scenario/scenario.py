@@ -58,7 +58,9 @@ class Scenario(Section):
         "(cells, K). None takes the built-in ones that matter in this scenario.",
         None,
     )
-    reference: str = key("The baseline whose score is 1.", "gradient")
+    reference: str = key(
+        "The baseline whose score is 1. With slices, the default is 'equal-split'.", "gradient"
+    )
     baselines: dict[str, dict[str, Any]] = key(
         "Each baseline's parameters in this scenario, by its name.", factory=dict
     )
@@ -87,9 +89,14 @@ class Scenario(Section):
         return self.action in SLICE_MODES
 
     @property
+    def step_frames(self) -> int:
+        """The frames for which one action lasts."""
+        return self.decision_frames if self.sliced else 1
+
+    @property
     def steps(self) -> int:
         """The actions in an episode. The last decision about slices may last for fewer frames."""
-        return -(-self.frames // self.decision_frames) if self.sliced else self.frames
+        return -(-self.frames // self.step_frames)
 
     @property
     def members(self) -> tuple[Group, ...]:
@@ -131,6 +138,12 @@ class Scenario(Section):
             raise ValueError(f"this rrm-env reads format {FORMAT}, not {version}; upgrade rrm-env")
         return version
 
+    @model_validator(mode="before")
+    @classmethod
+    def _reference_for_slices(cls, data: Any) -> Any:
+        sliced = isinstance(data, dict) and data.get("action") in SLICE_MODES
+        return {"reference": "equal-split", **data} if sliced else data
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not 1 <= self.users <= MAX_USERS:
@@ -153,7 +166,7 @@ class Scenario(Section):
             if len(split) != len(self.groups):
                 raise ValueError(
                     f"slicing.splits: split {index} has {len(split)} numbers, but there are "
-                    f"{len(self.groups)} slices; list other splits, or unset them"
+                    f"{len(self.groups)} slices; list other splits, or set slicing.splits=null"
                 )
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self

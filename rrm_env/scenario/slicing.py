@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import field_validator
@@ -39,13 +40,14 @@ class Slicing(Section):
                 raise ValueError(f"split {index} gives nothing to any slice")
         return splits
 
-    def splits_of(self, slices: int, units: int) -> list[tuple[float, ...]]:
-        """The listed splits, or else all that give each slice at least one of some equal steps.
+    def splits_of(self, users: Sequence[int], units: int) -> list[tuple[float, ...]]:
+        """The listed splits, or else all that give each slice with `users` at least one of some equal steps.
 
         The steps are as fine as 64 splits allow, and no finer than the band's `units`, if it has any.
         """
         if self.splits is not None:
             return list(self.splits)
+        slices = sum(map(bool, users))
         finest = max(units or _MOST_SPLITS, slices)
         steps = max(
             n
@@ -53,4 +55,5 @@ class Slicing(Section):
             if math.comb(n - 1, slices - 1) <= _MOST_SPLITS
         )
         cuts = itertools.combinations(range(1, steps), slices - 1)
-        return [tuple(high - low for low, high in itertools.pairwise((0, *cut, steps))) for cut in cuts]
+        sizes = [(high - low for low, high in itertools.pairwise((0, *cut, steps))) for cut in cuts]
+        return [tuple(next(size) if count else 0 for count in users) for size in sizes]

@@ -133,5 +133,7 @@ def join(parts: Sequence[Episodes]) -> Episodes:
 def as_allocation(decision: object) -> Allocation | Split:
     """Refuse what a policy returned unless it is an `Allocation` or a `Split`."""
     if not isinstance(decision, Allocation | Split):
-        raise ValueError(f"a policy must return an rrm_env.Allocation, not {type(decision).__name__}")
+        raise ValueError(
+            f"a policy must return an rrm_env.Allocation or Split, not {type(decision).__name__}"
+        )
     return decision

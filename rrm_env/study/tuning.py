@@ -83,9 +83,7 @@ def tune(
 
 def _too_often(scenario: Scenario, name: str) -> bool:
     """Whether a baseline decides in every frame where an agent may not. It is then never the reference."""
-    return (
-        scenario.sliced and scenario.decision_frames > 1 and getattr(policy_class(name), "every_frame", True)
-    )
+    return scenario.step_frames > 1 and getattr(policy_class(name), "every_frame", True)
 
 
 def as_toml(results: Sequence[Tuned], command: str) -> str:
@@ -96,7 +94,8 @@ def as_toml(results: Sequence[Tuned], command: str) -> str:
         for one in results
     ]
     header = [f"# Written by: {command}", "# Mean reward a frame on validation seeds, tuned and by default:"]
-    data = {"reference": results[0].name, "baselines": {one.name: one.parameters for one in results}}
+    data: dict[str, Any] = {} if results[0].every_frame else {"reference": results[0].name}
+    data["baselines"] = {one.name: one.parameters for one in results}
     return "\n".join([*header, *rewards, "", tomli_w.dumps(data)])
 
 

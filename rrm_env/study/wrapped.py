@@ -38,7 +38,7 @@ class _ScoredEnv(CellEnv):
         if self.score is not None and self.finished is None:
             self.score.add_step()
             if not self._batch.frames_left:
-                self.finished = self.score.episodes()
+                self.finished, self._batch.watch = self.score.episodes(), None
         return result
 
 

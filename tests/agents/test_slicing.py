@@ -23,11 +23,9 @@ SMALL = {"cells": 2, "rollout": 4, "batch": 8, "validation_episodes": 1, "valida
 )
 def test_a_run_earns_in_a_benchmark_what_its_curve_says(tmp_path, algo, mode, imitate):
     settings = SMALL | {"imitation": {"frames": 400, "updates": 4, "rounds": 2}}
-    train(
-        "Slicing", tmp_path, algo=algo, imitate=imitate, steps=640, settings=settings, frames=110, action=mode
-    )
+    scenario = load_scenario("Slicing", frames=110, stay={"away_s": 0.05, "stay_s": 0.1})
+    train(scenario, tmp_path, algo=algo, imitate=imitate, steps=640, settings=settings, action=mode)
     best = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)["reward"].max()
-    scenario = load_scenario("Slicing", frames=110)  # in its default mode, whatever the agent's
     earned = run_episodes(scenario, load_agent(tmp_path).policy(scenario), seeds.for_validation(1))
     assert earned.reward[0] == pytest.approx(best)
     assert best < 0
@@ -90,3 +88,14 @@ def test_recorded_actions_replay_exactly(tmp_path, mode):
     np.testing.assert_array_equal([first, *(step[0] for step in steps)], data["observations"][1])
     np.testing.assert_array_equal([step[1] for step in steps], data["rewards"][1])
     assert [step[3] for step in steps] == [False] * 5 + [True]
+
+
+def test_unseeded_training_environments_play_other_episodes():
+    first, second = (make_training_env("Slicing", cells=2, frames=200).reset() for _ in range(2))
+    assert not np.array_equal(first, second)
+
+
+def test_a_stock_model_is_refused_for_other_slices():
+    model = PPO("MlpPolicy", make_training_env("Slicing", cells=2, frames=200))
+    with pytest.raises(ValueError, match=r"trained with slices=\('embb', 'urllc', 'mmtc'\)"):
+        study.rollout("StaleCSI", model, action="slices")

@@ -215,7 +215,7 @@ def test_without_a_list_the_splits_are_all_those_in_equal_steps():
 
 
 def test_the_reference_follows_a_change_to_or_from_slices():
-    assert load_scenario("Deadline", action="split").reference == "demand-split"
+    assert load_scenario("Deadline", action="split").reference == "equal-split"
     assert load_scenario("Deadline", action="split", reference="nvs").reference == "nvs"
     assert load_scenario("Slicing", action="weights").reference == "gradient"
     assert load_scenario("Slicing", action="split").reference == load_scenario("Slicing").reference
@@ -236,3 +236,23 @@ def test_an_own_feature_has_a_value_for_each_slice():
 
     env = started(two_slices(features=["share", crowd]))
     np.testing.assert_allclose(env.step(Split([0.25, 0.64]))[0], [0.5, 1, 0.8, 2])
+
+
+def test_a_slice_with_no_users_gets_nothing_of_an_unlisted_split():
+    env = make("Deadline", action="split", groups={"video": {"users": 0}}, decision_frames=1)
+    env.reset(seed=0)
+    for choice in range(env.action_space.n):
+        env.step(choice)
+        assert (env.report.slices.share > 0).tolist() == [True, False, True, True]
+
+
+@pytest.mark.parametrize("setting", [{"decision_frames": 10}, {"slicing": {"lend": True}}])
+def test_a_setting_of_slices_is_refused_without_them(setting):
+    with pytest.raises(ValueError, match="also give action='slices'"):
+        load_scenario("Deadline", **setting)
+
+
+def test_max_episode_steps_counts_decisions_in_a_batch():
+    cells = gym.make_vec("rrm_env/Slicing-v0", 2, max_episode_steps=3)
+    cells.reset(seed=0)
+    assert [cells.step(np.zeros((2, 3)))[3].all() for _ in range(3)] == [False, False, True]

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from gymnasium import wrappers
+from gymnasium import Wrapper, wrappers
 from matplotlib.colors import to_rgba
 from own import EVERYTHING
+from stable_baselines3.common.vec_env import DummyVecEnv
 from toys import assert_same, expert, make, play
 
 from rrm_env import Allocation
@@ -60,3 +61,13 @@ def test_the_figure_shows_each_groups_throughput_and_who_held_the_grid(tmp_path)
 @pytest.mark.parametrize("overrides", [{"frames": 1}, {"users": 1}, {"users": 3, "frames": 1100}, {}])
 def test_full_buffers_have_no_panels_for_delay_and_drops(overrides, tmp_path):
     assert len(rollout("TimeSharing", "pf", **overrides).plot(tmp_path / "episode.png").axes) == 3
+
+
+def test_a_rollout_ends_with_its_episode_although_a_wrapper_steps_in_the_next_reset():
+    class WarmUp(Wrapper):
+        def reset(self, **keywords):
+            self.env.reset(**keywords)
+            return self.env.step(np.zeros(16))[0], {}
+
+    agent = Agent(lambda _: np.zeros(16), wrap=lambda env: DummyVecEnv([lambda: WarmUp(env)]))
+    assert rollout("Deadline", agent, frames=20).reward.shape == (20,)

@@ -53,7 +53,9 @@ class SplitMode(SlicesMode):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         units = scenario.cell.units * scenario.cell.subchannels
-        listed = np.array(scenario.slicing.splits_of(len(scenario.groups), units), np.float64)
+        listed = np.array(
+            scenario.slicing.splits_of([one.users for one in scenario.groups], units), np.float64
+        )
         self.splits = listed / listed.sum(axis=1, keepdims=True)
         self.choices = len(listed)
 

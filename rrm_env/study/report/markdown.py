@@ -1,7 +1,9 @@
 """The leaderboard: one Markdown page of results, each table with its command."""
 
+import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
@@ -21,7 +23,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
     summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
-        rows = _without_advantage(rows)
+        rows = _without_advantage(rows, settings.scenarios[title])
         best = dict(zip(*reward_table(rows)[:2], strict=True))
         summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
@@ -40,10 +42,10 @@ def _rank(row: Result) -> tuple[float, bool]:
     return -float(f"{row.mean:.8e}"), row.policy != row.reference
 
 
-def _without_advantage(rows: list[Result]) -> list[Result]:
-    """With slices, the policies that decide no more often than any other."""
-    frames = [row.metrics.get("decision_frames") or 1 for row in rows]
-    return [row for row, own in zip(rows, frames, strict=True) if own == max(frames)]
+def _without_advantage(rows: list[Result], scenario: Mapping[str, Any]) -> list[Result]:
+    """With slices, the policies that decide no more often than an agent may, if there are any."""
+    allowed = scenario["frames"] / math.ceil(scenario["frames"] / scenario.get("decision_frames", 1))
+    return [row for row in rows if (row.metrics.get("decision_frames") or allowed) >= allowed] or rows
 
 
 def _table(table: Table, left: int = 1) -> str:

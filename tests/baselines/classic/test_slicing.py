@@ -5,7 +5,7 @@ import pytest
 from toys import started, steady
 
 from rrm_env import baselines, load_scenario, study
-from rrm_env.study.tuning import tune
+from rrm_env.study.tuning import as_toml, tune
 
 
 def cell(*bits_a_frame, **overrides):
@@ -86,6 +86,10 @@ def test_nvs_gives_no_frame_to_a_slice_without_data():
 def test_an_unknown_slice_is_named():
     with pytest.raises(ValueError, match=r"bias: .*urlc.*urllc"):
         baselines.make("static-split", "Slicing", bias={"urlc": 1})
+    with pytest.raises(ValueError, match=r"reserve: .*emb.*embb"):
+        baselines.make(
+            "demand-split", load_scenario("Slicing", baselines={"demand-split": {"reserve": {"emb": 1}}})
+        )
 
 
 def test_a_benchmark_marks_what_decides_more_often_than_an_agent():
@@ -104,3 +108,4 @@ def test_tuning_never_makes_a_reference_of_what_decides_in_every_frame():
     slow, fast = tune(scenario, ["mlwdf", "static-split"], episodes=1, trials=1)
     assert (slow.name, fast.name) == ("static-split", "mlwdf")
     assert fast.reward > slow.reward
+    assert "reference" not in as_toml([fast], "a command")
