@@ -42,14 +42,16 @@ _PRICED = {
 _SLICES = {
     "signal": "lasting",
     "steps": 8_000_000,
-    "cells": 32,
+    "cells": 64,
     "network": {"kind": "mlp"},
     "gamma": 0.8,
-    "learning_rate": 3e-3,
+    "learning_rate": 2e-3,
     "batch": 256,
-    "log_std": -1.5,
+    "epochs": 10,
+    "log_std": -1.7,
     "final_log_std": -3.0,
-    "validations": 8,
+    "validations": 5,
+    "validation_episodes": 64,
     "imitation": {"frames": 1_000_000},
 }
 _DQN = {"network": {"kind": "mlp"}, "cells": 32, "batch": 256, "learning_rate": 1e-3}

@@ -122,7 +122,7 @@ def assert_sound(env, record):
     assert record["metrics"]["resource_use"] <= 1 + 1e-9
     spent_w = record["power_w"]
     if cell.power.startswith("average"):
-        spent_w = spent_w.cumsum() / np.arange(1, len(spent_w) + 1)
+        spent_w = (spent_w * record["frames"]).cumsum() / record["frames"].cumsum()
     assert 0 <= spent_w.min() <= spent_w.max() <= cell.power_w * (1 + 1e-9)
     finite = [group.traffic.kind != "full" for group in env.scenario.members]
     arrived, served, dropped = (
@@ -144,6 +144,19 @@ def valid(load, *source, **overrides):
 @given(MIXES, st.integers(0, 2**32))
 def test_any_mix_of_options(mix, seed):
     check(valid(blank, **{**mix, "cell": {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}}), seed)
+
+
+@settings(SEEDED, max_examples=40)
+@given(
+    MIXES,
+    st.sampled_from(["slices", "split"]),
+    table(scheduler=["round-robin", "max-rate", "mlwdf"], lend=[True]),
+    st.sampled_from([1, 3, 50]),
+)
+def test_any_mix_of_options_with_slices(mix, mode, slicing, decision_frames):
+    cell = {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}
+    mix |= {"cell": cell, "action": mode, "observation": "features"}
+    check(valid(blank, **mix, slicing=slicing, decision_frames=decision_frames))
 
 
 @settings(SEEDED, max_examples=40)

@@ -18,10 +18,6 @@ EMBB, URLLC, MMTC = (users for _, users in load_scenario("Slicing").spans)
 BUSY = {"stay": {"away_s": 0.05, "stay_s": 0.1}}
 
 
-def steps(env, policy, seed=0):
-    return play(env, policy, seed, frames=env.scenario.steps)
-
-
 def two_slices(**overrides):
     """The band carries 100 bits a frame. Slice a is offered 10 bits a frame, and b has a full buffer."""
     groups = [
@@ -53,7 +49,7 @@ def test_overloading_one_slice_changes_the_others_only_under_lending(lend):
     def others(rate_bps):
         groups = {"urllc": {"traffic": {"rate_bps": rate_bps}}}
         env = make("Slicing", frames=600, slicing={"lend": lend}, groups=groups, **BUSY)
-        record = steps(env, lambda env: Split([0.4, 0.4, 0.2]))
+        record = play(env, lambda env: Split([0.4, 0.4, 0.2]))
         rows = record["observation"].reshape(30, 3, -1)[:, [0, 2]]
         return np.concatenate([rows, *(np.delete(record[key], URLLC, 1) for key in LEDGER[:5])], axis=None)
 
@@ -73,7 +69,7 @@ def test_one_slice_with_the_whole_band_is_the_unsliced_cell(scheduler, radio):
     )
     plain = started(scenario)
     by_frame = play(plain, expert(scheduler, plain))
-    sliced = steps(
+    sliced = play(
         started(load_scenario(scenario, action="slices", slicing={"scheduler": scheduler})), lambda env: [1.0]
     )
     assert by_frame["dropped_bits"].any()
@@ -88,7 +84,7 @@ def test_one_slice_with_the_whole_band_is_the_unsliced_cell(scheduler, radio):
 @pytest.mark.parametrize("lend", [False, True])
 def test_bits_are_conserved(mode, lend):
     env = make("Slicing", action=mode, frames=610, slicing={"lend": lend}, link={"errors": True}, **BUSY)
-    record = steps(env, sampler(env))
+    record = play(env, sampler(env))
     arrived, served, dropped = (
         record[f"{key}_bits"].cumsum(axis=0) for key in ("arrived", "served", "dropped")
     )
@@ -131,14 +127,14 @@ def test_the_last_decision_ends_with_the_episode():
 def test_a_long_decision_equals_its_frames_one_by_one():
     """300 frames cross the blocks in which channels and arrivals are drawn."""
     long, short = (make("Slicing", frames=600, decision_frames=frames, **BUSY) for frames in (300, 1))
-    whole, parts = (steps(env, lambda env: [0.3, 0.0, -0.6]) for env in (long, short))
+    whole, parts = (play(env, lambda env: [0.3, 0.0, -0.6]) for env in (long, short))
     np.testing.assert_allclose(whole["served_bits"], parts["served_bits"].reshape(2, 300, -1).sum(axis=1))
     np.testing.assert_allclose(whole["reward"], parts["reward"].reshape(2, 300).mean(axis=1))
 
 
 def test_a_penalty_sees_every_frame_and_leaves_the_cell_as_it_is():
     plain, fined = (
-        steps(make("Slicing", frames=60, **BUSY, **more), lambda env: [0.3, 0.0, -0.6])
+        play(make("Slicing", frames=60, **BUSY, **more), lambda env: [0.3, 0.0, -0.6])
         for more in ({}, {"penalty": lambda info, report: info["served_bits"].sum(axis=-1)})
     )
     assert_same(plain["observation"], fined["observation"])
@@ -151,8 +147,8 @@ def test_a_cell_of_a_batch_equals_a_single_cell(mode, threads):
     cells = gym.make_vec("rrm_env/Slicing-v0", 3, action=mode, frames=100, threads=threads, **BUSY)
     cells.action_space.seed(0)
     action = cells.action_space.sample()
-    together = steps(cells, lambda env: action, seed=5)
-    alone = steps(make("Slicing", action=mode, frames=100, **BUSY), lambda env: action[2], seed=7)
+    together = play(cells, lambda env: action, seed=5)
+    alone = play(make("Slicing", action=mode, frames=100, **BUSY), lambda env: action[2], seed=7)
     for key in ("observation", "reward", *LEDGER):
         assert_same(together[key][:, 2], alone[key])
 

@@ -97,8 +97,11 @@ def play(env, policy, seed=0, frames=None, watch=()):
     for _ in range(frames or env.scenario.frames):
         report = env.report if watch else None
         seen = {name: getattr(report, name) for name in watch}
-        observation, reward, _, _, info = env.step(policy(env))
+        observation, reward, _, truncated, info = env.step(policy(env))
+        seen["frames"] = info.get("frames", 1)
         rows.append({"observation": observation, "reward": reward, **seen, **{k: info[k] for k in LEDGER}})
+        if frames is None and np.all(truncated):  # with slices, an episode has fewer steps than frames
+            break
     record = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     return record | ({"metrics": info["metrics"]} if "metrics" in info else {})
 
