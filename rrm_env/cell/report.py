@@ -146,7 +146,7 @@ class Report:
     def slices(self) -> SliceReport:
         """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
         if self._slices is None:
-            raise ValueError("only an environment with action='slices' or 'split' reports on slices")
+            raise AttributeError("only an environment with action='slices' or 'split' reports on slices")
         return slice_report(self._slices if self._batched else self._slices[0], self._config.setup[0])
 
     def with_cell_axis(self) -> "Report":

@@ -49,7 +49,7 @@ def test_a_seed_gives_the_same_episode_under_any_policy(name):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_reset_leaves_nothing_of_the_last_episode(name):
     used, fresh = make(name, frames=40), make(name, frames=40)
-    play(used, sampler(used), seed=1, frames=25)
+    play(used, sampler(used), seed=1, frames=25 // used.scenario.step_frames)
     assert_same(play(used, sampler(used), seed=2), play(fresh, sampler(fresh), seed=2))
 
 

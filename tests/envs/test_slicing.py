@@ -185,7 +185,9 @@ def test_a_bad_split_is_refused_and_changes_nothing(mode, bad, message):
     assert_same(env.step(good), twin.step(good))
 
 
-def test_a_split_needs_a_mode_with_slices():
+def test_a_split_and_a_report_on_slices_need_a_mode_with_slices():
+    with pytest.raises(AttributeError, match="only an environment with action='slices'"):
+        _ = started(load_scenario("Deadline")).report.slices
     with pytest.raises(ValueError, match="a Split needs action='slices' or 'split'"):
         started(load_scenario("Deadline")).step(Split([0.25] * 4))
 

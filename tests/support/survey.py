@@ -23,8 +23,10 @@ SMALL = {
     "Deadline": {"users": 8, "cell": {"subchannels": 2}},
     "StaleCSI": {"users": 6, "cell": {"subchannels": 3}},
     "Churn": {"users": 6, "cell": {"subchannels": 3}, "stay": {"away_s": 0.005, "stay_s": 0.02}},
+    "Slicing": {"users": 8, "cell": {"subchannels": 5}, "stay": {"away_s": 0.005, "stay_s": 0.02}},
 }
-LONGER = {"Deadline": 40, "StaleCSI": 40, "Churn": 40}  # to reach deadlines, retransmissions and departures
+# long enough to reach deadlines, retransmissions and departures
+LONGER = dict.fromkeys(("Deadline", "StaleCSI", "Churn", "Slicing"), 40)
 
 
 @mock.patch("rrm_env.baselines.papers.calibration._MOST_EPISODES", 2)  # for `jtpc` and `tumm` to fit to
@@ -40,6 +42,8 @@ def survey():
         for mode in MODES:
             env = make(name, frames=3, action=mode, features=list(FEATURES), observation="full", **overrides)
             results[f"{name} action={mode}"] = play(env, sampler(env))
+    env = make("Slicing", frames=40, action="split", slicing={"lend": True}, **SMALL["Slicing"])
+    results["Slicing with lending"] = play(env, sampler(env))
     assert seen == set(baselines.names())
     return {
         f"{case}: {key}": values

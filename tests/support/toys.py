@@ -12,7 +12,9 @@ MODES = ("allocation", "assignment", "shares", "user", "weights")
 LEDGER = ("utility", "served_bits", "arrived_bits", "dropped_bits", "backlog_bits", "power_w")
 LINEAR = {"kind": "alpha", "alpha": 0}
 REPORT_FIELDS = tuple(
-    name for name, member in vars(Report).items() if name[0] != "_" and not callable(member)
+    name
+    for name, member in vars(Report).items()
+    if name[0] != "_" and not callable(member) and name != "slices"
 )
 
 
@@ -98,7 +100,7 @@ def play(env, policy, seed=0, frames=None, watch=()):
         report = env.report if watch else None
         seen = {name: getattr(report, name) for name in watch}
         observation, reward, _, truncated, info = env.step(policy(env))
-        seen["frames"] = info.get("frames", 1)
+        seen["frames"] = info.get("frames", np.ones_like(reward, int))
         rows.append({"observation": observation, "reward": reward, **seen, **{k: info[k] for k in LEDGER}})
         if frames is None and np.all(truncated):  # with slices, an episode has fewer steps than frames
             break
