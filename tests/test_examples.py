@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PRINTS = {
     "dqn": "dqn",
-    "slicing": "demand-split",
+    "slicing": "backlog-split",
     "training_loop": "ours",
     "imitation": "clone",
     "own_scheduler": "DelayAwarePF",

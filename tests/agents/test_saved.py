@@ -95,4 +95,6 @@ def test_each_shipped_agent_earns_its_published_score(name):
     )
     earned = run_episodes(scenario, baselines.make("learned", scenario), range(10_000, 10_050)).reward.mean()
     assert abs(earned - published) / (reference - chance) < (0.03 if scenario.link.errors else 0.01)
-    assert (earned - chance) / (reference - chance) > (1 if scenario.reference == "slack" else 0.98)
+    assert (earned - chance) / (reference - chance) > (
+        1 if scenario.reference in ("slack", "backlog-split") else 0.98
+    )

@@ -64,3 +64,28 @@ def test_a_run_on_a_built_in_scenario_resumes_with_the_reference_that_it_had(tmp
 def test_the_baselines_keep_their_parameters(name):
     released = tomllib.loads((STORED.with_name("tuned") / f"{name}.toml").read_text())["baselines"]
     assert {key: load_scenario(name).baselines[key] for key in released} == released
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_an_agent_for_slices_earns_what_its_run_recorded_and_resumes(tmp_path, algo):
+    run = shutil.copytree(STORED / f"slicing-{algo}", tmp_path / "run")
+    scenario, before = load_scenario(run / "scenario.toml"), (run / "curve.csv").read_text()
+    best = max(float(row["reward"]) for row in csv.DictReader(before.splitlines()))
+    earned = run_episodes(scenario, load_agent(run).policy(scenario), seeds.for_validation(2)).reward.mean()
+    assert earned == pytest.approx(best, rel=1e-3)
+    train(run / "scenario.toml", run, resume=True, steps=1280)
+    assert (run / "curve.csv").read_text().removeprefix(before).splitlines()[-1].startswith(f"{algo},1280,")
+
+
+def test_demonstrations_of_slices_replay():
+    data = load_demonstrations(STORED / "slicing-demonstrations.npz")
+    env = gym.make("rrm_env/Slicing-v0", frames=data["scenario"]["frames"], action="split")
+    env.reset(seed=int(data["seeds"][0]))
+    steps = [env.step(action) for action in data["actions"][0]]
+    np.testing.assert_allclose([step[0] for step in steps], data["observations"][0, 1:], atol=1e-4)
+    np.testing.assert_allclose([step[1] for step in steps], data["rewards"][0], atol=1e-4)
+
+
+def test_the_rules_for_slices_keep_their_parameters():
+    released = tomllib.loads((STORED.with_name("tuned") / "Slicing.toml").read_text())["baselines"]
+    assert {key: load_scenario("Slicing").baselines[key] for key in released} == released

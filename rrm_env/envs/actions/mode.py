@@ -83,7 +83,7 @@ class ActionMode:
 
 
 class DiscreteMode(ActionMode):
-    """An action whose every value is a user's index."""
+    """An action whose every value is an index, by default that of a user."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -98,6 +98,22 @@ class DiscreteMode(ActionMode):
     def masks(self, backlogged: Bools) -> Bools:
         """(cells, size x K): for each value, the users with data, or all users if none has any."""
         return np.tile(backlogged | ~backlogged.any(axis=1, keepdims=True), self.size)
+
+
+class OneChoiceMode(DiscreteMode):
+    """An action that is a single index."""
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return ()
+
+    @cached_property
+    def space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(self.choices)
 
 
 def run_decoder(decoder: Decoder, scenario: Scenario, report: Report, action: Array) -> Allocation:

@@ -1,14 +1,10 @@
 """`action="slices"` and `action="split"`: how the band is divided between the slices."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
-from gymnasium import spaces
 
 from rrm_env.cell.report import Report
 from rrm_env.cell.slicing.split import Split
-from rrm_env.envs.actions.mode import ActionMode, Scheduler, from_fractions
+from rrm_env.envs.actions.mode import ActionMode, OneChoiceMode, Scheduler, from_fractions
 from rrm_env.numerics.arrays import Array, Bools, Floats
 from rrm_env.scenario.scenario import Scenario
 
@@ -45,7 +41,7 @@ class SlicesMode(ActionMode):
         return parts
 
 
-class SplitMode(SlicesMode):
+class SplitMode(OneChoiceMode, SlicesMode):
     """Discrete. The action is the index of one of the scenario's `slicing.splits`."""
 
     choice_name = "a split"
@@ -59,18 +55,6 @@ class SplitMode(SlicesMode):
         self.splits = listed / listed.sum(axis=1, keepdims=True)
         self.choices = len(listed)
 
-    @property
-    def size(self) -> int:
-        return 1
-
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        return ()
-
-    @cached_property
-    def space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(self.choices)
-
     def parts(self, action: Array) -> Floats:
         parts: Floats = self.splits[np.ravel(action).astype(np.int64)]
         return parts
@@ -78,12 +62,6 @@ class SplitMode(SlicesMode):
     def encode(self, scheduler: Scheduler, report: Report) -> Array:
         distances = np.square(self._wanted(scheduler, report)[:, None] - self.splits).sum(axis=2)
         return np.asarray(distances.argmin(axis=1))
-
-    def sample(self, rng: np.random.Generator) -> Array:
-        return rng.integers(self.choices, size=())
-
-    def from_network(self, output: Array) -> Array:
-        return np.asarray(output.argmax(axis=-1))
 
     def masks(self, backlogged: Bools) -> Bools:
         """Every split is always allowed."""

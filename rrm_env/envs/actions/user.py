@@ -1,41 +1,26 @@
 """`action="user"`: the one user to serve first, as DQN and other discrete algorithms need."""
 
 import math
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from rrm_env.cell.mac.grants import grant_by_weight, relative_weights
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.report import Report
 from rrm_env.cell.state import Config, Grants, SchedulerState
-from rrm_env.envs.actions.mode import Decoder, DiscreteMode, Scheduler
+from rrm_env.envs.actions.mode import Decoder, OneChoiceMode, Scheduler
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.numerics.jit import kernel
 
 _FIRST = 200.0  # a log weight that no proportional fair metric comes near
 
 
-class UserMode(DiscreteMode):
+class UserMode(OneChoiceMode):
     """Discrete (K). The chosen user takes its best subchannels until its queue is empty or the frame is full.
 
     The rest of the frame goes to the other users by proportional fairness. So does all of it, if the chosen
     user has no data. Power is equal.
     """
-
-    @property
-    def size(self) -> int:
-        return 1
-
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        return ()
-
-    @cached_property
-    def space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(self.choices)
 
     @property
     def decoder(self) -> Decoder:

@@ -46,13 +46,13 @@ def frame_costs(repeats: int) -> Iterator[Figure]:
 def slicing_cost(repeats: int) -> Iterator[Figure]:
     """A frame of Slicing, with its three schedulers, against one of Deadline with `pf` at the same size."""
     sliced: Any = gym.make_vec("rrm_env/Slicing-v0", 64)
-    scenario, policy = sliced.scenario, baselines.make("demand-split", sliced)
+    scenario, policy = sliced.scenario, baselines.make("backlog-split", sliced)
     decisions = stepping(sliced, lambda: policy.allocate(sliced.report), scenario.steps)
     unsliced = gym.make_vec("rrm_env/Deadline-v0", 64, users=scenario.users, baselines=_PLAIN_PF)
     ours, theirs = costs_us(
         lambda: decisions() * scenario.decision_frames, _run_by(unsliced, "pf"), repeats=min(repeats, 3)
     )
-    case, detail = "64 cells of Slicing, 32 x 25, demand-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
+    case, detail = "64 cells of Slicing, 32 x 25, backlog-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
     yield Figure(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
 
 
