@@ -8,7 +8,7 @@ from own import EVERYTHING
 from stable_baselines3.common.vec_env import DummyVecEnv
 from toys import assert_same, expert, make, play
 
-from rrm_env import Allocation
+from rrm_env import Allocation, Split
 from rrm_env.study import Agent, bench, rollout
 
 
@@ -71,3 +71,10 @@ def test_a_rollout_ends_with_its_episode_although_a_wrapper_steps_in_the_next_re
 
     agent = Agent(lambda _: np.zeros(16), wrap=lambda env: DummyVecEnv([lambda: WarmUp(env)]))
     assert rollout("Deadline", agent, frames=20).reward.shape == (20,)
+
+
+def test_the_borders_between_slices_are_drawn_where_the_split_puts_them():
+    episode = rollout("Slicing", lambda report: Split([0.2, 0.48, 0.32]), frames=30)
+    np.testing.assert_allclose(episode.split, [[0.2, 0.48, 0.32]] * 30)
+    borders = [patch.get_data().values for patch in episode.plot().axes[0].patches]
+    np.testing.assert_allclose(borders, [[4.5] * 30, [16.5] * 30])
