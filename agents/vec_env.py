@@ -11,12 +11,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from rrm_env.envs.batch import Batch, info_of, seeds_of
+from rrm_env.envs.batch import info_of, seeds_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
 from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
-from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training
 
 _MOST_REWARD = 1e30  # Stable-Baselines3 keeps rewards in float32
@@ -34,7 +33,7 @@ class CellVecEnv(BatchShell, VecEnv):
 
     render_mode: str | None = None
     trains_on_training_seeds = True  # which tells `bench` that a model's seed has not leaked
-    _make_batch: ClassVar[Callable[[Scenario, int, int], Batch]] = make_batch
+    _make_batch: ClassVar[Any] = staticmethod(make_batch)  # or a subclass of Batch
 
     def __init__(
         self,
@@ -47,7 +46,7 @@ class CellVecEnv(BatchShell, VecEnv):
         **overrides: Any,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = batch = type(self)._make_batch(load_scenario(scenario, **overrides), num_envs, threads)
+        self._batch = batch = self._make_batch(load_scenario(scenario, **overrides), num_envs, threads)
         self.num_envs = num_envs
         super().__init__(num_envs, batch.observation_space, batch.action_space)
         self.metadata = {**CellEnv.metadata, **self.metadata}

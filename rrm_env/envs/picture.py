@@ -162,5 +162,6 @@ def draw_slice_borders(axes: Axes, scenario: Scenario, split: Floats, edges: Arr
     In a fluid cell each slice has a part of every subchannel, so there are no borders.
     """
     tops = split.cumsum(axis=1)[:, :-1] * scenario.cell.subchannels - 0.5
-    shown = tops.T if scenario.cell.units and split.any() else []
-    return [axes.stairs(top, edges, baseline=None, color="black", linewidth=0.7) for top in shown]
+    if not (scenario.cell.units and split.any()):
+        return []
+    return [axes.stairs(top, edges, baseline=None, color="black", linewidth=0.7) for top in tops.T]

@@ -13,7 +13,8 @@ _INTRODUCTION = """\
 Every policy of a table meets the same test episodes, and the best mean comes first. The score is 0 for
 `random` and 1 for the scenario's reference. "Minus reference" is paired episode by episode, so a policy
 differs from the reference where that interval excludes 0. No policy can pass the bound, but a bound
-can be loose, most of all with block errors, sessions or averages that freeze."""
+can be loose, most of all with block errors, sessions or averages that freeze. With slices, the summary
+leaves out the policies that decide more often than an agent may."""
 
 
 def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
