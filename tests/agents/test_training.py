@@ -98,7 +98,8 @@ def test_a_run_is_never_overwritten(run, tiny):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"algo": "dqn"}, "algo"),
+        ({"algo": "a2c"}, "algo"),
+        ({"algo": "dqn"}, "DQN needs one discrete choice"),
         ({"algo": "sac", "action": "assignment"}, "continuous"),
         ({"imitate": "mlwdf"}, "does not fit"),
         ({"steps": 0}, "nothing to train"),
