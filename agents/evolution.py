@@ -69,5 +69,5 @@ def _play(batch: Batch, actor: _Acting, copies: dict[str, Tensor]) -> Floats:
         while batch.frames_left:
             output = act(copies, torch.from_numpy(batch.flat_observations()))
             batch.step(batch.mode.from_network(output.numpy()))
-            rewards += batch.results.reward / (batch.scenario.frames / batch.frames_played)
+            rewards += batch.part_of_mean_reward()
     return rewards

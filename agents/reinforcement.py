@@ -1,4 +1,4 @@
-"""Sets up PPO or SAC from a recipe, and runs it in stretches."""
+"""Sets up PPO, SAC or DQN from a recipe, and runs it in stretches."""
 
 from typing import Any
 
@@ -110,7 +110,7 @@ class Learner:
         return self.shaped.calibrate(lambda observations: self.model.predict(observations)[0])
 
     def learn(self) -> None:
-        """One rollout and update of PPO, or a like amount of SAC."""
+        """One rollout and update of PPO, or a like amount of SAC or DQN."""
         if not self._started:
             self._cells.seed(self._first_seed)
         steps = self.stride if self._recipe.algo == "ppo" else 16 * self.stride

@@ -183,7 +183,7 @@ class _Run:
         batch.reset(seeds.for_validation(batch.cells))
         while batch.frames_left:
             batch.step(decide())
-            reward += batch.results.reward.mean() / (self._scenario.frames / batch.frames_played)
+            reward += batch.part_of_mean_reward().mean()
         return float(reward)
 
     def _checkpoint(self, stage: str) -> None:
@@ -269,8 +269,7 @@ def _resumed(
 
 def _with_new_keys(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored scenario with the defaults of the keys that its release did not have."""
-    defaults = describe(Scenario(groups=(Group(),)))
-    return {key: defaults[key] for key in ("decision_frames", "slicing")} | stored
+    return describe(Scenario(groups=(Group(),))) | stored
 
 
 def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:

@@ -152,6 +152,10 @@ class Batch:
         """The part of `info` that only some scenarios have."""
         return {} if self.penalty is None else {"penalty": self.penalty.copy()}
 
+    def part_of_mean_reward(self) -> Floats:
+        """What the last step adds to each episode's reward per frame. A plain sum could overflow."""
+        return self.results.reward / (self.scenario.frames / self.frames_played)
+
     def split(self) -> Floats:
         """Each slice's fraction of the band in the last frame, (cells, S). Without slices, S is 0."""
         return np.zeros((self.cells, 0))

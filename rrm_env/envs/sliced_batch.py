@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.slicing.split import Split, slice_report
+from rrm_env.cell.slicing.split import SliceReport, Split, slice_report
 from rrm_env.cell.slicing.window import COUNTERS, PLAN, Window, run_frames, slices_of
 from rrm_env.cell.state import UTILITY, FrameResults
 from rrm_env.envs.actions.slices import SlicesMode
@@ -62,7 +62,7 @@ class SlicedBatch(Batch):
         }
 
     def split(self) -> Floats:
-        return self.simulator.report(batched=True).slices.share
+        return self._slice_report().share
 
     def metrics(self) -> dict[str, Floats]:
         rates = self._violations / np.maximum(self._user_frames, 1)
@@ -165,5 +165,7 @@ class SlicedBatch(Batch):
 
     def _observe_slices(self) -> None:
         if self._observed:
-            slices = slice_report(self._window.counters, self.simulator.config.setup[0])
-            self._observer.fill(slices, self.observations)
+            self._observer.fill(self._slice_report(), self.observations)
+
+    def _slice_report(self) -> SliceReport:
+        return slice_report(self._window.counters, self.simulator.config.setup[0])

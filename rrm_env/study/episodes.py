@@ -92,9 +92,7 @@ class Score:
 
     def add_step(self) -> None:
         """Count the step that the batch has just played."""
-        batch = self._batch
-        # The plain sum of the rewards could overflow.
-        self._reward += batch.results.reward / (batch.scenario.frames / batch.frames_played)
+        self._reward += self._batch.part_of_mean_reward()
 
     def episodes(self) -> Episodes:
         """The results so far."""

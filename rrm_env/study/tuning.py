@@ -17,7 +17,8 @@ from rrm_env.study.episodes import run_episodes
 _FINALISTS = 3
 _TRIALS_PER_PARAMETER = 20
 _LOG_STEP = 0.7  # the search's first standard deviation for a bias, and for the logarithm of a scale
-_RESERVE_STEP = 0.1
+# The parameters that have a value for each group, with their limits and first standard deviations
+_BY_GROUP = {"bias": ((-30, 30), _LOG_STEP), "reserve": ((0, 10), 0.1)}
 _CONFIRMATION = 8  # the result is judged on this many times a trial's episodes, which the search never saw
 
 
@@ -154,18 +155,11 @@ def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
     policy, axes = policy_class(name), []
     starts = policy.Parameters(**earlier.parameters if earlier else {}).model_dump()
     for key in policy.tunable_in(scenario):
-        if key == "bias":  # only differences count, so the last group stays at 0
-            groups = [group.name for group, _ in scenario.spans[:-1]]
-            axes += [
-                _Axis(key, group, starts[key].get(group, 0.0), (-30, 30), False, _LOG_STEP)
-                for group in groups
-            ]
-            continue
-        if key == "reserve":  # a fraction of the band for each slice
-            groups = [group.name for group, _ in scenario.spans]
-            axes += [
-                _Axis(key, one, starts[key].get(one, 0.0), (0, 10), False, _RESERVE_STEP) for one in groups
-            ]
+        if key in _BY_GROUP:
+            limits, step = _BY_GROUP[key]
+            # Only the differences of biases count, so the last group's stays at 0.
+            groups = [group.name for group, _ in (scenario.spans[:-1] if key == "bias" else scenario.spans)]
+            axes += [_Axis(key, one, starts[key].get(one, 0.0), limits, False, step) for one in groups]
             continue
         field = policy.Parameters.model_fields[key]
         low, high = (next(getattr(m, end) for m in field.metadata if hasattr(m, end)) for end in ("ge", "le"))

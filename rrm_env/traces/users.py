@@ -22,7 +22,7 @@ _MOST_CANDIDATES = 200  # columns that are tried as keys
 
 
 @dataclass
-class Split:
+class RowGroups:
     """How the rows of a table divide.
 
     Attributes:
@@ -53,7 +53,7 @@ class Split:
 
 def split_rows(
     table: Table, free: list[int], times: Floats, levels: Floats, options: Options, notes: list[str]
-) -> Split:
+) -> RowGroups:
     """Divide a table's rows, first by the columns that are named as keys and then by those that act so.
 
     Args:
@@ -114,7 +114,7 @@ def steps_of_rows(table: Table, free: list[int]) -> Floats:
     return np.arange(len(table), dtype=float)
 
 
-def in_fixed_order(split: Split, times: Floats, kind: str) -> None:
+def in_fixed_order(split: RowGroups, times: Floats, kind: str) -> None:
     """Take the rows of each time as users or subchannels (`kind`) that always come in the same order."""
     instants = joined(joined(split.user + 1, split.subchannel), np.unique(times, return_inverse=True)[1])
     if len(sizes := np.unique(np.bincount(instants))) > 1:
@@ -145,13 +145,13 @@ def _natural(value: Decimal | str | None) -> tuple[int, Decimal, list[str]]:
 
 
 class _Splitter:
-    """Refines a `Split`, key by key."""
+    """Refines the `RowGroups`, key by key."""
 
     def __init__(self, table: Table, times: Floats, notes: list[str]) -> None:
         self._table, self._times, self._notes = table, times, notes
         self._instants = np.unique(times, return_inverse=True)[1]
         self._values: dict[int, tuple[list[Decimal | str | None], Ints]] = {}
-        self.split = Split(np.zeros(len(table), np.int64), np.zeros(len(table), np.int64))
+        self.split = RowGroups(np.zeros(len(table), np.int64), np.zeros(len(table), np.int64))
 
     def codes(self, column: int) -> Ints:
         """A code for each value of a column, rising with the value."""

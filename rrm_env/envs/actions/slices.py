@@ -10,7 +10,7 @@ from rrm_env.scenario.scenario import Scenario
 
 
 class SlicesMode(ActionMode):
-    """Box (S,). The band is divided in proportion to (action + 1) / 2. If all are -1, nothing is sent."""
+    """Box (S,). The band is divided in proportion to (action + 1) / 2. If all are -1, no slice has any."""
 
     @property
     def size(self) -> int:
