@@ -13,9 +13,9 @@ from gymnasium.envs.registration import EnvSpec
 from rrm_env import baselines, seeds
 from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.observations import feature_names
 from rrm_env.envs.single import CellEnv
-from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.files import read_arrays, write_arrays
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
@@ -49,7 +49,9 @@ def record(
     name = chosen.reference if policy is None else policy
     expert = baselines.make(name, chosen) if isinstance(name, str) else name
     batch, first = make_batch(chosen, episodes), seeds.for_training(seed)
-    if (chosen.steps + 1) * (batch.observations.nbytes + 8 * episodes * batch.mode.size) > MAX_BYTES:
+    if (chosen.steps + 1) * (
+        batch.observations.nbytes + 8 * episodes * chosen.sites * batch.mode.size
+    ) > MAX_BYTES:
         raise ValueError(
             f"{episodes} episodes would take over {MAX_BYTES // 2**30} GiB; record fewer at a time"
         )
@@ -59,7 +61,8 @@ def record(
     expert.reset(range(first, first + episodes))
     observations, actions, rewards = [batch.flat_observations()], [], []
     for step in range(chosen.steps):
-        actions.append(expert.action(chosen, batch.simulator.report(batched=True)))
+        of_sites = expert.action(chosen, batch.simulator.report(batched=True))
+        actions.append(of_sites.reshape(episodes, *batch.action_space.shape or ()))
         batch.step(actions[-1])
         observations.append(batch.flat_observations())
         rewards.append(batch.results.reward.copy())

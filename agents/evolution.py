@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipe import Evolution
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 
@@ -30,7 +30,7 @@ class _Acting(nn.Module):
         self.policy = policy
 
     def forward(self, observations: Tensor) -> Any:
-        return actor_output(self.policy, observations[None])[0]
+        return actor_output(self.policy, observations)
 
 
 def evolve(
@@ -67,7 +67,7 @@ def _play(batch: Batch, actor: _Acting, copies: dict[str, Tensor]) -> Floats:
     rewards = np.zeros(batch.cells)
     with torch.inference_mode():
         while batch.frames_left:
-            output = act(copies, torch.from_numpy(batch.flat_observations()))
-            batch.step(batch.mode.from_network(output.numpy()))
+            of_sites = torch.from_numpy(batch.site_observations()).view(batch.cells, batch.scenario.sites, -1)
+            batch.step(batch.mode.from_network(act(copies, of_sites).flatten(0, 1).numpy()))
             rewards += batch.part_of_mean_reward()
     return rewards

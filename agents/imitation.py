@@ -15,7 +15,7 @@ from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipe import Imitation
 from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.scenario.scenario import Scenario
 
 _MAX_VALUES = 2**28  # kept of the labelled observations, the newest first: 1 GiB
@@ -66,7 +66,7 @@ def _label(batch: Batch, expert: Policy, learner: Greedy | None, frames: int) ->
     """Run the learner, or without one the expert, and note what the expert does at each step."""
     steps = []
     while batch.scenario.frames - batch.frames_left < frames:
-        observations, report = batch.flat_observations(), batch.simulator.report(batched=True)
+        observations, report = batch.site_observations(), batch.simulator.report(batched=True)
         actions = expert.action(batch.scenario, report)
         steps.append((observations, actions, report.queue > 0))
         batch.step(learner(observations) if learner else actions)

@@ -13,7 +13,7 @@ from rrm_env.scenario.section import Section
 
 
 class Interface(Section):
-    """The observation and the action of the scenario that an agent was trained on."""
+    """The observation and the action of the scenario that an agent was trained on: those of one site."""
 
     features: Annotated[tuple[str, ...], Field(min_length=1, max_length=256)]
     chosen_features: bool  # whether the scenario listed them itself
@@ -28,6 +28,16 @@ class Interface(Section):
     feature_changes: tuple[str, ...] = ()  # to the default features: "name" adds one, and "-name" removes it
     slices: tuple[str, ...] = ()  # their names, if the agent divides the band
     splits: tuple[tuple[float, ...], ...] | None = None  # its choices under action="split"
+
+    @property
+    def rows(self) -> int:
+        """The rows of one cell's observation."""
+        return self.subchannels if self.action == "power" else len(self.slices) or self.users
+
+    @property
+    def full_columns(self) -> int:
+        """The columns that `observation="full"` adds to each row."""
+        return self.users if self.action == "power" else self.subchannels
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Interface":
@@ -69,7 +79,7 @@ class Interface(Section):
                 f"features=[{missing[0]}], or --set 'features=[\"mine.py:{missing[0]}\"]'"
             )
         features = tuple(given[name] if name in self.own_features else name for name in self.features)
-        if self.chosen_features:
+        if self.chosen_features or self.action == "power":  # whose defaults follow network.neighbours
             return scenario.model_copy(update=settings | {"features": features})
         plain = scenario.model_copy(update=settings | {"features": None})
         if not self.feature_changes:
@@ -85,6 +95,8 @@ class Interface(Section):
             return f"the agent divides the band between slices, so it needs action='{self.action}'"
         if self.slices and self.slices != tuple(group.name for group in scenario.groups):
             return f"the agent knows the slices {', '.join(self.slices)}, in that order"
+        if self.action == "power" and (scenario.sites == 1 or scenario.cell.power == "equal"):
+            return "the agent sets each site's power, so it needs several sites and cell.power='frame'"
         try:
             other = Interface.of(self.imposed_on(scenario))
         except ValueError as error:

@@ -1,4 +1,7 @@
-"""Networks that share their weights between users, so that neither their order nor their number matters."""
+"""Networks that share their weights between users, so that neither their order nor their number matters.
+
+Under `action="power"` the rows are a site's subchannels, which then take the place of the users here.
+"""
 
 from typing import NamedTuple
 
@@ -38,7 +41,7 @@ class Reader(nn.Module):
         super().__init__()
         self._names, self._ranked, self._absent_users = interface.features, ranked, interface.absent_users
         self._masks = mask_columns(interface)
-        self._subchannels, self._full = interface.subchannels, interface.observation == "full"
+        self._subchannels, self._full = interface.full_columns, interface.observation == "full"
         self.inputs = len(self._names) * (2 if ranked else 1)
         self.register_buffer("centre", torch.zeros(self.inputs))
         self.register_buffer("spread", torch.ones(self.inputs))

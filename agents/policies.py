@@ -22,6 +22,11 @@ def policy_kwargs(env: Any, **network: Any) -> dict[str, Any]:
     """The `policy_kwargs` of `SharedPolicy` and `SharedSACPolicy`. Keywords: a recipe's `network`."""
     if scenario_of(env).sliced:
         raise ValueError("the shared network is for users; for slices, use Stable-Baselines3's MlpPolicy")
+    if scenario_of(env).sites > 1:
+        raise ValueError(
+            "the shared network is for one site's observation; for several sites, use `rrm train`, or "
+            "rrm_env.agents.make_training_env with Stable-Baselines3's MlpPolicy"
+        )
     return {
         "interface": Interface.of(scenario_of(env)).model_dump(),
         "network": Network(**network).model_dump(),
@@ -149,7 +154,7 @@ class SharedSACPolicy(SACPolicy):
         actions, planes = (self.action_space.shape or (0,))[0], 1 + interface.sets_power
         for index in range(critic.n_critics):
             reader = Reader(interface, self._network.ranked)
-            network = _QNetwork(Critic(reader, self._network, actions // interface.users, planes), actions)
+            network = _QNetwork(Critic(reader, self._network, actions // interface.rows, planes), actions)
             critic.q_networks[index] = network
             critic.add_module(f"qf{index}", network)
         return critic.to(self.device)

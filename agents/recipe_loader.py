@@ -54,6 +54,22 @@ _SLICES = {
     "validation_episodes": 64,
     "imitation": {"frames": 1_000_000},
 }
+
+# What differs by default where the sites of a network share a policy that sets their powers
+_POWER = {
+    "steps": 600_000,
+    "cells": 32,
+    "network": {"pooling": False},
+    "gamma": 0.5,
+    "learning_rate": 3e-3,
+    "batch": 256,
+    "epochs": 1,
+    "rollout": 16,
+    "log_std": -1.0,
+    "final_log_std": -2.5,
+    "validations": 5,
+    "validation_episodes": 16,
+}
 _DQN = {"network": {"kind": "mlp"}, "cells": 32, "batch": 256, "learning_rate": 1e-3}
 
 
@@ -82,6 +98,8 @@ def load_recipe(
     after, sac, dqn, priced, for_slices = tables.values()
     if scenario.sliced:  # a built-in recipe's other values are for its users, and not for slices
         data = merge(merge(_SLICES, {} if path is None else data), for_slices)
+    if scenario.action == "power":
+        data = merge(_POWER, {} if path is None else data)
     asked = merge(data, changes)
     asks_prices = changes.get("signal") == "priced" and data.get("signal") != "priced"
     if asks_prices or (offers_prices and _prices_help(scenario, asked, changes)):
@@ -103,7 +121,7 @@ def load_recipe(
     except ValidationError as error:
         raise ValueError(f"{label}: {explain(error)}") from None
     _check(recipe, scenario)
-    fitting = max(_LINKS_PER_BATCH // (scenario.users * scenario.cell.subchannels), 1)
+    fitting = max(_LINKS_PER_BATCH // (scenario.sites**2 * scenario.users * scenario.cell.subchannels), 1)
     return recipe.model_copy(
         update={
             "cells": recipe.cells or min(16 if recipe.algo == "sac" else 128, fitting),
@@ -113,14 +131,21 @@ def load_recipe(
 
 
 def _prices_help(scenario: Scenario, asked: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
-    """They do where PPO starts afresh on queues. A clone's weights lack the scale that bids need."""
+    """They do where PPO starts afresh on queues or powers. A clone's weights lack the scale of bids."""
     afresh = asked.get("imitate") is None and "signal" not in changes
     queued = scenario.action == "weights" and not scenario.full_buffer
-    return _is_shared_ppo(asked) and afresh and queued and why_not_priced(scenario) is None
+    return (
+        _is_shared_ppo(asked)
+        and afresh
+        and (queued or scenario.action == "power")
+        and why_not_priced(scenario) is None
+    )
 
 
 def _with_prices(scenario: Scenario, table: dict[str, Any]) -> dict[str, Any]:
     """The defaults of per-user rewards, with a recipe's table `priced`."""
+    if scenario.action == "power":
+        return {"signal": "priced", **table}
     values = merge(_PRICED if scenario.action == "weights" else {}, table)
     logged = scenario.trace.files or any(group.traffic.kind == "trace" for group in scenario.groups)
     if logged or scenario.channel.model is not None or own_features(scenario):  # made for these very users

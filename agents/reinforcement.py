@@ -9,6 +9,7 @@ from stable_baselines3.common.logger import Logger
 
 from rrm_env.agents.interface import Interface
 from rrm_env.agents.networks import Reader
+from rrm_env.agents.per_site import PerSite
 from rrm_env.agents.per_user.ppo import PerUserBuffer, PerUserPolicy, PricedCells
 from rrm_env.agents.policies import actor_parameters, policy_for
 from rrm_env.agents.recipe import Recipe
@@ -31,8 +32,11 @@ class Learner:
         plain_sum = scenario.reward == "sum" and scenario.penalty is None
         reward = {"reward": "gain"} if recipe.signal == "gain" and plain_sum else {}
         priced, interface = recipe.signal == "priced", Interface.of(scenario)
-        self._cells = (PricedCells if priced else CellVecEnv)(
-            scenario.model_copy(update=reward), recipe.cells
+        played, self._sites = scenario.model_copy(update=reward), scenario.sites
+        self._cells: CellVecEnv | PerSite = (
+            PerSite(played, recipe.cells, recipe.signal)
+            if scenario.sites > 1
+            else (PricedCells if priced else CellVecEnv)(played, recipe.cells)
         )
         self.shaped = None if priced else Shaped(self._cells, recipe)
         policy, keywords = policy_for(recipe.algo, recipe.network, interface)
@@ -51,18 +55,18 @@ class Learner:
             self.stride = recipe.cells
             common["policy_kwargs"] = keywords
             self.model = DQN(
-                buffer_size=max(min(recipe.replay, recipe.steps), 2 * recipe.cells),
+                buffer_size=max(min(recipe.replay, recipe.steps), 2 * self._cells.num_envs),
                 batch_size=recipe.batch,
                 learning_starts=0,
                 train_freq=1,
-                target_update_interval=_TARGET_UPDATES * recipe.cells,
+                target_update_interval=_TARGET_UPDATES * self._cells.num_envs,
                 **common,
             )
             self.model.exploration_schedule = self._exploration
         elif recipe.algo == "sac":
             self.stride = recipe.cells
             self.model = SAC(
-                buffer_size=max(min(recipe.replay, recipe.steps), 2 * recipe.cells),
+                buffer_size=max(min(recipe.replay, recipe.steps), 2 * self._cells.num_envs),
                 batch_size=recipe.batch,
                 ent_coef=recipe.entropy,
                 learning_starts=0,
@@ -81,7 +85,9 @@ class Learner:
             self.model = PPO(
                 n_steps=recipe.rollout,
                 batch_size=max(
-                    size for size in range(2, recipe.batch + 1) if self.stride % size == 0 or size == 2
+                    size
+                    for size in range(2, recipe.batch + 1)
+                    if self.stride * scenario.sites % size == 0 or size == 2
                 ),
                 n_epochs=recipe.epochs,
                 gae_lambda=recipe.gae_lambda,
@@ -115,7 +121,7 @@ class Learner:
             self._cells.seed(self._first_seed)
         steps = self.stride if self._recipe.algo == "ppo" else 16 * self.stride
         self._set_noise()
-        self.model.learn(steps, reset_num_timesteps=not self._started, log_interval=None)
+        self.model.learn(steps * self._sites, reset_num_timesteps=not self._started, log_interval=None)
         self._started, self.steps = True, self.steps + round(steps * self._frames_a_step)
 
     def optimizers(self) -> list[torch.optim.Optimizer]:

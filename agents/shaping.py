@@ -8,6 +8,8 @@ late. Where the reward is the sum of the utilities, a recipe can bring that effe
   the average remembers. Over an episode the changes cancel but for the last frame's.
 - `priced` gives each user its own part of `lasting`, less the price of the resources that it took.
   It is in `rrm_env.agents.per_user`.
+
+With several sites, `rrm_env.agents.per_site` gives each site its signal, and here it is only scaled.
 """
 
 import math
@@ -15,15 +17,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from rrm_env.scenario.scenario import Scenario
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
+from rrm_env.agents.per_site import PerSite
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.envs.actions import action_mode
 from rrm_env.envs.priced_batch import memory_frames
 from rrm_env.numerics.arrays import Floats
-from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training
 
 _SAMPLE_CELLS = 16
@@ -40,13 +43,14 @@ class RewardScale(NamedTuple):
 class Shaped(VecEnvWrapper):
     """Gives the recipe's signal, scaled so that a discounted return has a deviation near 1."""
 
-    def __init__(self, env: CellVecEnv, recipe: Recipe) -> None:
+    def __init__(self, env: CellVecEnv | PerSite, recipe: Recipe) -> None:
         super().__init__(env)
+        scenario = env.scenario
         self.scale, self._horizon = RewardScale(), math.sqrt(1 - min(recipe.gamma, 0.999) ** 2)
         self.unscaled = np.zeros(env.num_envs)  # the last step's signal
-        lasting = recipe.signal == "lasting" and env.scenario.reward == "sum"
-        self._memory = memory_frames(env.scenario) * lasting * env.scenario.steps / env.scenario.frames
-        self._steps = env.scenario.steps
+        lasting = recipe.signal == "lasting" and scenario.reward == "sum" and scenario.sites == 1
+        self._memory = memory_frames(scenario) * lasting * scenario.steps / scenario.frames
+        self._steps = scenario.steps
         self._potential: Floats | None = None
 
     def calibrate(self, act: Callable[[Any], Any]) -> RewardScale:

@@ -27,7 +27,7 @@ from rrm_env.agents.recipe_loader import load_recipe
 from rrm_env.agents.reinforcement import Learner
 from rrm_env.agents.run_folder import Point
 from rrm_env.agents.saved import CARD, Agent, Card, load_agent, read_card
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import Group
@@ -172,7 +172,7 @@ class _Run:
 
         def decide() -> Any:
             if batch.frames_left % max(scenario.frames // 64, 1) == 0:
-                seen.append(batch.flat_observations())
+                seen.append(batch.site_observations())
             return guide.allocate(batch.simulator.report(batched=True))
 
         self._progress.expert, self._progress.expert_reward = name or "round-robin", self._validate(decide)
@@ -188,7 +188,7 @@ class _Run:
 
     def _checkpoint(self, stage: str) -> None:
         progress, greedy = self._progress, Greedy(self._learner.model.policy, self._scenario)
-        reward = self._validate(lambda: greedy(self._validation.flat_observations()))
+        reward = self._validate(lambda: greedy(self._validation.site_observations()))
         frames = progress.labelled + progress.steps + progress.evolved
         progress.curve.append(Point(stage, frames, round(time.monotonic() - self._began, 1), reward))
         run_folder.save(self._folder, self._learner, progress)

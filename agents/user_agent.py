@@ -17,6 +17,7 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report
 from rrm_env.envs.actions.checked import CheckedAction
+from rrm_env.envs.joint import joint_space
 from rrm_env.envs.observations import observer_of
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
@@ -74,7 +75,7 @@ class Agent:
         if scenario.sliced and self._trained.get("action") in SLICE_MODES:  # both give a `Split`
             scenario = scenario.model_copy(update={"action": self._trained["action"]})
         policy = ModelPolicy(scenario, self.predictor())
-        self.check(scenario, policy.observer.space, policy.mode.space)
+        self.check(scenario, *policy.spaces)
         if self._predictor.takes_masks:
             policy.mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
         return policy
@@ -111,17 +112,26 @@ class Agent:
 
 
 class ModelPolicy(ActingPolicy):
-    """A user's model that sees the scenario's own observation, computed from the report."""
+    """A user's model that sees the scenario's own observation, computed from the report.
+
+    With several sites, a model that has one site's observation space runs at each of them.
+    """
 
     def __init__(self, scenario: Scenario, predictor: Predictor) -> None:
         super().__init__(scenario)
         self._predictor, self.observer = predictor, observer_of(scenario)
-        self._checked_actions = CheckedAction(self.mode, 1)
+        seen = getattr(predictor.model, "observation_space", None)
+        self._sites = 1 if seen == self.observer.space else scenario.sites  # that one action covers
+        self.spaces = joint_space(self.observer.space, self._sites), joint_space(self.mode.space, self._sites)
+        self._checked_actions = CheckedAction(self.mode, 1, self._sites)
 
     def choose(self, report: Report) -> Array:
-        observations = self.observer.of_report(report)
-        actions = self._predictor(observations, report.frame == 0, lambda: self.mode.masks(report.queue > 0))
+        agents = report.cells // self._sites
+        observations = self.observer.of_report(report).reshape(agents, -1)
+        actions = self._predictor(
+            observations, report.frame == 0, lambda: self.mode.masks(report.queue > 0).reshape(agents, -1)
+        )
         if len(self._checked_actions.values) != report.cells:
-            self._checked_actions = CheckedAction(self.mode, report.cells)
+            self._checked_actions = CheckedAction(self.mode, agents, self._sites)
         self._checked_actions.take(actions)
-        return np.asarray(actions)
+        return np.reshape(actions, (report.cells, *self.mode.shape))

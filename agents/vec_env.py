@@ -12,8 +12,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rrm_env.envs.batch import info_of, seeds_of
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
-from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.seeds import for_training
@@ -130,7 +130,7 @@ class CellVecEnv(BatchShell, VecEnv):
 
     def get_images(self) -> Sequence[Array | None]:
         """Each cell's last frame, as a (480, 720, 3) uint8 picture."""
-        from rrm_env.envs.picture import draw_cell
+        from rrm_env.envs.pictures import draw_cell
 
         return [draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs)]
 

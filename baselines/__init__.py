@@ -18,7 +18,15 @@ from rrm_env.baselines.bases.slicing import SlicePolicy
 from rrm_env.baselines.bases.utility import FrameProblem, UtilityPolicy
 
 # Importing a module registers its baselines, and this is the order in which they are listed.
-from rrm_env.baselines.classic import channel_blind, channel_aware, queue_aware, qos_aware, slack, slicing  # noqa: F401
+from rrm_env.baselines.classic import (  # noqa: F401
+    channel_blind,
+    channel_aware,
+    queue_aware,
+    qos_aware,
+    slack,
+    slicing,
+    interference,
+)
 from rrm_env.baselines.papers import (  # noqa: F401
     a_concave_utilities,
     b_kuo_liao_hard_qos,

@@ -92,7 +92,7 @@ def average_budget(scenario: Scenario) -> str | None:
 def flat(scenario: Scenario) -> str | None:
     """Each user has the same SNR on all subchannels."""
     channel = scenario.channel
-    simulated = not scenario.trace.files and channel.model is None
+    simulated = not scenario.trace.files and channel.model is None and scenario.sites == 1
     alike = simulated and (channel.fading == "none" or len(taps(channel.profile, 0.0)[0]) == 1)
     return None if alike or scenario.cell.subchannels == 1 else "a flat channel"
 
@@ -105,3 +105,18 @@ def flat_or_fluid(scenario: Scenario) -> str | None:
 def slices(scenario: Scenario) -> str | None:
     """The band is divided between slices."""
     return None if scenario.sliced else "slices, as in action='slices' or 'split'"
+
+
+def sites(scenario: Scenario) -> str | None:
+    """Several sites share the band."""
+    return None if scenario.sites > 1 else "several sites, as in sites=7"
+
+
+def one_site(scenario: Scenario) -> str | None:
+    """The channel does not depend on what other sites do."""
+    return None if scenario.sites == 1 else "one site"
+
+
+def three_subchannels(scenario: Scenario) -> str | None:
+    """The band can be divided into three parts."""
+    return None if scenario.cell.subchannels >= 3 else "at least three subchannels"

@@ -33,6 +33,7 @@ class Policy:
         tunable: The names of the parameters that `rrm tune` searches.
         sets_power: Whether `decide` may set unequal powers, where the cell allows it.
         remembers: Whether it keeps state from frame to frame, and so must be asked in every frame.
+        knows_all_gains: Whether it reads the true gains between all sites, which no agent can see.
         scenario: The scenario that the policy was made for.
         parameters: Its instance of `Parameters`.
     """
@@ -41,6 +42,7 @@ class Policy:
     tunable: ClassVar[tuple[str, ...]] = ()
     sets_power: ClassVar[bool] = True
     remembers: ClassVar[bool] = False
+    knows_all_gains: ClassVar[bool] = False
     _warned = False
     _exact_in: Scenario | None = None  # the last scenario for which `acts_exactly` held
 
@@ -106,10 +108,11 @@ class Policy:
                 f"{type(self).__name__} remembers earlier frames, so the environments of a vector must "
                 "have one scenario and start their episodes together; or make a policy for each"
             )
-        if len(reports) > 1:
-            return np.concatenate([self.action(scenario, self._checked(report)) for report in reports])
-        action = self.action(scenario, self._checked(reports[0]))
-        return action if reports[0].batched else action[0]
+        actions = [self.action(scenario, self._checked(report)) for report in reports]
+        action = actions[0] if len(actions) == 1 else np.concatenate(actions)
+        if scenario.sites > 1:
+            action = action.reshape(len(action) // scenario.sites, -1)
+        return action if hasattr(getattr(env, "unwrapped", env), "num_envs") else action[0]
 
     def action(self, scenario: Scenario, report: Report) -> Array:
         """`act` for a report with a cell axis, in the action mode of `scenario`."""

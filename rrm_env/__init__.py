@@ -1,7 +1,9 @@
-"""A Gymnasium environment for radio resource management in one OFDMA cell.
+"""A Gymnasium environment for radio resource management in OFDMA cells.
 
 Importing the package registers `rrm_env/<Name>-v0` for every built-in scenario.
 """
+
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
@@ -11,10 +13,13 @@ from rrm_env.cell.slicing.split import SliceReport, Split
 from rrm_env.envs.single import CellEnv
 from rrm_env.envs.vector import VectorCellEnv
 from rrm_env.scenario.loader import BUILT_IN as SCENARIOS
-from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.utility import Utility
 from rrm_env.traces import PacketTrace, Trace, read_packets, read_trace, read_traces
+
+if TYPE_CHECKING:
+    from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,10 +35,41 @@ __all__ = [
     "Utility",
     "VectorCellEnv",
     "load_scenario",
+    "parallel_env",
     "read_packets",
     "read_trace",
     "read_traces",
 ]
+
+
+def parallel_env(
+    scenario: ScenarioSource = "MultiCell",
+    agent_reward: "AgentReward" = "network",
+    render_mode: str | None = None,
+    **overrides: Any,
+) -> "ParallelSitesEnv":
+    """A PettingZoo `ParallelEnv` with one agent for each site. It needs the extra `pettingzoo`.
+
+    An agent observes and controls its own site, in the scenario's action mode. Other keywords override the
+    scenario, which must have several `sites`. `agent_reward` chooses each agent's reward:
+
+        "network"        the sum over all sites, which is what `bench` scores
+        "own"            its own site's part of that sum
+        "own-less-harm"  its own, less the utility that its interference cost the six adjacent sites
+
+    A frame goes on to affect the users' average throughputs for a while. The last choice counts that effect
+    at once, both for the site's own users and in the harm, so that a discount factor weighs the two alike.
+    """
+    try:
+        from rrm_env.envs.parallel import ParallelSitesEnv
+    except ModuleNotFoundError as error:
+        if error.name != "pettingzoo":
+            raise
+        raise ModuleNotFoundError(
+            'parallel_env needs PettingZoo; install it with pip install "pettingzoo>=1.25"', name=error.name
+        ) from None
+    return ParallelSitesEnv(scenario, agent_reward, render_mode, **overrides)
+
 
 for _name in SCENARIOS:
     # The environment checks its own actions and call order, so `make` need not wrap it.

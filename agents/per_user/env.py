@@ -13,9 +13,9 @@ from rrm_env import seeds
 from rrm_env.agents.model_files import load_model
 from rrm_env.agents.per_user.view import PerUserScheduler, UserView
 from rrm_env.baselines.policy import Policy
-from rrm_env.cell.state import UTILITY
 from rrm_env.envs.batch import seeds_of
-from rrm_env.envs.priced_batch import PricedBatch, check_priced
+from rrm_env.envs.batches import make_priced_batch
+from rrm_env.envs.priced_batch import check_priced
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 
@@ -31,8 +31,12 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
     The same step resets them, and `info["final_obs"]` holds the last observations. `info` also has each
     user's `utility` and `price`, unscaled, and `cell_reward`, the scenario's own reward in the user's cell.
 
+    With several sites, under action="power", each subchannel of each site takes the place of a user. Its
+    `utility` is the value of what it carried, and its `price` the harm to the adjacent sites.
+
     Args:
-        scenario: A name, a file or a `Scenario`, with `action` "weights" or "shares". Keywords override it.
+        scenario: A name, a file or a `Scenario`, with `action` "weights", "shares" or "power". Keywords
+            override it.
         cells: The cells that are stepped together.
         levels: Makes the action discrete, with this many evenly spaced values, as DQN needs.
         like: A `PerUserEnv`, a model from `make_training_env`, or its .zip. This environment then has its
@@ -41,6 +45,7 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
 
     Attributes:
         scenario: The scenario, with the features that the users observe.
+        cells: The number of cells, or of networks.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
@@ -66,8 +71,8 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         else:
             self._view = _view_of(like)
         self.scenario = self._view.fitted_to(self._given)
-        self._batch = PricedBatch(self.scenario, cells, threads)
-        self.num_envs = cells * self.scenario.users
+        self._batch = make_priced_batch(self.scenario, cells, threads)
+        self.cells, self.num_envs = cells, self._batch.prices.size
         self.single_observation_space = self._view.observation_space()
         self.single_action_space = self._view.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -88,14 +93,14 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
 
     def step(self, actions: Any) -> tuple[Singles, Singles, Bools, Bools, dict[str, Any]]:
         """Play one frame in every cell. All arrays have one entry for each sub-environment."""
-        batch, users = self._batch, self.scenario.users
-        batch.step(self._view.actions(actions, batch.cells, users))
+        batch = self._batch
+        batch.step(self._view.actions(actions, *batch.prices.shape))
         observations, terminated = self._view.observations(batch.observations), batch.sessions_ended.ravel()
         truncated = ~terminated & (not batch.frames_left)
         info: dict[str, Any] = {
-            "utility": batch.results.per_user[:, UTILITY].flatten(),
+            "utility": batch.values.flatten(),
             "price": batch.prices.flatten(),
-            "cell_reward": batch.results.reward.repeat(users),
+            "cell_reward": batch.results.reward.repeat(self.num_envs // batch.cells),
         }
         info |= {f"_{key}": np.ones(self.num_envs, bool) for key in info}
         if (ended := terminated | truncated).any():

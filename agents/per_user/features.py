@@ -20,5 +20,5 @@ _FOR_BIDS = (
 
 
 def per_user_features(scenario: Scenario) -> tuple[str, ...]:
-    """As `Interface.changing` takes them. Shares are not bids, and need none."""
+    """As `Interface.changing` takes them. Shares and powers are not bids, and need none."""
     return _FOR_BIDS if scenario.action == "weights" else ()

@@ -80,7 +80,7 @@ class PerUserBuffer(RolloutBuffer):
     def __init__(
         self, size: int, *cell_spaces: Any, n_envs: int, interface: Interface, **kwargs: Any
     ) -> None:
-        self._users, self._backlogged = interface.users, mask_columns(interface).get("backlogged")
+        self._users, self._backlogged = interface.rows, mask_columns(interface).get("backlogged")
         row, action = (spaces.Box(-1, 1, (space.shape[0] // self._users,)) for space in cell_spaces)
         super().__init__(size, row, action, n_envs=n_envs * self._users, **kwargs)
 

@@ -30,6 +30,9 @@ def make_training_env(
 
     The log's `ep_rew_mean` is the scenario's own reward, summed over an episode of a cell.
 
+    With several sites, each subchannel of each site is one environment, whose action is its power. Its reward
+    is what it gains less the harm that it does to the adjacent sites.
+
     In a scenario with slices, each cell is one environment, with the scenario's own actions. Its reward is
     scaled, and credits a decision at once with its lasting effect on the users' averages.
     """
@@ -48,7 +51,7 @@ class _PerUserVecEnv(VecEnv):
     def __init__(self, env: PerUserEnv) -> None:
         self._env, self.scenario, self.num_envs = env, env.scenario, env.num_envs
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
-        self._returns, self._made_s = np.zeros(env.num_envs // env.scenario.users), time.time()
+        self._returns, self._made_s = np.zeros(env.cells), time.time()
         self._frames = 0
 
     def reset(self) -> Singles:
@@ -63,7 +66,7 @@ class _PerUserVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self._env.step(self._actions)
-        users, ended = self.scenario.users, terminated | truncated
+        users, ended = self.num_envs // self._env.cells, terminated | truncated
         self._returns += info["cell_reward"][::users]
         self._frames += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

@@ -11,7 +11,7 @@ from rrm_env.agents.interface import Interface
 from rrm_env.agents.per_user.features import per_user_features
 from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.cell.report import Report
-from rrm_env.envs.batch import Batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.observations import GROUP, observer_of
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.scenario import Scenario
@@ -37,14 +37,17 @@ class UserView(NamedTuple):
         interface = Interface.changing(scenario, per_user_features(scenario))
         fits = scenario.reference in baselines.names(scenario)
         guide = baselines.make(scenario.reference if fits else "round-robin", scenario)
-        batch, rows = Batch(interface.imposed_on(scenario), _SAMPLE_CELLS), []
+        batch, rows = make_batch(interface.imposed_on(scenario), _SAMPLE_CELLS), []
         episodes = range(seeds.for_training(0), seeds.for_training(0) + batch.cells)
         batch.reset(episodes)
         guide.reset(episodes)
         for frame in range(min(scenario.frames, _SAMPLE_FRAMES)):
             report = batch.simulator.report(batched=True)
             if frame % 4 == 0:
-                rows.append(batch.observations[report.active])
+                in_use = (
+                    batch.observations if scenario.action == "power" else batch.observations[report.active]
+                )
+                rows.append(in_use.reshape(-1, in_use.shape[-1]))
             batch.step(guide.allocate(report))
         seen = np.concatenate(rows)
         seen = seen if len(seen) else batch.observations[0]
@@ -105,8 +108,10 @@ class UserView(NamedTuple):
     def fitted_to(self, scenario: Scenario) -> Scenario:
         """The scenario as this view sees and drives it. A ValueError says why it does not fit."""
         difference = self.interface.misfit(scenario, any_size=True)
-        if self.interface.observation == "full" and scenario.cell.subchannels != self.interface.subchannels:
-            difference = f"the agent sees {self.interface.subchannels} subchannels"
+        powers = self.interface.action == "power"
+        columns, name = (scenario.users, "users") if powers else (scenario.cell.subchannels, "subchannels")
+        if self.interface.observation == "full" and columns != self.interface.full_columns:
+            difference = f"the agent sees {self.interface.full_columns} {name}"
         if difference is not None:
             raise ValueError(f"the per-user model does not fit {scenario.name}: {difference}")
         return self.interface.imposed_on(scenario)
@@ -138,7 +143,7 @@ class PerUserScheduler(ActingPolicy):
     def choose(self, report: Report) -> Array:
         observations = self._view.observations(self._observer.of_report(report))
         of_users = self._predict(observations, report.frame == 0)
-        actions = self._view.actions(of_users, report.cells, self.scenario.users)
+        actions = self._view.actions(of_users, report.cells, self._observer.rows)
         if not np.isfinite(actions).all():
             raise ValueError("the network's action is NaN or infinite")
         return actions.clip(-1, 1).astype(np.float32)

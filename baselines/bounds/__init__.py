@@ -35,12 +35,14 @@ def bound(env: Any, seeds: Iterable[int]) -> Floats | None:
 
     `env` is an environment, a scenario or a scenario's name. With finite queues, sessions or block errors, a
     bound takes several seconds for each episode. The answer is None where there is no proof, as the manual
-    lists: for example with a penalty, or with both queues and power control. Every proof uses the true
-    channel.
+    lists: for example with several sites, a penalty, or both queues and power control. Every proof uses the
+    true channel.
     """
     scenario, listed = open_scenario(env), list(seeds)
     if None in seeds_of(listed, len(listed)):
         raise ValueError("a bound belongs to a seeded episode, so no seed may be None")
+    if scenario.sites > 1:
+        return None
     proofs = [prove for applies, prove in _PROOFS if applies(scenario)] if _plain(scenario) else []
     if scenario.penalty is not None or scenario.frames * scenario.users > MAX_LEVELS:
         return None
@@ -65,7 +67,7 @@ def bound(env: Any, seeds: Iterable[int]) -> Floats | None:
 
 def is_costly(scenario: Scenario) -> bool:
     """Whether the scenario's bound is the one for queues, which takes seconds for each episode."""
-    if scenario.sliced:  # that bound ignores the borders between the slices, so it would say nothing
+    if scenario.sliced or scenario.sites > 1:  # it ignores the slices' borders, and so would say nothing
         return False
     return not _plain(scenario) and scenario.penalty is None and queued.applies(scenario)
 

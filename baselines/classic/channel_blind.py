@@ -34,9 +34,10 @@ class Random(ActingPolicy):
         self._rngs = [Streams(int(seed), 0).of("policy", self.parameters.seed) for seed in seeds]
 
     def choose(self, report: Report) -> Array:
-        if len(self._rngs) != report.cells:
-            self.reset(range(report.cells))
-        return np.array([self.mode.sample(rng) for rng in self._rngs])
+        sites = min(report.sites, report.cells)
+        if len(self._rngs) * sites != report.cells:
+            self.reset(range(report.cells // sites))
+        return np.array([self.mode.sample(rng) for rng in self._rngs for _ in range(sites)])
 
 
 @register("round-robin")

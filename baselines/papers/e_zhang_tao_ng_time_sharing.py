@@ -16,6 +16,7 @@ from rrm_env.baselines.needs import (
     flat,
     full_buffers,
     one_measure,
+    one_site,
     rate_utilities,
     shannon,
     throughput_utilities,
@@ -147,7 +148,7 @@ class Tumm(SharingPolicy):
     Source: paper E, section V-B; see `solvers.max_min.tumm_weights`. The weight updates are ours.
     """
 
-    needs = (rate_utilities, concave)
+    needs = (rate_utilities, concave, one_site)
 
     class Parameters(Policy.Parameters):
         horizon_frames: float = key("The frames within which a lead is undone.", 100.0, ge=1, le=1e15)

@@ -73,6 +73,7 @@ def _setup(scenario: Scenario) -> Records:
     setup = np.zeros(1, state.SETUP)
     _assign(
         setup,
+        sites=scenario.sites,
         subchannels=cell.subchannels,
         units=cell.units,
         frames=scenario.frames,
@@ -99,6 +100,7 @@ def _setup(scenario: Scenario) -> Records:
         harq_retries=link.harq_retries,
         csi_delay=scenario.feedback.delay_frames,
         csi_period=scenario.feedback.period_frames,
+        csi_as_cqi=scenario.feedback.cqi,
     )
     return setup
 

@@ -4,9 +4,10 @@ To stop here in a debugger, set the environment variable NUMBA_DISABLE_JIT=1.
 """
 
 from rrm_env.cell.mac.queues import admit, deliver_and_drop, queues_of_cell, transmit
+from rrm_env.cell.phy.interference import interfere, report_interference
 from rrm_env.cell.phy.power import count_airtime, spend_power
 from rrm_env.cell.phy.transport_block import serve_full_buffers
-from rrm_env.cell.state import SERVED, UTILITY, Config, FrameResults, Grants, Queues
+from rrm_env.cell.state import SERVED, UTILITY, Config, Coupling, FrameResults, Grants, Queues
 from rrm_env.cell.utility.reward import compute_reward, compute_utilities, update_averages
 from rrm_env.numerics.arrays import Floats, Records
 from rrm_env.numerics.jit import leaf
@@ -20,6 +21,7 @@ def run_frame(
     config: Config,
     cells: Records,
     all_users: Records,
+    coupling: Coupling | None,
     queues: Queues | None,
     now: WorldArrays,
     ahead: WorldArrays,
@@ -31,9 +33,13 @@ def run_frame(
 
     `now` holds this frame's channels and arrivals, and `ahead` those of the coming frames. `queues` is None
     where every buffer is full and no transport block fails; the compiler then leaves out all that uses it.
-    `scratch` is (cells, SCRATCH_ROWS, K).
+    `coupling` is likewise None unless several sites share the band. `scratch` is (cells, SCRATCH_ROWS, K).
     """
     setup, profiles, tables = config.setup[0], config.profiles, config.tables
+    if coupling is not None:
+        # 0. Turn each user's SNR into its SINR under what the other sites send.
+        interfere(setup, all_users, grants, coupling, now.snr, cells[0].frame)
+
     for b in range(len(cells)):
         cell, users, world = cells[b], all_users[b], world_of_cell(now, b)
         share, power, per_user = grants.share[b], grants.power[b], results.per_user[b]
@@ -64,5 +70,7 @@ def run_frame(
 
     # 5. Begin the next frame: the channels change, sessions start and end, and packets arrive.
     reveal_frame(ahead, cells[0].frame, now)
+    if coupling is not None:
+        report_interference(setup, coupling, now, ahead, cells[0].frame)
     if queues is not None:
         admit(config, all_users, queues, now.events, cells[0].frame)

@@ -5,6 +5,8 @@ import numbers
 from rrm_env.cell import state
 from rrm_env.cell.config import ring_size
 from rrm_env.cell.mac.packets import DELAY_BINS
+from rrm_env.cell.phy.interference import frames_on_the_way
+from rrm_env.scenario.network import ADJACENT
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import taps
 from rrm_env.world.events import EVENT
@@ -22,24 +24,31 @@ def check_size(scenario: Scenario, cells: int, threads: int) -> None:
             raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
     needed = cells * bytes_per_cell(scenario)
     if needed > MAX_BYTES:
+        what = "cell(s) of" if scenario.sites == 1 else f"network(s) of {scenario.sites} sites, each with"
         raise ValueError(
-            f"{cells:,} cell(s) of {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels "
+            f"{cells:,} {what} {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels "
             f"would take about {needed / 2**30:,.0f} GiB, over the limit of {MAX_BYTES // 2**30} GiB; use "
             "fewer cells, users or subchannels, or a smaller traffic.buffer_bits or feedback.delay_frames"
         )
 
 
 def bytes_per_cell(scenario: Scenario) -> int:
-    """An estimate of the memory that one cell holds."""
+    """An estimate of the memory that one cell holds, or with several sites one network."""
     users, subchannels, channel = scenario.users, scenario.cell.subchannels, scenario.channel
     flat = len(taps(channel.profile, 0.0)[0]) == 1 and not scenario.trace.files and channel.model is None
-    width = 1 if flat else subchannels
+    sites = scenario.sites
+    width = 1 if flat and sites == 1 else subchannels
     moving = channel.doppler_hz is not None or any(g.speed_mps or channel.speed_mps for g in scenario.groups)
-    channels = 2 * channel_span(users, width) + 2 * scenario.feedback.delay_frames + 64 * moving
+    channels = 2 * channel_span(users, width, sites) + 2 * scenario.feedback.delay_frames + 64 * moving
     total = users * (16 * subchannels + 4 * width * channels + state.USER.itemsize)
     if scenario.link.errors or not scenario.full_buffer:
         total += (
             users * (CHUNK_FRAMES * EVENT.itemsize + ring_size(scenario) * state.BURST.itemsize)
             + 8 * DELAY_BINS
         )
-    return total
+    if sites > 1:
+        cross = (sites - 1) * (channel_span(users, width, sites) + 2 + 64 * moving)
+        measured = (ADJACENT + 1) * (frames_on_the_way(scenario) + 2)
+        sessions = CHUNK_FRAMES * any(group.stay for group in scenario.groups)
+        total += 4 * users * (width * (cross + measured) + sites * (128 * moving + sessions))
+    return sites * total

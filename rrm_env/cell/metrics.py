@@ -3,53 +3,99 @@
 import numpy as np
 
 from rrm_env.cell.mac.packets import DELAY_GROWTH, EXACT_DELAYS
+from rrm_env.cell.phy.interference import LOWEST_SINR_DB, SINR_STEP_DB
 from rrm_env.cell.simulator import Simulator
-from rrm_env.numerics.arrays import Floats
+from rrm_env.numerics.arrays import Array, Floats
 
 
 def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
     """Each metric of the episode so far, (cells,). One that has nothing to measure is 0.
 
-    Delay and loss appear where the scenario has packets, and `bler` where transport blocks can fail.
+    Delay and loss appear where the scenario has packets, and `bler` where transport blocks can fail. With
+    several sites, the cell's throughput, use and power are means over them, and the others cover all users.
     """
     scenario, cells, flows = simulator.scenario, simulator.cells, simulator.queues.flows
-    frames, frame_s = np.maximum(cells["frame"], 1), scenario.cell.frame_s
+
+    def total(values: Floats) -> Floats:
+        sums: Floats = by_network(simulator, values).sum(axis=1)
+        return sums
+
+    frames, frame_s = np.maximum(total(cells["frame"]), 1), scenario.cell.frame_s
     rates, present = user_throughput_bps(simulator)
     metrics = {
-        "throughput_bps": simulator.users["total_bits"].sum(axis=1) / (frames * frame_s),
+        "throughput_bps": total(simulator.users["total_bits"]) / (frames * frame_s),
         "throughput_p5_bps": _fifth_percentile(rates, present.sum(axis=1)),
         "jain": _ratio(rates.sum(axis=1) ** 2, present.sum(axis=1) * (rates**2).sum(axis=1)),
-        "resource_use": cells["airtime"] / (frames * scenario.cell.subchannels),
-        "mean_power_w": cells["energy"] / frames,
+        "resource_use": total(cells["airtime"]) / (frames * scenario.cell.subchannels),
+        "mean_power_w": total(cells["energy"]) / frames,
     }
     queued = [(group, users) for group, users in scenario.spans if group.traffic.kind != "full"]
     if queued:
         delivered, lost = flows["delivered_packets"], flows["lost_packets"]
-        metrics["delay_mean_s"] = _ratio(flows["delay_frames"].sum(axis=1), delivered.sum(axis=1)) * frame_s
-        running = simulator.queues.delays.cumsum(axis=1)
-        metrics["delay_p99_s"] = delay_of_bin((running < 0.99 * running[:, -1:]).sum(axis=1)) * frame_s
+        metrics["delay_mean_s"] = _ratio(total(flows["delay_frames"]), total(delivered)) * frame_s
+        metrics["delay_p99_s"] = delay_of_bin(_quantile_bin(delay_counts(simulator), 0.99)) * frame_s
         for name, users in [
             ("loss", slice(None)),
             *((f"loss_{group.name}", users) for group, users in queued),
         ]:
-            metrics[name] = _ratio(lost[:, users].sum(axis=1), (lost + delivered)[:, users].sum(axis=1))
+            metrics[name] = _ratio(total(lost[:, users]), total((lost + delivered)[:, users]))
     if scenario.link.errors:
-        metrics["bler"] = _ratio(
-            flows["first_failures"].sum(axis=1), flows["first_transmissions"].sum(axis=1)
-        )
+        metrics["bler"] = _ratio(total(flows["first_failures"]), total(flows["first_transmissions"]))
+    if scenario.sites > 1:
+        counts = sinr_counts(simulator)
+        for name, part in (("sinr_p5_db", 0.05), ("sinr_median_db", 0.5)):
+            metrics[name] = sinr_of_bin(_quantile_bin(counts, part)) * counts.any(axis=1)
     return metrics
 
 
+def by_network(simulator: Simulator, values: Array) -> Array:
+    """Values of each cell, with those of a network's sites joined in one row."""
+    return values.reshape(len(values) // simulator.scenario.sites, -1)
+
+
 def user_throughput_bps(simulator: Simulator) -> tuple[Floats, Floats]:
-    """Each UE slot's throughput while it had a user, and whether it ever had one: (cells, K) each."""
+    """Each UE slot's throughput while it had a user, and whether it ever had one: (cells, all users) each."""
     flows, users = simulator.queues.flows, simulator.users
-    frames = flows["active_frames"] if flows.size else users["age"]
-    return _ratio(users["total_bits"], frames * simulator.scenario.cell.frame_s), frames > 0
+    frames = by_network(simulator, flows["active_frames"] if flows.size else users["age"])
+    bits = by_network(simulator, users["total_bits"])
+    return _ratio(bits, frames * simulator.scenario.cell.frame_s), frames > 0
+
+
+def delay_counts(simulator: Simulator) -> Floats:
+    """(cells, bins): the histogram of the delivered packets' delays."""
+    return _sum_over_sites(simulator, simulator.queues.delays)
+
+
+def sinr_counts(simulator: Simulator) -> Floats:
+    """(cells, bins): the histogram of the transmissions' SINRs, in subchannel-frames. One site has none."""
+    if simulator.coupling is None:
+        return np.zeros((len(simulator.cells), 0))
+    return _sum_over_sites(simulator, simulator.coupling.sinr_counts)
+
+
+def sinr_of_bin(bins: Array) -> Floats:
+    """The SINR in dB at the centre of each bin of its histogram."""
+    sinr_db: Floats = LOWEST_SINR_DB + SINR_STEP_DB * bins
+    return sinr_db
 
 
 def delay_of_bin(bins: Floats) -> Floats:
     """The longest delay, in frames, that each bin of the delay histogram holds."""
     return np.where(bins <= EXACT_DELAYS, bins, EXACT_DELAYS * DELAY_GROWTH ** (bins - EXACT_DELAYS))
+
+
+def _sum_over_sites(simulator: Simulator, counts: Floats) -> Floats:
+    if (sites := simulator.scenario.sites) == 1:
+        return counts
+    sums: Floats = counts.reshape(len(counts) // sites, sites, counts.shape[1]).sum(axis=1)
+    return sums
+
+
+def _quantile_bin(counts: Floats, part: float) -> Floats:
+    """The first bin of each histogram up to which it holds that part of its total."""
+    running = counts.cumsum(axis=1)
+    bins: Floats = (running < part * running[:, -1:]).sum(axis=1)
+    return bins
 
 
 def _fifth_percentile(rates: Floats, counts: Floats) -> Floats:

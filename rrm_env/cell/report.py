@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,18 @@ from rrm_env.cell.phy.link import fill_rates
 from rrm_env.cell.slicing.split import SliceReport, slice_report
 from rrm_env.cell.state import AVERAGE_PER_USER, Config, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
-from rrm_env.numerics.arrays import Array, Bools, Floats, Records
+from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.scenario.scenario import Scenario
+
+
+class SiteState(NamedTuple):
+    """What a report of several sites adds: the fields of the reported `Interference`, and the true gains."""
+
+    sent_w: Floats
+    received: Singles
+    gains: Singles
+    true_snr: Singles  # (cells, K, N). No site knows this field or the next; only `wmmse` reads them.
+    true_cross: Singles  # (cells, S - 1, K, N)
 
 
 class Report:
@@ -22,11 +32,21 @@ class Report:
 
     Where users come and go, K counts UE slots. An empty one reads 0, except in `log_marginal_utility`, and in
     `total_utility`, `total_bits` and `credit_w`, which belong to the UE slot and not to its user.
+
+    With several sites, each site is one cell, so even a single environment's report is `batched`. The sites
+    of a network follow each other on that axis. `snr`, `rate` and `mean_snr` then count the `interference`
+    as noise.
     """
 
     def __init__(
-        self, config: Config, state: SchedulerState, batched: bool, slices: Records | None = None
+        self,
+        config: Config,
+        state: SchedulerState,
+        batched: bool,
+        slices: Records | None = None,
+        sites: SiteState | None = None,
     ) -> None:
+        self._sites = sites
         self._config, self._state, self._batched, self._slices = config, state, batched, slices
 
     @property
@@ -38,6 +58,11 @@ class Report:
     def cells(self) -> int:
         """The number of cells that the report covers; 1 if it is not `batched`."""
         return len(self._state.cells)
+
+    @property
+    def sites(self) -> int:
+        """The number of sites that share the band."""
+        return int(self._setup("sites"))
 
     @cached_property
     def snr(self) -> Floats:
@@ -56,6 +81,13 @@ class Report:
     def mean_snr(self) -> Floats:
         """(K,) linear SNR per watt without fast fading, as reported."""
         return self._shaped(self._state.mean_snr)
+
+    @property
+    def interference(self) -> Floats:
+        """(K, N) the power from other sites over the noise, as measured earlier; 0 with one site."""
+        if self._sites is None:
+            return np.zeros_like(self.snr)
+        return self._shaped(self._sites.received * self._state.users["active"][:, :, None])
 
     @property
     def queue(self) -> Floats:
@@ -151,15 +183,23 @@ class Report:
 
     def with_cell_axis(self) -> "Report":
         """The same report, with a leading cell axis even if it covers one cell."""
-        return self if self._batched else Report(self._config, self._state, True, self._slices)
+        return self if self._batched else Report(self._config, self._state, True, self._slices, self._sites)
 
     def of_cell(self, index: int) -> "Report":
-        """The report of one cell of a batch, without a cell axis."""
+        """The report of one cell of a batch, or of one site, without a cell axis."""
         cell = range(self.cells)[index]
-        state = SchedulerState(*(array[cell : cell + 1] for array in self._state))
-        return Report(
-            self._config, state, False, None if self._slices is None else self._slices[cell : cell + 1]
-        )
+        return self._part(slice(cell, cell + 1), False)
+
+    def of_network(self, index: int) -> "Report":
+        """What one environment of a batch would report alone: all its sites, or else its one cell."""
+        first = range(0, self.cells, self.sites)[index]
+        return self._part(slice(first, first + self.sites), self.sites > 1)
+
+    def _part(self, cells: slice, batched: bool) -> "Report":
+        state = SchedulerState(*(array[cells] for array in self._state))
+        slices = None if self._slices is None else self._slices[cells]
+        sites = self._sites and SiteState(*(array[cells] for array in self._sites))
+        return Report(self._config, state, batched, slices, sites)
 
     def __repr__(self) -> str:
         cells, users = self._state.users.shape
@@ -198,7 +238,15 @@ def stack_reports(reports: Sequence[Report]) -> Report | None:
         SchedulerState(*(np.concatenate(parts, dtype=parts[0].dtype) for parts in arrays)),
         batched=True,
         slices=None if first._slices is None else np.concatenate([report._slices for report in reports]),
+        sites=first._sites and SiteState(*map(np.concatenate, zip(*map(site_state, reports), strict=True))),
     )
+
+
+def site_state(report: Report) -> SiteState:
+    """What kernels read of a report of whole networks. It is not a public interface."""
+    if report._sites is None or report.cells % report.sites:
+        raise ValueError("this needs the report of all the sites of a network, such as env.unwrapped.report")
+    return report._sites
 
 
 def kernel_inputs(report: Report) -> tuple[Config, SchedulerState]:

@@ -12,7 +12,8 @@ from rrm_env.cell.limits import check_size
 from rrm_env.cell.mac import feasibility
 from rrm_env.cell.mac.packets import DELAY_BINS
 from rrm_env.cell.mac.queues import admit
-from rrm_env.cell.report import Report
+from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
+from rrm_env.cell.report import Report, SiteState
 from rrm_env.cell.state import Config, FrameResults, Grants, Queues, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records
 from rrm_env.numerics.threads import BoundKernel, Threads
@@ -27,11 +28,19 @@ class Simulator:
 
     To play a frame, fill `grants` (directly or by `accept`), call `world.draw_ahead()`, and run `run_frame`
     on each of the `threads`. That overwrites `results` and updates `scheduler_state`.
+
+    With several sites, `cells` and the streams count networks. Every array then has one row for each site
+    on its cell axis, and `coupling` ties the rows of a network together.
     """
 
     def __init__(self, scenario: Scenario, cells: int = 1, threads: int = 1) -> None:
         check_size(scenario, cells, threads)
-        self.scenario, self.config, self.threads = scenario, config_of(scenario), Threads(cells, threads)
+        self.scenario, self.config, self.threads = (
+            scenario,
+            config_of(scenario),
+            Threads(cells, threads, scenario.sites),
+        )
+        cells *= scenario.sites
         self.world = world = World(scenario, cells, self.threads)
         self.streams: Sequence[Streams] = ()  # of each cell's episode; none before the first reset
         users, subchannels, link = scenario.users, scenario.cell.subchannels, scenario.link
@@ -53,18 +62,25 @@ class Simulator:
             self.cells, self.users, world.now.reported_snr, world.now.mean_snr, flows
         )
         self.slice_counters: Records | None = None  # (cells, S), if a batch divides the band into slices
+        self.coupling = empty_coupling(scenario, world.cross) if scenario.sites > 1 else None
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
 
         queues, scratch = self.queues if queued else None, np.zeros((cells, SCRATCH_ROWS, users))
-        # The arguments of `run_frame` after its cells and users
+        # The arguments of `run_frame` after its coupling
         self.frame_arrays = queues, world.now, world.ahead, self.grants, self.results, scratch
-        arrays = self.cells, self.users, *self.frame_arrays
+        arrays = self.cells, self.users, self.coupling, *self.frame_arrays
         self.run_frame = BoundKernel(run_frame, (self.config,), arrays, self.threads)
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
         """Start an episode in every cell. `ranges` replace `scenario.randomize`, cell by cell."""
-        self.streams = streams
-        self.world.reset(streams, ranges)
+        self.streams, sites = streams, range(self.scenario.sites)
+        if self.coupling is None:
+            self.world.reset(streams, ranges)
+        else:
+            of_sites = [one._replace(site=site) for one in streams for site in sites]
+            self.world.reset(of_sites, [one for one in ranges or () for _ in sites])
+            begin_with_equal_power(self.config.setup, self.coupling, self.world.now, self.world.ahead)
+            self.coupling.sent_w[:], self.coupling.sinr[:], self.coupling.sinr_counts[:] = 0, 0, 0
         profiles, power_w, queues = self.config.profiles, self.scenario.cell.power_w, self.queues
         for array in (
             self.cells,
@@ -106,14 +122,18 @@ class Simulator:
         self.users["offset"] = 10 ** (offset_db / 10)
 
     def report(self, batched: bool) -> Report:
-        """A snapshot of what the base station knows."""
+        """A snapshot of what the base station knows. That of several sites always has a cell axis."""
         cells, users = _copy(self.cells), _copy(self.users)
         flows = _copy(self.queues.flows) if self.world.has_events else self.scheduler_state.flows
         snr, mean_snr = self.world.now.reported_snr.copy(), self.world.now.mean_snr.copy()
         if self.world.has_events and not (active := users["active"]).all():
             snr[~active], mean_snr[~active] = 0, 0  # the channel of an empty UE slot is its next user's
         slices = None if self.slice_counters is None else _copy(self.slice_counters)
-        return Report(self.config, SchedulerState(cells, users, snr, mean_snr, flows), batched, slices)
+        known = SchedulerState(cells, users, snr, mean_snr, flows)
+        if self.coupling is None:
+            return Report(self.config, known, batched, slices)
+        sites = SiteState(*self.coupling.reported, self.world.now.snr, self.coupling.cross.now)
+        return Report(self.config, known, True, slices, SiteState(*(array.copy() for array in sites)))
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""

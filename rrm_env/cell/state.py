@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.cell.utility.curves import CURVE
-from rrm_env.numerics.arrays import Floats, Records, Singles, record_type
+from rrm_env.numerics.arrays import Floats, Ints, Records, Singles, record_type
 from rrm_env.scenario.tables import MAX_MCS
+from rrm_env.world.world import CrossGains
 
 SHANNON, TABLE, QUALITY = range(3)  # link.kind
 EQUAL, PER_FRAME, AVERAGE, AVERAGE_PER_USER = range(4)  # cell.power
@@ -19,6 +20,7 @@ UTILITY, SERVED, ARRIVED, DROPPED, BACKLOG = range(5)  # the rows of `FrameResul
 
 # The cell's fixed configuration
 SETUP = record_type(
+    sites=np.int64,  # the cells that share the band. They follow each other on the cell axis.
     subchannels=np.int64,
     units=np.int64,  # the equal parts in which a subchannel is allocated; 0 if any part will do
     frames=np.int64,  # in an episode
@@ -45,6 +47,7 @@ SETUP = record_type(
     harq_retries=np.int64,
     csi_delay=np.int64,  # frames
     csi_period=np.int64,
+    csi_as_cqi=np.bool_,
 )
 
 # A user's fixed QoS profile: its utility and its traffic
@@ -153,6 +156,27 @@ class Queues(NamedTuple):
     bursts: Records  # (cells, K, ring size) of BURST
     failed_blocks: Records  # (cells, K, HARQ processes) of FAILED_BLOCK, oldest first
     delays: Floats  # (cells, bins): a histogram of the delivered packets' delays
+
+
+class Interference(NamedTuple):
+    """What the sites of a network did to each other in one frame. Gains are SNRs per watt."""
+
+    sent_w: Floats  # (cells, N): each site's mean power on each subchannel
+    received: Singles  # (cells, K, N): the interference from all other sites, over the noise
+    gains: Singles  # (cells, 6, K, N): from the adjacent sites
+
+
+class Coupling(NamedTuple):
+    """The arrays that only a scenario with several sites has. Each site is one cell."""
+
+    others: Ints  # (cells, S - 1): the index of each other site less the cell's own, the adjacent ones first
+    cross: CrossGains  # in the same order
+    sent_w: Floats  # this field and the next are those of `Interference`, for the present frame
+    received: Singles
+    on_the_way: Interference  # a ring buffer of the last frames, on an axis after the cells
+    reported: Interference  # the newest that the sites know
+    sinr: Floats  # (cells, N): of the last frame's transmissions; 0 on an idle subchannel
+    sinr_counts: Floats  # (cells, bins): a histogram of the episode's transmissions
 
 
 class Grants(NamedTuple):

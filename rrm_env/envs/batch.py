@@ -14,6 +14,7 @@ from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, SERVED, UTILITY, Frame
 from rrm_env.envs import observations
 from rrm_env.envs.actions import action_mode, mode
 from rrm_env.envs.actions.checked import CheckedAction
+from rrm_env.envs.joint import joint_space
 from rrm_env.numerics.arrays import Bools, Floats, Singles
 from rrm_env.numerics.threads import BoundKernel
 from rrm_env.scenario.scenario import Scenario
@@ -36,38 +37,34 @@ class Batch:
     ) -> None:
         self.scenario, self.batched, self._observed = scenario, cells is not None, observed
         self.simulator = simulator = Simulator(scenario, 1 if cells is None else cells, threads)
-        self.cells, self.results, self.frames_left = len(simulator.cells), simulator.results, 0
+        self.cells, rows = cells or 1, len(simulator.cells)  # they differ only with several sites
+        self.results, self.frames_left = simulator.results, 0
         self.failed = False  # whether an error has cut the episode short
-        self.penalty = None if scenario.penalty is None else np.zeros(self.cells)  # of the last frame
-        self.has_further_info = scenario.penalty is not None or scenario.sliced
+        self.penalty = None if scenario.penalty is None else np.zeros(rows)  # of the last frame
+        self.has_further_info = scenario.penalty is not None or scenario.sliced or scenario.sites > 1
+        self._allocations_batched = self.batched or scenario.sites > 1  # whether they have a cell axis
         self.watch: Callable[[Batch], None] | None = None  # it is called after each frame
         self.frames_played = 1  # by the last step
 
         self.mode = action_mode(scenario)
-        self.action_space = self.mode.space
+        self.action_space = joint_space(self.mode.space, scenario.sites)
         # A saved model keeps its action space, and so this record of what its equal-looking spaces meant.
         vars(self.action_space)["rrm_env_meaning"] = observations.meaning_of_spaces(scenario)
         self._action, self._needs_decoding = CheckedAction(self.mode, cells), False
 
         self._observer = observer = observations.observer_of(scenario)
-        self.observation_space = observer.space
-        self.observations = np.zeros((self.cells, observer.rows, len(observer.columns)), np.float32)
+        self.observation_space = joint_space(observer.space, scenario.sites)
+        self.observations = np.zeros((rows, observer.rows, len(observer.columns)), np.float32)
         self._own_features = observed and bool(observer.own)
         self._calls_user = self._own_features or callable(scenario.reward) or scenario.penalty is not None
         self._bind_kernels()
 
     def _bind_kernels(self) -> None:
-        simulator, users = self.simulator, self.scenario.users
-        config, state, threads = simulator.config, simulator.scheduler_state, simulator.threads
-        arrays = (
-            state,
-            self._action.values,
-            np.zeros((self.cells, mode.SCRATCH_ROWS, users)),
-            simulator.grants,
-        )
-        self._decode = BoundKernel(self.mode.decoder, (config,), arrays, threads)
-        outputs = state, np.zeros((self.cells, observations.SCRATCH_ROWS, users)), self.observations
-        self._observe = BoundKernel(observations.observe, (config, self._observer.columns), outputs, threads)
+        simulator = self.simulator
+        scratch = np.zeros((len(simulator.cells), mode.SCRATCH_ROWS, self.scenario.users))
+        arrays = simulator.scheduler_state, self._action.values, scratch, simulator.grants
+        self._decode = BoundKernel(self.mode.decoder, (simulator.config,), arrays, simulator.threads)
+        self._observe = self._observer.bound_to(simulator, self.observations)
 
     def reset(self, seeds: Sequence[int | None], options: Sequence[Mapping[str, Any] | None] = ()) -> None:
         """Start the first episode of each seed. A cell given None goes on to its next episode.
@@ -132,13 +129,18 @@ class Batch:
         """A copy of the observations, one row for each cell."""
         return self.observations.reshape(self.cells, -1).copy()
 
+    def site_observations(self) -> Singles:
+        """The same with one row for each site, as a policy that the sites share takes them."""
+        return self.observations.reshape(len(self.observations), -1).copy()
+
     def masks(self) -> Bools:
         """The action masks of a discrete mode, one row for each cell."""
-        return self.mode.masks(self.simulator.users["queue"] > 0)
+        return self.mode.masks(self.simulator.users["queue"] > 0).reshape(self.cells, -1)
 
     def reset_infos(self) -> list[dict[str, Any]]:
         """For each cell, what `randomize` drew or the options fixed."""
-        return [{} if one is None else one.as_info() for one in self.simulator.world.conditions]
+        drawn = self.simulator.world.conditions[:: self.scenario.sites]
+        return [{} if one is None else one.as_info() for one in drawn]
 
     def info(self) -> dict[str, Any]:
         """The last step's `info`, in new arrays with a leading cell axis."""
@@ -180,7 +182,9 @@ class Batch:
         if (owners := owners_of(allocation)) is None or owners.watts is None:
             return False
         owner, watts = (
-            (owners.owner, owners.watts) if self.batched else (owners.owner[None], owners.watts[None])
+            (owners.owner, owners.watts)
+            if self._allocations_batched
+            else (owners.owner[None], owners.watts[None])
         )
         fits = (*owner.shape[:-1], owners.users, owner.shape[-1]) == self.simulator.grants.share.shape
         return fits and self.simulator.accept_owners(owner, watts)
@@ -199,11 +203,12 @@ class Batch:
         return offset_db
 
     def _with_cell_axis(self, values: Floats, name: str, axes: int = 3) -> Floats:
-        shape = self.simulator.grants.share.shape[not self.batched : axes]
+        shape = self.simulator.grants.share.shape[not self._allocations_batched : axes]
         if values.shape != shape:
-            names = ", ".join(("cells", "users", "subchannels")[not self.batched : axes])
+            first = "cells" if self.scenario.sites == 1 else "cells x sites" if self.batched else "sites"
+            names = ", ".join((first, "users", "subchannels")[not self._allocations_batched : axes])
             raise ValueError(f"Allocation.{name} has shape {values.shape}, but ({names}) is {shape}")
-        return values if self.batched else values[None]
+        return values if self._allocations_batched else values[None]
 
     def _adjust_reward(self) -> None:
         """Apply the scenario's Python functions, its reward and its penalty, to the last frame."""
@@ -218,7 +223,7 @@ class Batch:
         if penalty is not None:
             label, info = f"the penalty {name_of(penalty)}", self.frame_info()
             cost = call(label, penalty, info, self.simulator.report(batched=True))
-            self.penalty = checked_array(label, cost, "(cells,)", (self.cells,))
+            self.penalty = checked_array(label, cost, "(cells,)", results.reward.shape)
             check_range(label, self.penalty)
             results.reward[:] -= self.penalty
 

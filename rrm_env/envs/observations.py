@@ -1,21 +1,28 @@
-"""Puts observations together: one row for each user, of its features and, under `full`, its channel."""
+"""Puts observations together: one row for each user, of its features and, under `full`, its channel.
 
-from collections.abc import Callable
+With slices there is a row for each slice instead, and under `action="power"` one for each subchannel.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from rrm_env.cell.config import config_of
+from rrm_env.cell.phy.interference import site_offsets
 from rrm_env.cell.phy.link import spectral_efficiencies
-from rrm_env.cell.report import Report, kernel_inputs_for
+from rrm_env.cell.report import Report, kernel_inputs_for, site_state
+from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.slicing.split import SliceReport
-from rrm_env.cell.state import Config, SchedulerState
+from rrm_env.cell.state import Config, Interference, SchedulerState
 from rrm_env.envs.features import FEATURES, CellView, to_db_over_60
 from rrm_env.envs.slice_features import SLICE_FEATURES, scales_of
+from rrm_env.envs.subchannel_features import ALL, observe_subchannels, subchannel_feature_names
 from rrm_env.names import unknown
-from rrm_env.numerics.arrays import Floats, Record, Records, Singles, record_type
+from rrm_env.numerics.arrays import Array, Floats, Record, Records, Singles, record_type
 from rrm_env.numerics.jit import inline, leaf, switch
+from rrm_env.numerics.threads import BoundKernel
 from rrm_env.numerics.vectors import mean_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import HOW_TO_GIVE_A_FUNCTION
@@ -32,16 +39,10 @@ _compute_feature = switch([feature.compute for feature in FEATURES.values()])
 
 def feature_names(scenario: Scenario) -> tuple[str, ...]:
     """The names of the scenario's `features`, or else of the built-in ones that can matter in it."""
-    groups = [GROUP + group.name for group in scenario.groups]
-    known = [*SLICE_FEATURES] if scenario.sliced else [*FEATURES, *groups]
-    if scenario.features is None and scenario.sliced:
-        return tuple(known)
+    kind = _observer_class(scenario)
     if scenario.features is None:
-        alike = len({(group.traffic, group.utility) for group in scenario.groups}) == 1
-        return (
-            *(name for name, one in FEATURES.items() if one.default(scenario)),
-            *([] if alike else groups),
-        )
+        return kind.default_features(scenario)
+    known = kind.known_features(scenario)
     names = tuple(one if isinstance(one, str) else name_of(one) for one in scenario.features)
     for one, name in zip(scenario.features, names, strict=True):
         if callable(one):
@@ -72,19 +73,29 @@ def own_features(scenario: Scenario) -> dict[str, Callable[..., Any]]:
 
 
 class Observer:
-    """A scenario's observation: the kernel `observe` fills `columns`, and `add_own` the user's features."""
+    """A cell's observation: `rows` rows of `columns`. A subclass fills in the built-in features."""
+
+    rows: int
+    row_letter: str  # that stands for their number in shapes
+    columns: Array  # what each holds, in the form that the subclass needs
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, names, own = scenario, feature_names(scenario), own_features(scenario)
-        known = {name: (index, -1, -1) for index, name in enumerate(FEATURES)}
-        known |= {GROUP + group.name: (-1, index, -1) for index, group in enumerate(scenario.groups)}
-        known |= dict.fromkeys(names if scenario.sliced else own, (-1, -1, -1))
-        self.rows = len(scenario.groups) if scenario.sliced else scenario.users
-        subchannels = range(scenario.cell.subchannels if scenario.observation == "full" else 0)
-        self.columns: Records = np.array(
-            [*(known[name] for name in names), *((-1, -1, n) for n in subchannels)], COLUMN
-        )
-        self.own = [(names.index(name), f"the feature {name}", function) for name, function in own.items()]
+        self._scenario, self._names = scenario, feature_names(scenario)
+        self._functions = own_features(scenario)
+        self.own = [
+            (self._names.index(name), f"the feature {name}", function)
+            for name, function in self._functions.items()
+        ]
+
+    @staticmethod
+    def known_features(scenario: Scenario) -> Sequence[str]:
+        """The names of all built-in features."""
+        raise NotImplementedError
+
+    @staticmethod
+    def default_features(scenario: Scenario) -> tuple[str, ...]:
+        """Those of a scenario that lists none."""
+        raise NotImplementedError
 
     @property
     def space(self) -> spaces.Space[Any]:
@@ -93,55 +104,143 @@ class Observer:
         high[:, [column for column, _, _ in self.own]] = LARGEST
         return spaces.Box(-high.ravel(), high.ravel(), dtype=np.float32)
 
+    def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
+        """The kernel that fills the built-in columns of `rows` from a simulator's present state."""
+        raise NotImplementedError
+
     def add_own(self, report: Report, rows: Singles) -> None:
-        """Fill the user's columns of `rows`, (cells, K, columns), from a report with a cell axis."""
+        """Fill the user's columns of `rows`, (cells, rows, columns), from a report with a cell axis."""
         for column, label, function in self.own:
-            values = checked_array(label, call(label, function, report), "(cells, K)", rows.shape[:2])
-            values[~report.active] = 0.0
+            values = call(label, function, report)
+            values = checked_array(label, values, f"(cells, {self.row_letter})", rows.shape[:2])
+            self._clear_unused(report, values)
             check_range(label, values)
             rows[:, :, column] = values
 
     def of_report(self, report: Report) -> Singles:
         """The flat observation of each cell of a report, as an environment of the scenario would give it."""
-        config, state = kernel_inputs_for(self._scenario, report)
-        cells, users = state.users.shape
-        rows = np.empty((cells, users, len(self.columns)), np.float32)
-        observe(config, self.columns, state, np.empty((cells, SCRATCH_ROWS, users)), rows)
-        self.add_own(report.with_cell_axis(), rows)
-        return rows.reshape(cells, -1)
-
-
-class SliceObserver(Observer):
-    """The observation of a scenario with slices. It is taken once in many frames, so NumPy is fast enough."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._scales = scales_of(scenario, float(config_of(scenario).setup["max_efficiency"][0]))
-        own, names = own_features(scenario), feature_names(scenario)
-        self._built_in = [(column, name) for column, name in enumerate(names) if name not in own]
-
-    def fill(self, slices: SliceReport, rows: Singles) -> None:
-        """Fill the built-in columns of `rows`, (cells, S, columns)."""
-        for column, name in self._built_in:
-            rows[:, :, column] = np.minimum(SLICE_FEATURES[name].compute(slices, self._scales), 1.0)
-
-    def add_own(self, report: Report, rows: Singles) -> None:
-        for column, label, function in self.own:
-            values = checked_array(label, call(label, function, report), "(cells, S)", rows.shape[:2])
-            check_range(label, values)
-            rows[:, :, column] = values
-
-    def of_report(self, report: Report) -> Singles:
         report = report.with_cell_axis()
         rows = np.empty((report.cells, self.rows, len(self.columns)), np.float32)
-        self.fill(report.slices, rows)
+        self._fill_from(report, rows)
         self.add_own(report, rows)
         return rows.reshape(report.cells, -1)
 
+    def _fill_from(self, report: Report, rows: Singles) -> None:
+        raise NotImplementedError
+
+    def _clear_unused(self, report: Report, values: Floats) -> None:
+        """Set a feature to 0 in the rows that stand for nothing at present."""
+
+
+class UserObserver(Observer):
+    """A row for each user, which the kernel `observe` fills."""
+
+    row_letter = "K"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        known = {name: (index, -1, -1) for index, name in enumerate(FEATURES)}
+        known |= {GROUP + group.name: (-1, index, -1) for index, group in enumerate(scenario.groups)}
+        known |= dict.fromkeys(self._functions, (-1, -1, -1))
+        subchannels = range(scenario.cell.subchannels if scenario.observation == "full" else 0)
+        self.rows = scenario.users
+        self.columns = np.array(
+            [*(known[name] for name in self._names), *((-1, -1, n) for n in subchannels)], COLUMN
+        )
+
+    @staticmethod
+    def known_features(scenario: Scenario) -> Sequence[str]:
+        return [*FEATURES, *(GROUP + group.name for group in scenario.groups)]
+
+    @staticmethod
+    def default_features(scenario: Scenario) -> tuple[str, ...]:
+        alike = len({(group.traffic, group.utility) for group in scenario.groups}) == 1
+        return (
+            *(name for name, one in FEATURES.items() if one.default(scenario)),
+            *(GROUP + group.name for group in scenario.groups if not alike),
+        )
+
+    def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
+        arrays = simulator.scheduler_state, np.zeros((len(rows), SCRATCH_ROWS, self.rows)), rows
+        return BoundKernel(observe, (simulator.config, self.columns), arrays, simulator.threads)
+
+    def _fill_from(self, report: Report, rows: Singles) -> None:
+        config, state = kernel_inputs_for(self._scenario, report)
+        observe(config, self.columns, state, np.empty((len(rows), SCRATCH_ROWS, self.rows)), rows)
+
+    def _clear_unused(self, report: Report, values: Floats) -> None:
+        values[~report.active] = 0.0
+
+
+class SliceObserver(Observer):
+    """A row for each slice. It is taken once in many frames, so NumPy is fast enough."""
+
+    row_letter = "S"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.rows, self.columns = len(scenario.groups), np.array(self._names)
+        self._scales = scales_of(scenario, float(config_of(scenario).setup["max_efficiency"][0]))
+
+    @staticmethod
+    def known_features(scenario: Scenario) -> Sequence[str]:
+        return [*SLICE_FEATURES]
+
+    @staticmethod
+    def default_features(scenario: Scenario) -> tuple[str, ...]:
+        return tuple(SLICE_FEATURES)
+
+    def fill(self, slices: SliceReport, rows: Singles) -> None:
+        """Fill the built-in columns of `rows`, (cells, S, columns)."""
+        for column, name in enumerate(self._names):
+            if name not in self._functions:
+                rows[:, :, column] = np.minimum(SLICE_FEATURES[name].compute(slices, self._scales), 1.0)
+
+    def _fill_from(self, report: Report, rows: Singles) -> None:
+        self.fill(report.slices, rows)
+
+
+class SubchannelObserver(Observer):
+    """A row for each subchannel of a site. Under `full`, it ends with every user's value there."""
+
+    row_letter = "N"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        known = {name: index for index, name in enumerate(subchannel_feature_names())}
+        known |= dict.fromkeys(self._functions, -1)
+        users = range(ALL, ALL + scenario.users * (scenario.observation == "full"))
+        self.rows = scenario.cell.subchannels
+        self.columns = np.array([*(known[name] for name in self._names), *users], np.int64)
+
+    @staticmethod
+    def known_features(scenario: Scenario) -> Sequence[str]:
+        return subchannel_feature_names()
+
+    @staticmethod
+    def default_features(scenario: Scenario) -> tuple[str, ...]:
+        return subchannel_feature_names(scenario.network.neighbours)
+
+    def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
+        assert simulator.coupling is not None
+        arrays = simulator.scheduler_state, simulator.coupling.others, simulator.coupling.reported, rows
+        return BoundKernel(observe_subchannels, (simulator.config, self.columns), arrays, simulator.threads)
+
+    def _fill_from(self, report: Report, rows: Singles) -> None:
+        config, state = kernel_inputs_for(self._scenario, report)
+        reported, others = Interference(*site_state(report)[:3]), site_offsets(report.sites, report.cells)
+        observe_subchannels(config, self.columns, state, others, reported, rows)
+
 
 def observer_of(scenario: Scenario) -> Observer:
-    """The observer of users or of slices, as the scenario's action mode asks."""
-    return SliceObserver(scenario) if scenario.sliced else Observer(scenario)
+    """The observer of users, slices or subchannels, as the scenario's action mode asks."""
+    return _observer_class(scenario)(scenario)
+
+
+def _observer_class(scenario: Scenario) -> type[Observer]:
+    if scenario.action == "power":
+        return SubchannelObserver
+    return SliceObserver if scenario.sliced else UserObserver
 
 
 @leaf

@@ -30,6 +30,12 @@ def why_not_priced(scenario: Scenario) -> str | None:
     """What a scenario lacks for per-user rewards, or None."""
     if scenario.reward != "sum" or scenario.penalty is not None:
         return "reward='sum' and no penalty, because they divide the sum of the utilities between the users"
+    if scenario.sites > 1:  # where each subchannel has such a reward, in place of each user
+        return (
+            None
+            if scenario.action == "power"
+            else f"action='power' with several sites, not '{scenario.action}'"
+        )
     if scenario.action == "shares":
         of_rate = all(group.utility.of == "rate" for group, _ in scenario.spans)
         return None if of_rate else "action='weights' where a utility is not of each frame's rate"
@@ -73,7 +79,7 @@ class PricedBatch(Batch):
         self.sessions_ended, self._memory = np.zeros(shape, bool), memory_frames(scenario)
         self._last_utility = np.full(shape, np.nan)  # NaN before a session's first frame
         config, state, band_hz = simulator.config, simulator.scheduler_state, _band_hz(scenario)
-        self.unit = _utility_unit(config, band_hz / scenario.users)
+        self.unit = utility_unit(scenario, config)
         independent = scenario.full_buffer and all(group.utility.of == "rate" for group in scenario.groups)
         self._scale = 1.0 if independent else _LASTING_SCALE
         if scenario.action == "weights":
@@ -101,9 +107,12 @@ class PricedBatch(Batch):
 
     def scaled_rewards(self) -> Singles:
         """`user_rewards`, scaled to a size that suits a neural network's value function."""
-        units = self.user_rewards.clip(-_MOST_UNITS * self.unit, _MOST_UNITS * self.unit) / self.unit
-        scaled: Singles = (units * self._scale).astype(np.float32)
-        return scaled
+        return scaled_to(self.unit, self.user_rewards, self._scale)
+
+    @property
+    def values(self) -> Floats:
+        """(cells, K): each user's utility in the last frame."""
+        return self.results.per_user[:, UTILITY]
 
     def _step_cells(self, thread: int) -> None:
         """Prices follow from the grants and from the state before the frame."""
@@ -116,13 +125,21 @@ class PricedBatch(Batch):
         return sessions
 
 
+def scaled_to(unit: float, rewards: Floats, factor: float = 1.0) -> Singles:
+    """Rewards in a unit, times a factor, in single precision."""
+    scaled: Singles = (rewards.clip(-_MOST_UNITS * unit, _MOST_UNITS * unit) / unit * factor).astype(
+        np.float32
+    )
+    return scaled
+
+
 def _band_hz(scenario: Scenario) -> float:
     return scenario.symbols_hz * scenario.cell.subchannels
 
 
-def _utility_unit(config: Config, equal_bps: float) -> float:
+def utility_unit(scenario: Scenario, config: Config) -> float:
     """The most that any utility rises from x / e to x, for an equal part of the band or all bits on time."""
-    rises = []
+    rises, equal_bps = [], _band_hz(scenario) / scenario.users
     for profile in config.profiles:
         x = 1.0 if profile["of"] == OF_ON_TIME else equal_bps / profile["unit_bps"]
         high, low = (curves.value(profile["curve"], config.tables, level) for level in (x, x / math.e))

@@ -7,8 +7,8 @@ from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.report import Report
 from rrm_env.envs.batch import Batch, info_of, seeds_of
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.observations import feature_names
-from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -31,7 +31,7 @@ class BatchShell:
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        """The names of the observation's first columns, once it is reshaped to (K, columns)."""
+        """The names of the observation's first columns, once it is reshaped to (rows, columns)."""
         return feature_names(self.scenario)
 
     @property
@@ -70,8 +70,9 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         allocation   Box (K N,)          Each user's part of each subchannel; (2 K N,) with power control.
         slices       Box (S,)            Each slice's part of the band. The S groups are the slices.
         split        Discrete            One of the scenario's listed ways to divide the band.
+        power        Box (N,)            With several sites, a site's power on each subchannel.
 
-        In every mode, `step` also takes an `Allocation` in physical units. In the last two, an action or a
+        In every mode, `step` also takes an `Allocation` in physical units. With slices, an action or a
         `Split` lasts for `decision_frames` frames. The observation then has one row for each slice, and the
         reward is the mean over those frames.
 
@@ -84,6 +85,12 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
     Reward
         The sum of the users' utilities in this frame, unless the scenario's `reward` says otherwise. A
         utility is a function of the user's rate, its average throughput, or its share of bits on time.
+
+    Several sites
+        With `sites=7` or 19, as in MultiCell, each site has such a cell, and all send on the same band. The
+        action and the observation hold those of each site in turn, and the reward is their sum. The report,
+        an `Allocation` and the arrays of `info` have a leading axis of sites. Under action="power", a site
+        observes one row for each subchannel. `rrm_env.parallel_env` gives each site an agent of its own.
 
     Start and end
         `reset` drops the users anew, with empty queues. An episode is truncated after `scenario.frames`
@@ -136,6 +143,12 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
             penalty        only with a `penalty` function: what it subtracted from the reward
             metrics        only in the last frame: the episode's throughput, fairness, delay and loss
 
+        With S sites, the arrays are (S, K) and `power_w` is the mean over the sites. `info` then also holds:
+
+            site_reward          (S,) each site's part of the reward
+            subchannel_power_w   (S, N) the watts that were sent
+            sinr                 (S, N) the linear SINR of each transmission; 0 on an idle subchannel
+
         A malformed action or an infeasible allocation raises a ValueError, and changes nothing.
         """
         batch = self._batch
@@ -152,15 +165,17 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
 
     def render(self) -> Any:
         """With render_mode="rgb_array", a (480, 720, 3) uint8 picture of the last frame."""
-        if self.render_mode is None:
-            gym.logger.warn(
-                "render() draws nothing unless the environment is made with render_mode='rgb_array'"
-            )
-            return None
-        from rrm_env.envs.picture import draw_cell
+        return picture_of(self._batch, self.render_mode)
 
-        picture: Array = draw_cell(self._batch.simulator)
-        return picture
+
+def picture_of(batch: Batch, render_mode: str | None) -> Array | None:
+    """What `render` returns for a batch of one environment."""
+    if render_mode is None:
+        gym.logger.warn("render() draws nothing unless the environment is made with render_mode='rgb_array'")
+        return None
+    from rrm_env.envs.pictures import draw_cell
+
+    return draw_cell(batch.simulator)
 
 
 def checked_render_mode(mode: str | None) -> str | None:

@@ -13,16 +13,8 @@ from rrm_env.envs.batch import Batch
 from rrm_env.envs.observations import SliceObserver
 from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.threads import BoundKernel
-from rrm_env.scenario.scenario import Scenario
 
 _ROUNDING = 1e-6  # by which the parts of a split may exceed the band
-
-
-def make_batch(
-    scenario: Scenario, cells: int | None = None, threads: int = 1, observed: bool = True
-) -> Batch:
-    """The batch that suits the scenario's action mode."""
-    return (SlicedBatch if scenario.sliced else Batch)(scenario, cells, threads, observed)
 
 
 class SlicedBatch(Batch):

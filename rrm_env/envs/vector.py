@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rrm_env.envs.batch import seeds_of
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
-from rrm_env.envs.sliced_batch import make_batch
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.randomize import Randomize
@@ -88,7 +88,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         """With render_mode="rgb_array", a tuple of each cell's (480, 720, 3) uint8 picture."""
         if self.render_mode is None:
             return None
-        from rrm_env.envs.picture import draw_cell
+        from rrm_env.envs.pictures import draw_cell
 
         return tuple(draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs))
 

@@ -12,11 +12,14 @@ import numba
 
 
 class Threads:
-    """Runs work that releases the GIL on equal parts of the cells. It can be pickled, and survives a fork."""
+    """Runs work that releases the GIL on equal parts of the cells. It can be pickled, and survives a fork.
 
-    def __init__(self, cells: int, threads: int = 1) -> None:
+    With several `sites`, each of the `cells` has so many rows in the arrays, and they stay on one thread.
+    """
+
+    def __init__(self, cells: int, threads: int = 1, sites: int = 1) -> None:
         self.count = min(threads, cells)
-        edges = [cells * thread // self.count for thread in range(self.count + 1)]
+        edges = [sites * (cells * thread // self.count) for thread in range(self.count + 1)]
         self.cells = [slice(start, stop) for start, stop in itertools.pairwise(edges)]  # of each thread
 
     def run(self, work: Callable[[int], None]) -> None:

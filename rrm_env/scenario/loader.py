@@ -31,6 +31,7 @@ BUILT_IN = (
     "StaleCSI",
     "Churn",
     "Slicing",
+    "MultiCell",
 )
 _MAX_BYTES = 1_000_000
 
@@ -72,6 +73,8 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
             raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
         for key in () if scenario.sliced else overrides.keys() & {"decision_frames", "slicing"}:
             raise ValueError(f"{key} counts only with slices; also give action='slices' or 'split'")
+        if "network" in overrides and scenario.sites == 1:
+            raise ValueError("network counts only with several sites; also give sites=7 or 19")
         return scenario
     except ValidationError as error:
         raise ValueError(f"{label}: {explain(error, {'groups': list(data['groups'])})}") from None

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from rrm_env.scenario.network import Network, check_sites
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, key
@@ -17,11 +18,11 @@ MAX_GROUPS = 32
 _MAX_EVENTS = 100  # ON periods, video frames or files of one user in one frame
 _MAX_PACKETS = 1e7  # likewise
 
-ActionName = Literal["allocation", "assignment", "shares", "slices", "split", "user", "weights"]
+ActionName = Literal["allocation", "assignment", "power", "shares", "slices", "split", "user", "weights"]
 
 
 class Scenario(Section):
-    """One cell, its users and what they value.
+    """One cell, or several sites that each have such a cell; its users, and what they value.
 
     It is frozen: `load_scenario(scenario, ...)` makes a variant. Each table has its own help, as in
     `help(scenario.cell)` or `help(scenario.groups[0].traffic)`.
@@ -31,6 +32,9 @@ class Scenario(Section):
     name: str = key("The name under which results are reported.", "Custom", min_length=1, max_length=200)
     description: str = key("The task in one line.", "")
     frames: int = key("The frames in an episode.", 1000, ge=1, le=2_000_000_000)
+    sites: int = key(
+        "The base stations that share the band: 1, 7 or 19. Each has the cell and the users given here.", 1
+    )
     reward: Literal["sum", "gain", "equivalent", "max-min"] | Callable[..., Any] = key(
         "Each frame's reward: the sum of utilities ('sum'), that sum less the last frame's ('gain'), the "
         "x whose utility is the mean utility ('equivalent'), the rise in the least total utility of any user "
@@ -71,6 +75,7 @@ class Scenario(Section):
     channel: Channel = key("Path loss, shadowing, mobility and fast fading.", factory=Channel)
     feedback: Feedback = key("The delay, period and quantisation of CSI reports.", factory=Feedback)
     trace: Replay = key("Logged channels to replay in place of `channel`.", factory=Replay)
+    network: Network = key("The grid of several sites, and how they interfere.", factory=Network)
     slicing: Slicing = key(
         "The schedulers inside the slices, lending, and the listed splits.", factory=Slicing
     )
@@ -80,7 +85,7 @@ class Scenario(Section):
 
     @property
     def users(self) -> int:
-        """K, the number of users, or of UE slots where users come and go."""
+        """K, the number of users of each site, or of UE slots where users come and go."""
         return sum(group.users for group in self.groups)
 
     @property
@@ -168,6 +173,7 @@ class Scenario(Section):
                     f"slicing.splits: split {index} has {len(split)} numbers, but there are "
                     f"{len(self.groups)} slices; list other splits, or set slicing.splits=null"
                 )
+        check_sites(self)
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self
 

@@ -2,17 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.metrics import delay_of_bin, user_throughput_bps
+from rrm_env.cell.metrics import delay_counts, delay_of_bin, sinr_counts, sinr_of_bin, user_throughput_bps
 from rrm_env.cell.slicing.split import Split
 from rrm_env.envs.batch import Batch, seeds_of
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.scenario.scenario import Scenario
 
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Episodes:
-    """What one policy achieved in E episodes of K users.
+    """What one policy achieved in E episodes of K users. With several sites, K counts the users of all.
 
     Attributes:
         seeds: (E,) the seed of each episode.
@@ -31,6 +31,8 @@ class Episodes:
         delay_s: (D,) the packet delays that occurred, in seconds and ascending.
         delay_packets: (E, D) the packets delivered with each of those delays.
         decision_s: (E,) the seconds that one decision took, shared between the cells of its batch.
+        sinr_db: (B,) with several sites, the SINRs that occurred, in steps of 0.25 dB and ascending.
+        sinr_frames: (E, B) the subchannel-frames that were sent at each of those SINRs.
     """
 
     seeds: Ints
@@ -40,6 +42,8 @@ class Episodes:
     delay_s: Floats
     delay_packets: Floats
     decision_s: Floats
+    sinr_db: Floats = field(default_factory=lambda: np.zeros(0))
+    sinr_frames: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -98,7 +102,8 @@ class Score:
         """The results so far."""
         simulator, cells = self._batch.simulator, self._batch.cells
         rates, present = user_throughput_bps(simulator)
-        bins = np.flatnonzero(simulator.queues.delays.any(axis=0))
+        delays, sinrs = delay_counts(simulator), sinr_counts(simulator)
+        bins, sinr_bins = np.flatnonzero(delays.any(axis=0)), np.flatnonzero(sinrs.any(axis=0))
         decision_s = self._decisions_s[self._decisions > 1] / max(self._decisions - 1, 1)
         return Episodes(
             seeds=np.array(self._seeds, np.int64),
@@ -106,26 +111,37 @@ class Score:
             metrics=self._batch.metrics(),
             user_throughput_bps=np.where(present, rates, np.nan),
             delay_s=delay_of_bin(bins.astype(float)) * simulator.scenario.cell.frame_s,
-            delay_packets=simulator.queues.delays[:, bins],
+            delay_packets=delays[:, bins],
             decision_s=np.full(cells, decision_s / cells),
+            sinr_db=sinr_of_bin(sinr_bins),
+            sinr_frames=sinrs[:, sinr_bins],
         )
 
 
 def join(parts: Sequence[Episodes]) -> Episodes:
     """The episodes of several runs of one scenario, in order."""
-    delay_s = np.unique(np.concatenate([part.delay_s for part in parts]))
-    packets = [np.zeros((len(part), len(delay_s))) for part in parts]
-    for spread, part in zip(packets, parts, strict=True):
-        spread[:, np.searchsorted(delay_s, part.delay_s)] = part.delay_packets
+    delay_s, packets = _join_histograms([(part.delay_s, part.delay_packets) for part in parts])
+    sinr_db, frames = _join_histograms([(part.sinr_db, part.sinr_frames) for part in parts])
     return Episodes(
         seeds=np.concatenate([part.seeds for part in parts]),
         reward=np.concatenate([part.reward for part in parts]),
         metrics={name: np.concatenate([part.metrics[name] for part in parts]) for name in parts[0].metrics},
         user_throughput_bps=np.concatenate([part.user_throughput_bps for part in parts]),
         delay_s=delay_s,
-        delay_packets=np.concatenate(packets),
+        delay_packets=packets,
         decision_s=np.concatenate([part.decision_s for part in parts]),
+        sinr_db=sinr_db,
+        sinr_frames=frames,
     )
+
+
+def _join_histograms(parts: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Pairs of values, (B,), and their counts, (E, B), as one such pair."""
+    joined = np.unique(np.concatenate([values for values, _ in parts]))
+    spread = [np.zeros((len(counts), len(joined))) for _, counts in parts]
+    for rows, (values, counts) in zip(spread, parts, strict=True):
+        rows[:, np.searchsorted(joined, values)] = counts
+    return joined, np.concatenate(spread)
 
 
 def as_allocation(decision: object) -> Allocation | Split:

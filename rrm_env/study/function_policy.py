@@ -28,6 +28,7 @@ class FunctionPolicy(Policy):
 
     The name of its parameter says which input it takes. If that is neither `report` nor `obs` or
     `observation`, it gets the report, unless its first call fails with that and works with the observation.
+    With several sites, it gets what a single environment would give, and decides for all of them.
     """
 
     def __init__(self, scenario: Scenario, function: Callable[[Any], Any]) -> None:
@@ -46,13 +47,13 @@ class FunctionPolicy(Policy):
             if scenario.action == self.scenario.action and not any(
                 isinstance(one, Allocation | Split) for one in self._pending
             ):
-                return np.array(self._pending)
+                return np.reshape(self._pending, (report.cells, *self._mode.shape))
             return super().action(scenario, report)
         finally:
             self._pending = []
 
     def _decisions(self, report: Report) -> list[Any]:
-        cells = (report.of_cell(b) for b in range(report.cells))
+        cells = map(report.of_network, range(report.cells // report.sites))
         return [self._call(self._input, cell) if self._input else self._first_call(cell) for cell in cells]
 
     def _first_call(self, report: Report) -> Any:
@@ -68,7 +69,7 @@ class FunctionPolicy(Policy):
         return decision
 
     def _call(self, given: str, report: Report) -> Any:
-        decision = self._function(report if given == "report" else self._observer.of_report(report)[0])
+        decision = self._function(report if given == "report" else self._observer.of_report(report).ravel())
         if not isinstance(decision, Allocation | Split):
             try:
                 self._checked_action.take(decision)
@@ -85,16 +86,22 @@ class FunctionPolicy(Policy):
         if any(isinstance(one, Split) for one in decisions):
             raise ValueError(f"a Split needs action='slices' or 'split', not '{self.scenario.action}'")
         cells = [
-            one if isinstance(one, Allocation) else first_cell(self._mode.decode(report.of_cell(b), one))
+            one if isinstance(one, Allocation) else self._decoded(report.of_network(b), one)
             for b, one in enumerate(decisions)
         ]
-        users, subchannels = self.scenario.users, self.scenario.cell.subchannels
-        equal_w = np.full((users, subchannels), self.scenario.cell.equal_power_w)
+        scenario = self.scenario
+        users = ({"sites": scenario.sites} if scenario.sites > 1 else {}) | {"users": scenario.users}
+        links = users | {"subchannels": scenario.cell.subchannels}
+        equal_w = np.full(tuple(links.values()), scenario.cell.equal_power_w)
         return Allocation(
-            _stacked("share", cells, (users, subchannels), None),
-            _stacked("power", cells, (users, subchannels), equal_w),
-            _stacked("offset_db", cells, (users,), None),
+            _stacked("share", cells, links, None),
+            _stacked("power", cells, links, equal_w),
+            _stacked("offset_db", cells, users, None),
         )
+
+    def _decoded(self, report: Report, action: Any) -> Allocation:
+        allocation: Allocation = self._mode.decode(report, action)
+        return allocation if report.batched else first_cell(allocation)
 
     def _as_split(self, report: Report, decisions: list[Any]) -> Split:
         if any(isinstance(one, Allocation) for one in decisions):
@@ -108,17 +115,19 @@ class FunctionPolicy(Policy):
         return Split([split.parts for split in splits], splits[0].frames)
 
 
-def _stacked(name: str, cells: list[Allocation], shape: tuple[int, ...], default: Any) -> Any:
+def _stacked(name: str, cells: list[Allocation], axes: dict[str, int], default: Any) -> Any:
     """One field of each cell's allocation along a cell axis, or None if no cell gives it."""
     fields = [getattr(allocation, name) for allocation in cells]
     if all(field is None for field in fields):
         return None
     fields = [default if field is None else field for field in fields]
+    shape = tuple(axes.values())
     for field in fields:
         if np.shape(field) != shape:
-            axes = ", ".join(("users", "subchannels")[: len(shape)])
-            raise ValueError(f"Allocation.{name} has shape {np.shape(field)}, not ({axes}) = {shape}")
-    return np.array(fields)
+            raise ValueError(
+                f"Allocation.{name} has shape {np.shape(field)}, not ({', '.join(axes)}) = {shape}"
+            )
+    return np.concatenate(fields) if "sites" in axes else np.array(fields)
 
 
 def _first_parameter(function: Callable[..., Any]) -> str:

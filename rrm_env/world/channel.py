@@ -8,6 +8,7 @@ from rrm_env.user_functions import LARGEST
 from rrm_env.world.fading import make_fading
 from rrm_env.world.geometry import Geometry
 from rrm_env.world.replay import Logs
+from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 from rrm_env.world.user_model import UserModel
 
@@ -98,11 +99,13 @@ def _wideband(snr: Singles) -> Singles:
     return mean
 
 
-AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel
+AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel | SiteChannel
 
 
 def make_channels(scenario: Scenario, cells: int) -> list[AnyChannel]:
     """One channel for each cell."""
+    if scenario.sites > 1:
+        return [SiteChannel(scenario) for _ in range(cells)]
     if scenario.trace.files:
         logs = Logs(scenario)
         return [ReplayedChannel(scenario, logs) for _ in range(cells)]

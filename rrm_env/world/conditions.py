@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from rrm_env.names import unknown
-from rrm_env.numerics.arrays import Bools
+from rrm_env.numerics.arrays import Bools, Singles
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import explain
@@ -22,6 +22,12 @@ class Conditions(NamedTuple):
     present: Bools  # (K,)
     load: float  # the factor on all arrival rates
     snr_db: float
+
+    @property
+    def gain(self) -> Singles:
+        """(K,) the factor on each user's SNRs. An absent user has no signal."""
+        gain: Singles = self.present * np.float32(10 ** (self.snr_db / 10))
+        return gain
 
     def as_info(self) -> dict[str, Any]:
         """What `reset` reports."""

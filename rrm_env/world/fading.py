@@ -28,12 +28,12 @@ class Fading(Protocol):
         """Fill `out` with the gains of the next frames times `mean`, (frames, K) or (1, K)."""
 
 
-def make_fading(scenario: Scenario) -> Fading:
-    """The model that the scenario's channel names."""
+def make_fading(scenario: Scenario, sites: int = 1) -> Fading:
+    """The model that the scenario's channel names. From several `sites`, the K users repeat for each."""
     channel = scenario.channel
     if channel.fading != "rayleigh":
         return Flat(channel.fading)
-    doppler_hz = doppler_shifts_hz(scenario)
+    doppler_hz = np.tile(doppler_shifts_hz(scenario), sites)
     response = tap_response(scenario)
     if channel.doppler_hz is not None or doppler_hz.any():
         return Jakes(response, 2 * np.pi * doppler_hz * scenario.cell.frame_s)

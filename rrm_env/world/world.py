@@ -15,10 +15,12 @@ from rrm_env.world.conditions import Conditions, draw_conditions
 from rrm_env.world.csi import CsiReporter
 from rrm_env.world.events import EVENT, Events
 from rrm_env.world.replay import with_traces_read
+from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 
 CHUNK_FRAMES = 256  # of events and user movement drawn at once. It is part of what a seed means.
 _CHANNEL_VALUES = 2**17  # of one cell drawn at once, so that they fit in the processor's cache
+_LEAST_SITE_SPAN = 16  # frames. With fewer, reading each link's rays from memory would take most of the time.
 
 
 class WorldArrays(NamedTuple):
@@ -30,24 +32,38 @@ class WorldArrays(NamedTuple):
     events: Records  # (cells, K) of EVENT, or (cells, 0) where all buffers are full and no block fails
 
 
-def channel_span(users: int, width: int) -> int:
+class CrossGains(NamedTuple):
+    """The SNR per watt that each user has from the other sites, in the order of `hexagons.seen_from`."""
+
+    now: Singles  # (cells, S - 1, K, N)
+    ahead: Singles  # (cells, frames, S - 1, K, N)
+
+
+def channel_span(users: int, width: int, sites: int = 1) -> int:
     """The frames of channel drawn at once: a power of two that divides CHUNK_FRAMES."""
-    return min(CHUNK_FRAMES, 1 << max(_CHANNEL_VALUES // (users * width), 1).bit_length() - 1)
+    span = min(CHUNK_FRAMES, 1 << max(_CHANNEL_VALUES // (sites**2 * users * width), 1).bit_length() - 1)
+    return span if sites == 1 else max(span, _LEAST_SITE_SPAN)
 
 
 class World:
     """`now` holds the present frame. `ahead` holds the frames drawn so far, on an axis after the cells.
 
     Where the CSI is exact, `now.reported_snr` is `now.snr` itself, and `ahead.reported_snr` has no frames.
+
+    With several sites, each is one of the `cells`, and `cross` holds the gains between them. A reset leaves
+    the frame before the episode in `cross.now`, and the simulator reveals the later ones.
     """
 
     def __init__(self, scenario: Scenario, cells: int = 1, threads: Threads | None = None) -> None:
+        if scenario.sites > 1:  # a CQI then includes the interference, so the frame has to work it out
+            feedback = scenario.feedback.model_copy(update={"cqi": False})
+            scenario = scenario.model_copy(update={"feedback": feedback})
         self._scenario = scenario = with_traces_read(scenario)
         self._threads = threads or Threads(cells)
         self.conditions: list[Conditions | None] = [None] * cells  # None where nothing is randomised
         self._channels = make_channels(scenario, cells)
         users, width = scenario.users, self._channels[0].width
-        self._span = span = channel_span(users, width)
+        self._span = span = channel_span(users, width, scenario.sites)
         self._exact_csi, self._steady = scenario.feedback.exact, self._channels[0].steady
         self._reporters = [] if self._exact_csi else [CsiReporter(scenario) for _ in range(cells)]
         self._sources: list[Events | None] = [None] * cells
@@ -62,9 +78,13 @@ class World:
         snr = np.zeros((cells, users, width), np.float32)
         self.now = WorldArrays(
             snr=snr,
-            reported_snr=snr if self._exact_csi else snr.copy(),
+            reported_snr=snr if self._exact_csi and scenario.sites == 1 else snr.copy(),
             mean_snr=np.zeros((cells, users), np.float32),
             events=np.zeros((cells, users if self.has_events else 0), EVENT),
+        )
+        links = scenario.sites - 1, users, width
+        self.cross = CrossGains(
+            np.zeros((cells, *links), np.float32), np.zeros((cells, span, *links), np.float32)
         )
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
@@ -73,7 +93,10 @@ class World:
         with one_blas_thread():
             for cell, own in enumerate(streams):
                 randomize = ranges[cell] if ranges else self._scenario.randomize
-                self.conditions[cell] = draw_conditions(self._scenario, randomize, own) if randomize else None
+                shared = own._replace(site=0) if own.site else own  # by all sites of a network
+                self.conditions[cell] = (
+                    draw_conditions(self._scenario, randomize, shared) if randomize else None
+                )
                 self._start(cell, own)
         self.advance()
 
@@ -98,8 +121,14 @@ class World:
         self.frame += frames - 1
         return frames
 
+    def positions(self, cell: int) -> Array:
+        """(K,) where the users of one of several sites are now, in complex metres from their site."""
+        return self._site_channel(cell).positions(self.frame % CHUNK_FRAMES)
+
     def _start(self, cell: int, streams: Streams) -> None:
         self._channels[cell].reset(streams)
+        if self._scenario.sites > 1:
+            self._draw_cross(cell, 0, self.cross.now[cell, None])
         if self.has_events:
             self._sources[cell] = Events(self._scenario, streams, self.conditions[cell])
         if not self._exact_csi:
@@ -118,6 +147,8 @@ class World:
         for cell in range(cells.start, cells.stop):
             snr = ahead.snr[cell, :frames]
             mean = self._draw_channel(cell, offset, snr)
+            if self._scenario.sites > 1:
+                self._draw_cross(cell, offset, self.cross.ahead[cell, :frames])
             if not self._exact_csi:
                 reported, mean = self._reporters[cell].draw(snr, np.broadcast_to(mean, snr.shape[:2]))
                 ahead.reported_snr[cell, :frames] = reported
@@ -128,10 +159,19 @@ class World:
         mean = self._channels[cell].draw(offset, snr)
         if (conditions := self.conditions[cell]) is None:
             return mean
-        gain = conditions.present * np.float32(10 ** (conditions.snr_db / 10))
-        scaled: Singles = mean * gain
-        snr *= gain[:, None]
+        scaled: Singles = mean * conditions.gain
+        snr *= conditions.gain[:, None]
         return scaled
+
+    def _draw_cross(self, cell: int, offset: int, gains: Singles) -> None:
+        self._site_channel(cell).draw_cross(offset, gains)
+        if (conditions := self.conditions[cell]) is not None:
+            gains *= conditions.gain[:, None]
+
+    def _site_channel(self, cell: int) -> SiteChannel:
+        channel = self._channels[cell]
+        assert isinstance(channel, SiteChannel)
+        return channel
 
 
 @inline
@@ -143,14 +183,15 @@ def world_of_cell(arrays: WorldArrays, b: int) -> WorldArrays:
 @leaf
 def reveal_frame(ahead: WorldArrays, frame: int, now: WorldArrays) -> None:
     """Copy one frame of every cell from `ahead` to `now`."""
-    _copy_frame(ahead.snr, frame, now.snr)
-    _copy_frame(ahead.reported_snr, frame, now.reported_snr)
-    _copy_frame(ahead.mean_snr, frame, now.mean_snr)
-    _copy_frame(ahead.events, frame, now.events)
+    copy_frame(ahead.snr, frame, now.snr)
+    copy_frame(ahead.reported_snr, frame, now.reported_snr)
+    copy_frame(ahead.mean_snr, frame, now.mean_snr)
+    copy_frame(ahead.events, frame, now.events)
 
 
 @inline
-def _copy_frame(ahead: Array, frame: int, now: Array) -> None:
+def copy_frame(ahead: Array, frame: int, now: Array) -> None:
+    """Copy one frame of every cell out of a ring buffer, (cells, frames, ...)."""
     frames = ahead.shape[1]  # a power of two, or 0 if there is nothing to copy
     for b in range(len(ahead) if frames else 0):
         source, target = ahead[b, frame & (frames - 1)].flat, now[b].flat

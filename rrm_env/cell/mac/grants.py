@@ -144,6 +144,26 @@ def grant_with_power(
 
 
 @kernel
+def grant_at_powers(
+    setup: Record,
+    cell: Record,
+    users: Records,
+    snr: Singles,
+    weights: Floats,
+    watts: Floats,
+    share: Floats,
+    power: Floats,
+) -> None:
+    """`grant_by_weight` with these `watts` on the subchannels. `snr` is (K, N). One at 0 W stays idle."""
+    at_equal_power = np.empty_like(snr)  # the SNR per watt that would give the same rates at equal power
+    for k in range(len(users)):
+        for n in range(len(watts)):
+            at_equal_power[k, n], power[k, n] = snr[k, n] * (watts[n] / setup.equal_w), watts[n]
+    grant_by_weight(setup, users, at_equal_power, weights, True, share)
+    fit_power(setup, cell, users, share, power)
+
+
+@kernel
 def usable_snr(setup: Record, users: Records, snr: Singles) -> Singles:
     """(K, N) SNR per watt after the gap and link adaptation; 0 for a user with nothing to send."""
     usable = np.empty((len(users), setup.subchannels), np.float32)

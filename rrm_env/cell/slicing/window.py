@@ -98,7 +98,7 @@ def run_frames(
                 schedule_slices(config, slices, plan.lend, state, b, owned[b], grants.share[b])
                 equal_power(setup, state.cells[b], state.users[b], grants.share[b], grants.power[b])
             _count_before(config, slices, state, b, owned[b], grants.share[b], window.counters[b])
-        run_frame(config, state.cells, state.users, queues, now, ahead, grants, results, scratch)
+        run_frame(config, state.cells, state.users, None, queues, now, ahead, grants, results, scratch)
         for b in range(cells):
             _count_after(config, slices, results, b, window)
     for b in range(cells):

@@ -7,6 +7,7 @@ To add one, subclass `ActionMode` in a new file, list it in `MODES`, and add its
 from rrm_env.envs.actions.allocation import AllocationMode
 from rrm_env.envs.actions.assignment import AssignmentMode
 from rrm_env.envs.actions.mode import ActionMode
+from rrm_env.envs.actions.power import PowerMode
 from rrm_env.envs.actions.shares import SharesMode
 from rrm_env.envs.actions.slices import SlicesMode, SplitMode
 from rrm_env.envs.actions.user import UserMode
@@ -16,6 +17,7 @@ from rrm_env.scenario.scenario import Scenario
 MODES: dict[str, type[ActionMode]] = {
     "allocation": AllocationMode,
     "assignment": AssignmentMode,
+    "power": PowerMode,
     "shares": SharesMode,
     "slices": SlicesMode,
     "split": SplitMode,

@@ -14,12 +14,19 @@ from rrm_env.numerics.threads import BoundKernel, Threads
 
 
 class CheckedAction:
-    """`values`, (cells, size), holds the last action taken. With `cells=None`, actions have no cell axis."""
+    """`values`, (cells, size), holds the last action taken. With `cells=None`, actions have no cell axis.
 
-    def __init__(self, mode: ActionMode, cells: int | None) -> None:
-        self._mode, self._shape = mode, mode.shape if cells is None else (cells, *mode.shape)
-        self._one_each = not mode.shape
-        self.values = np.zeros((cells or 1, mode.size))
+    With several sites, `values` has a row for each, and an action may be joint or have such rows too.
+    `sites=1` takes the actions of one of them.
+    """
+
+    def __init__(self, mode: ActionMode, cells: int | None, sites: int | None = None) -> None:
+        sites = sites or mode.scenario.sites
+        joint = mode.shape if sites == 1 else (sites * mode.size,)
+        self._mode, self._shape = mode, joint if cells is None else (cells, *joint)
+        self.values = np.zeros(((cells or 1) * sites, mode.size))
+        self._by_site = (len(self.values), *mode.shape) if sites > 1 else None
+        self._reshapes = not mode.shape or sites > 1
         self._first_invalid = BoundKernel(_first_invalid, (self.values, mode.choices), (), Threads(1))
 
     def take(self, action: Any) -> None:
@@ -30,14 +37,14 @@ class CheckedAction:
                     f"a Split needs action='slices' or 'split', not '{self._mode.scenario.action}'"
                 )
             action = real_array(action, "the action")
-        if action.shape != self._shape:
+        if action.shape != self._shape and action.shape != self._by_site:
             raise ValueError(
                 f"the action has shape {action.shape}, but action='{self._mode.scenario.action}' "
-                f"needs shape {self._shape}"
+                f"needs shape {self._shape}" + (f", or {self._by_site} by site" if self._by_site else "")
             )
-        self.values[...] = action.reshape(-1, 1) if self._one_each else action
+        self.values[...] = action.reshape(self.values.shape) if self._reshapes else action
         if (index := self._first_invalid.on_thread[0]()) >= 0:
-            where = str([int(i) for i in np.unravel_index(index, self._shape)]) if self._shape else ""
+            where = str([int(i) for i in np.unravel_index(index, action.shape)]) if action.shape else ""
             need = (
                 f"{mode.choice_name} from 0 to {mode.choices - 1}"
                 if (mode := self._mode).choices

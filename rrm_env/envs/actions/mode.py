@@ -32,7 +32,7 @@ class Scheduler(Protocol):
 class ActionMode:
     """A continuous action in [-1, 1]. A subclass gives its `decoder` and `encode`.
 
-    All arrays have a leading cell axis.
+    All arrays have a leading cell axis. With several sites, each is one cell on that axis.
     """
 
     choices = 0  # in a discrete mode, each value of the action is from 0 to choices - 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.envs.snapshot import owners
 from rrm_env.numerics.arrays import Array, Bools, Floats, Ints
 from rrm_env.scenario.scenario import Scenario

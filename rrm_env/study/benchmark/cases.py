@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rrm_env.envs.sliced_batch import make_batch
+from rrm_env.envs.batches import make_batch
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.overrides import Data, merge, nest, parse_value, plain
 from rrm_env.scenario.radio import Replay

@@ -1,0 +1,174 @@
+"""Interference between sites: from what all sites send to each user's SINR, and to its later report.
+
+Gains and interference are in units of the noise, so a user's SINR per watt is snr / (1 + interference).
+"""
+
+import math
+
+import numpy as np
+
+from rrm_env.cell.phy.link import select_mcs
+from rrm_env.cell.state import Coupling, Grants, Interference
+from rrm_env.numerics.arrays import Array, Floats, Ints, Record, Records, Singles
+from rrm_env.numerics.jit import inline, leaf
+from rrm_env.scenario.network import ADJACENT
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tables import THRESHOLD_SLACK
+from rrm_env.world.hexagons import seen_from
+from rrm_env.world.world import CrossGains, WorldArrays, copy_frame
+
+# The histogram of SINRs has its bins at these values. The two at the ends also count all beyond them.
+LOWEST_SINR_DB, SINR_STEP_DB, SINR_BINS = -20.0, 0.25, 321
+
+
+def empty_coupling(scenario: Scenario, cross: CrossGains) -> Coupling:
+    """The arrays for the cells that `cross` covers."""
+    cells, _, users, subchannels = cross.now.shape
+
+    def frames(*axes: int) -> Interference:
+        return Interference(
+            np.zeros((cells, *axes, subchannels)),
+            np.zeros((cells, *axes, users, subchannels), np.float32),
+            np.zeros((cells, *axes, ADJACENT, users, subchannels), np.float32),
+        )
+
+    return Coupling(
+        others=site_offsets(scenario.sites, cells),
+        cross=cross,
+        sent_w=np.zeros((cells, subchannels)),
+        received=np.zeros((cells, users, subchannels), np.float32),
+        on_the_way=frames(frames_on_the_way(scenario)),
+        reported=frames(),
+        sinr=np.zeros((cells, subchannels)),
+        sinr_counts=np.zeros((cells, SINR_BINS)),
+    )
+
+
+def site_offsets(sites: int, cells: int) -> Ints:
+    """`Coupling.others` for so many cells, which are whole networks."""
+    return np.tile(seen_from(sites)[:, 1:] - np.arange(sites)[:, None], (cells // sites, 1))
+
+
+def frames_on_the_way(scenario: Scenario) -> int:
+    """The size of the ring buffer of measurements: a power of two above the delay of a CSI report."""
+    return 1 << scenario.feedback.delay_frames.bit_length()
+
+
+@leaf
+def interfere(
+    setup: Record, users: Records, grants: Grants, coupling: Coupling, snr: Singles, frame: int
+) -> None:
+    """Turn `snr`, (cells, K, N), into this frame's SINR per watt, and measure the interference."""
+    add_up_interference(setup, users, grants, coupling)
+    for b in range(len(users)):
+        for k in range(snr.shape[1]):
+            for n in range(snr.shape[2]):
+                snr[b, k, n] /= np.float32(1.0) + coupling.received[b, k, n]
+        _count_sinrs(setup, users[b], grants, b, snr[b], coupling.sinr[b], coupling.sinr_counts[b])
+    _measure(coupling, frame)
+
+
+@leaf
+def add_up_interference(setup: Record, users: Records, grants: Grants, coupling: Coupling) -> None:
+    """Fill `sent_w` and `received` for the grants. A site sends nothing to a user who has no data."""
+    for b in range(len(users)):
+        for n in range(setup.subchannels):
+            coupling.sent_w[b, n] = 0.0
+        for k in range(users.shape[1]):
+            for n in range(setup.subchannels if users[b, k].queue > 0.0 else 0):
+                if grants.share[b, k, n] > 0.0:
+                    coupling.sent_w[b, n] += grants.share[b, k, n] * granted_w(setup, grants, b, k, n)
+    _receive(coupling)
+
+
+@inline
+def granted_w(setup: Record, grants: Grants, b: int, k: int, n: int) -> float:
+    """The watts that cell b sends while user k holds subchannel n."""
+    return float(grants.power[b, k, n] if grants.power.shape[2] else setup.equal_w)
+
+
+@leaf
+def report_interference(
+    setup: Record, coupling: Coupling, now: WorldArrays, ahead: WorldArrays, frame: int
+) -> None:
+    """Begin a frame: reveal its cross gains, and turn the reported SNRs into SINRs.
+
+    A report holds the interference of the frame before the one in which its signal was measured.
+    """
+    copy_frame(coupling.cross.ahead, frame, coupling.cross.now)
+    if frame % setup.csi_period == 0:
+        measured, past, reported = frame - setup.csi_delay - 1, coupling.on_the_way, coupling.reported
+        copy_frame(past.sent_w, measured, reported.sent_w)
+        copy_frame(past.received, measured, reported.received)
+        copy_frame(past.gains, measured, reported.gains)
+    signal = now.reported_snr if ahead.reported_snr.shape[1] else now.snr
+    for b in range(len(signal)):
+        for k in range(signal.shape[1]):
+            received, sinr, kept = coupling.reported.received[b, k], now.reported_snr[b, k], 0.0
+            for n in range(len(sinr)):
+                sinr[n] = signal[b, k, n] / (np.float32(1.0) + received[n])
+                kept += 1.0 / (1.0 + received[n])
+            now.mean_snr[b, k] *= kept / len(sinr)
+            for n in range(len(sinr) if setup.csi_as_cqi else 0):
+                mcs = select_mcs(setup, sinr[n] * setup.equal_w, 1.0)
+                sinr[n] = setup.thresholds[mcs - 1] / THRESHOLD_SLACK / setup.equal_w if mcs else 0.0
+
+
+@leaf
+def begin_with_equal_power(setups: Records, coupling: Coupling, now: WorldArrays, ahead: WorldArrays) -> None:
+    """Make the first report, as if every site had sent at equal power before the episode."""
+    for b in range(len(coupling.sent_w)):
+        for n in range(setups[0].subchannels):
+            coupling.sent_w[b, n] = setups[0].equal_w
+    _receive(coupling)
+    for frame in range(coupling.on_the_way.sent_w.shape[1]):
+        _measure(coupling, frame)
+    report_interference(setups[0], coupling, now, ahead, 0)
+
+
+@leaf
+def _receive(coupling: Coupling) -> None:
+    for b in range(len(coupling.received)):
+        received = coupling.received[b]
+        for k in range(received.shape[0]):
+            for n in range(received.shape[1]):
+                received[k, n] = 0.0
+        for d in range(coupling.others.shape[1]):
+            gains, sent_w = coupling.cross.now[b, d], coupling.sent_w[b + coupling.others[b, d]]
+            for k in range(received.shape[0]):
+                for n in range(received.shape[1]):
+                    received[k, n] += gains[k, n] * np.float32(sent_w[n])
+
+
+@leaf
+def _measure(coupling: Coupling, frame: int) -> None:
+    past = coupling.on_the_way
+    slot = frame % past.sent_w.shape[1]
+    for b in range(len(coupling.sent_w)):
+        _fill_from(coupling.sent_w[b], past.sent_w[b, slot])
+        _fill_from(coupling.received[b], past.received[b, slot])
+        _fill_from(coupling.cross.now[b], past.gains[b, slot])  # which begin with the adjacent sites
+
+
+@inline
+def _fill_from(source: Array, target: Array) -> None:
+    values, places = source.flat, target.flat
+    for i in range(target.size):
+        places[i] = values[i]
+
+
+@leaf
+def _count_sinrs(
+    setup: Record, users: Records, grants: Grants, b: int, sinr_per_w: Singles, mean: Floats, counts: Floats
+) -> None:
+    """Add each transmission to the histogram by its share, and fill in each subchannel's `mean` SINR."""
+    for n in range(len(mean)):
+        total = airtime = 0.0
+        for k in range(len(users)):
+            share = grants.share[b, k, n]
+            if share > 0.0 and users[k].queue > 0.0 and granted_w(setup, grants, b, k, n) > 0.0:
+                sinr = sinr_per_w[k, n] * granted_w(setup, grants, b, k, n)
+                position = (10.0 * math.log10(sinr + 1e-300) - LOWEST_SINR_DB) / SINR_STEP_DB
+                counts[int(min(max(position, 0.0), SINR_BINS - 1.0) + 0.5)] += share
+                total, airtime = total + share * sinr, airtime + share
+        mean[n] = total / airtime if airtime > 0.0 else 0.0

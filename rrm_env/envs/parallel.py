@@ -1,0 +1,150 @@
+"""The PettingZoo environment of a network, with one agent for each site."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from rrm_env.cell.allocation import Allocation
+from rrm_env.envs.actions.checked import CheckedAction
+from rrm_env.envs.batch import info_of, seeds_of
+from rrm_env.envs.observations import observer_of
+from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, picture_of
+from rrm_env.names import unknown
+from rrm_env.numerics.arrays import Floats, Singles
+from rrm_env.scenario.loader import ScenarioSource, load_scenario
+from rrm_env.world.hexagons import seen_from
+
+AgentReward = Literal["network", "own", "own-less-harm"]
+Infos = dict[str, dict[str, Any]]
+
+
+class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
+    """The agents "site_0", "site_1", ... each observe and control one site. See `rrm_env.parallel_env`.
+
+    Attributes:
+        neighbours: Each agent's six adjacent agents, anticlockwise from the east.
+    """
+
+    metadata = {**CellEnv.metadata, "name": "rrm_env_sites_v0", "is_parallelizable": True}  # noqa: RUF012
+    _batch: PricedSites
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        agent_reward: AgentReward = "network",
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        loaded = load_scenario(scenario, **overrides)
+        if loaded.sites == 1:
+            raise ValueError(
+                f"{loaded.name} has one site, and so one agent; give sites=7 or 19, or use gym.make"
+            )
+        if agent_reward not in get_args(AgentReward):
+            raise ValueError(unknown("agent_reward", agent_reward, get_args(AgentReward)))
+        self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
+        self._batch = batch = PricedSites(loaded)
+        self._one_action = CheckedAction(batch.mode, None, sites=1)
+        self.possible_agents = names = [f"site_{site}" for site in range(loaded.sites)]
+        self.agents: list[str] = []
+        self.neighbours = {
+            name: [names[j] for j in row[1:7]]
+            for name, row in zip(names, seen_from(loaded.sites), strict=True)
+        }
+        self.observation_spaces = {name: observer_of(loaded).space for name in names}
+        self.action_spaces = {name: copy.deepcopy(batch.mode.space) for name in names}
+        self.state_space = batch.observation_space
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        """What one site observes."""
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        """What one site chooses."""
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Singles], Infos]:
+        """Start the episode that `CellEnv.reset` starts with the same arguments."""
+        self.agents = []
+        self._batch.reset(seeds_of(seed, 1), [options])
+        self.agents = list(self.possible_agents)
+        return self._observations(), {name: self._batch.reset_infos()[0] for name in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any] | Allocation
+    ) -> tuple[dict[str, Singles], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Play one frame with an action for each agent, or with an `Allocation` for all sites.
+
+        An agent's info is that of `CellEnv.step` for its own site, with its `harm`. A bad action raises a
+        ValueError, and changes nothing.
+        """
+        batch, names = self._batch, self.possible_agents
+        batch.step(
+            actions if isinstance(actions, Allocation) or not batch.frames_left else self._joint(actions)
+        )
+        ended, results = not batch.frames_left, batch.simulator.results
+        further = {name: values[0] for name, values in batch.further_info().items()}
+        further |= {"harm": batch.prices.sum(axis=1)} | (
+            {} if batch.penalty is None else {"penalty": batch.penalty}
+        )
+        infos = {
+            name: info_of(results.per_user[site].copy(), results.power_w[site].item())
+            | {
+                key: values[site].item() if values.ndim == 1 else values[site]
+                for key, values in further.items()
+            }
+            for site, name in enumerate(names)
+        }
+        if ended:
+            self.agents, metrics = [], batch.metrics()
+            for info in infos.values():
+                info["metrics"] = {name: values.item() for name, values in metrics.items()}
+        rewards = dict(zip(names, self._rewards().tolist(), strict=True))
+        return self._observations(), rewards, dict.fromkeys(names, False), dict.fromkeys(names, ended), infos
+
+    def state(self) -> Singles:
+        """All sites' observations in a row, for a centralised critic. It is what `gym.make` observes."""
+        return self._batch.observations.flatten()
+
+    def render(self) -> Any:
+        """With render_mode="rgb_array", a (480, 720, 3) uint8 picture of the last frame, with a map."""
+        return picture_of(self._batch, self.render_mode)
+
+    def _joint(self, actions: Mapping[str, Any]) -> Floats:
+        names = self.possible_agents
+        if not isinstance(actions, Mapping):
+            raise ValueError(
+                f"the actions must be a dict with one for each agent, not {type(actions).__name__}"
+            )
+        for name in actions.keys() - set(names):
+            raise ValueError(unknown("agent", name, names))
+        joint = np.empty((len(names), self._batch.mode.size))
+        for name, row in zip(names, joint, strict=True):
+            if name not in actions:
+                raise ValueError(f"{name} has no action; every site acts in every frame")
+            try:
+                self._one_action.take(actions[name])
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+            row[:] = self._one_action.values[0]
+        return joint.ravel()
+
+    def _observations(self) -> dict[str, Singles]:
+        return {
+            name: rows.flatten()
+            for name, rows in zip(self.possible_agents, self._batch.observations, strict=True)
+        }
+
+    def _rewards(self) -> Floats:
+        if self._agent_reward == "network":
+            return self._batch.results.reward.repeat(self.scenario.sites)
+        if self._agent_reward == "own":
+            return self._batch.simulator.results.reward
+        return self._batch.rewards_less_harm()
