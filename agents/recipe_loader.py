@@ -60,7 +60,7 @@ _POWER = {
     "steps": 600_000,
     "cells": 32,
     "network": {"pooling": False},
-    "gamma": 0.5,
+    "gamma": 0.0,  # the marginal utilities in the rewards already stand for the future
     "learning_rate": 3e-3,
     "batch": 256,
     "epochs": 1,

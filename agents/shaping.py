@@ -17,7 +17,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from rrm_env.scenario.scenario import Scenario
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -27,6 +26,7 @@ from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.envs.actions import action_mode
 from rrm_env.envs.priced_batch import memory_frames
 from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training
 
 _SAMPLE_CELLS = 16

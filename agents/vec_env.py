@@ -130,7 +130,7 @@ class CellVecEnv(BatchShell, VecEnv):
 
     def get_images(self) -> Sequence[Array | None]:
         """Each cell's last frame, as a (480, 720, 3) uint8 picture."""
-        from rrm_env.envs.pictures import draw_cell
+        from rrm_env.envs.rendering import draw_cell
 
         return [draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs)]
 

@@ -6,9 +6,11 @@ Each metric is also multiplied by exp(bias) of the user's group.
 import numpy as np
 
 from rrm_env.baselines.bases.priority import PriorityPolicy
+from rrm_env.baselines.needs import utilities_of
 from rrm_env.baselines.registry import register
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 
 
@@ -46,6 +48,14 @@ class ProportionalFair(PriorityPolicy):
     def priorities(self, report: Report) -> Floats:
         log_weights: Floats = -self.parameters.fairness * self.log_throughput(report)
         return log_weights
+
+    def acts_exactly(self, scenario: Scenario) -> bool:
+        if scenario.action != "power":
+            return super().acts_exactly(scenario)
+        # That mode schedules by marginal utility, which for one log utility is 1 / R.
+        utility, *others = set(utilities_of(scenario))
+        plain = self.parameters.fairness == 1 and not any(self.parameters.bias.values())
+        return plain and not others and utility.kind == "log" and utility.offset <= 1e-6
 
 
 @register("gradient")

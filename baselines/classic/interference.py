@@ -50,6 +50,10 @@ class _Reuse(_SitePowers):
 
     def decide(self, report: Report) -> Allocation:
         site_state(report)  # which refuses a part of a network
+        if report.sites != self.scenario.sites:
+            raise ValueError(
+                f"this policy was made for {self.scenario.sites} sites, but the report has {report.sites}"
+            )
         watts = np.tile(self._watts, (report.cells // report.sites, 1))
         return self.schedule(report, watts, kernel_inputs(report)[1].snr)
 

@@ -5,7 +5,7 @@ import numpy as np
 from rrm_env.cell.mac.packets import DELAY_GROWTH, EXACT_DELAYS
 from rrm_env.cell.phy.interference import LOWEST_SINR_DB, SINR_STEP_DB
 from rrm_env.cell.simulator import Simulator
-from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.numerics.arrays import Array, Bools, Floats
 
 
 def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
@@ -53,7 +53,7 @@ def by_network(simulator: Simulator, values: Array) -> Array:
     return values.reshape(len(values) // simulator.scenario.sites, -1)
 
 
-def user_throughput_bps(simulator: Simulator) -> tuple[Floats, Floats]:
+def user_throughput_bps(simulator: Simulator) -> tuple[Floats, Bools]:
     """Each UE slot's throughput while it had a user, and whether it ever had one: (cells, all users) each."""
     flows, users = simulator.queues.flows, simulator.users
     frames = by_network(simulator, flows["active_frames"] if flows.size else users["age"])

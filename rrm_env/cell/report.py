@@ -198,7 +198,7 @@ class Report:
     def _part(self, cells: slice, batched: bool) -> "Report":
         state = SchedulerState(*(array[cells] for array in self._state))
         slices = None if self._slices is None else self._slices[cells]
-        sites = self._sites and SiteState(*(array[cells] for array in self._sites))
+        sites = self._sites and SiteState._make(array[cells] for array in self._sites)
         return Report(self._config, state, batched, slices, sites)
 
     def __repr__(self) -> str:

@@ -133,7 +133,7 @@ class Simulator:
         if self.coupling is None:
             return Report(self.config, known, batched, slices)
         sites = SiteState(*self.coupling.reported, self.world.now.snr, self.coupling.cross.now)
-        return Report(self.config, known, True, slices, SiteState(*(array.copy() for array in sites)))
+        return Report(self.config, known, True, slices, SiteState._make(array.copy() for array in sites))
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""

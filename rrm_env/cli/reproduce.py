@@ -11,7 +11,7 @@ from rrm_env.cli.options import Jobs
 
 def command(
     papers: Annotated[
-        list[str] | None, typer.Argument(metavar="[PAPER]...", help="A, B, C, D or E. By default all.")
+        list[str] | None, typer.Argument(metavar="[PAPER]...", help="A letter from A to F. By default all.")
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Use the papers' own sizes. D takes hours.")] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, figures and page.")] = Path(
@@ -25,7 +25,7 @@ def command(
         bool, typer.Option("--missing", help="Keep the tables in DIR, and measure only those that it lacks.")
     ] = False,
 ) -> None:
-    """Run the five papers' experiments, and check each claim against the result."""
+    """Run the papers' experiments, and check each claim against the result."""
     from rrm_env.study.reproduce import reproduce
     from rrm_env.study.reproduce.page import lacking
 

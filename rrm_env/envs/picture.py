@@ -1,10 +1,8 @@
 """Draws one frame of a cell: its resource grid, and each user's queue, delay, throughput and utility."""
 
 import textwrap
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
@@ -13,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from rrm_env.cell.simulator import Simulator
 from rrm_env.envs.palette import Palette
-from rrm_env.envs.snapshot import Snapshot, take_snapshot
+from rrm_env.envs.snapshot import Snapshot
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 
@@ -28,13 +25,15 @@ _SI = EngFormatter(usetex=False, useMathText=False).format_eng
 
 
 class Canvas:
-    """A figure of a fixed size, with a title and a legend. It needs neither pyplot nor a display."""
+    """A figure of a fixed size, with a title and a palette's legend. It needs no pyplot or display."""
 
-    def __init__(self, palette: Palette) -> None:
+    def __init__(self, palette: Palette | None) -> None:
         self.figure = Figure((WIDTH / _DPI, HEIGHT / _DPI), _DPI, facecolor="white")
         self.figure.set_layout_engine("none")
         self._canvas = FigureCanvasAgg(self.figure)
         self._title = self.figure.text(0.5, 0.965, "", ha="center", va="center", size=11, parse_math=False)
+        if palette is None:
+            return
         legend = {short(name): to_hex(tuple(colour)) for name, colour in palette.legend.items()} | {
             "unused": "white"
         }
@@ -63,16 +62,18 @@ class Picture:
         users, cell, palette = scenario.users, scenario.cell, Palette(scenario)
         colours = palette.of_users(shaded=True)
         self._canvas = Canvas(palette)
-        self._bars: dict[str, _Bars] = {}
+        self._bars: dict[str, Bars] = {}
         figure = self._canvas.figure
 
         if cell.power == "equal":
             box, x_label = (0.125, _BOTTOM, 0.41, _TOP - _BOTTOM), "Subchannel"
         else:
             box, x_label = (0.125, 0.4, 0.41, _TOP - 0.4), ""
-            power = _axes(figure, (0.125, _BOTTOM, 0.41, 0.21), "Power (W)", cell.subchannels, "Subchannel")
-            self._bars["power_w"] = _Bars(power, "#666666")
-        self._grid = _axes(figure, box, "Time in the frame (ms)", cell.subchannels, x_label).imshow(
+            power = indexed_axes(
+                figure, (0.125, _BOTTOM, 0.41, 0.21), "Power (W)", cell.subchannels, "Subchannel"
+            )
+            self._bars["power_w"] = Bars(power, "#666666")
+        self._grid = indexed_axes(figure, box, "Time in the frame (ms)", cell.subchannels, x_label).imshow(
             [[0]],
             ListedColormap(colours).with_extremes(under="white"),
             vmin=-0.5,
@@ -89,7 +90,7 @@ class Picture:
         height = (_TOP - _BOTTOM + 0.04) / len(panels)
         for row, (name, label) in enumerate(panels.items()):
             box = (0.7, _BOTTOM + row * height, 0.28, height - 0.04)
-            self._bars[name] = _Bars(_axes(figure, box, label, users, "" if row else "User"), colours)
+            self._bars[name] = Bars(indexed_axes(figure, box, label, users, "" if row else "User"), colours)
 
     def draw(self, snapshot: Snapshot, title: str) -> Array:
         """A (HEIGHT, WIDTH, 3) uint8 image. A full buffer has no bar for its queue."""
@@ -100,41 +101,29 @@ class Picture:
         return self._canvas.image(title)
 
 
-_PICTURES: WeakKeyDictionary[Simulator, Picture] = WeakKeyDictionary()
-
-
-def draw_cell(simulator: Simulator, cell: int = 0) -> Array:
-    """One cell's last frame, as a (HEIGHT, WIDTH, 3) uint8 image."""
-    if not simulator.streams:
-        raise ResetNeeded("call reset() before render()")
-    if simulator not in _PICTURES:
-        _PICTURES[simulator] = Picture(simulator.scenario)
-    snapshot = take_snapshot(simulator, cell)
-    return _PICTURES[simulator].draw(snapshot, f"{simulator.scenario.name}, frame {snapshot.frame}")
-
-
 def span_of(values: Floats, margin: float = 1.05) -> tuple[float, float]:
     """The range of an axis that holds 0 and all the values."""
     low, high = min(float(np.min(values)), 0.0), max(float(np.max(values)), 0.0)
     return (margin * low, margin * high) if high - low > 1e-200 else (0.0, 1.0)
 
 
-class _Bars:
+class Bars:
     """A bar chart as one artist, which draws quickly however many bars it has."""
 
     def __init__(self, axes: Axes, colours: Floats | str) -> None:
         self._axes, self._shapes = axes, PolyCollection([], facecolors=colours, linewidths=0)
         axes.add_collection(self._shapes, autolim=False)
 
-    def show(self, values: Floats) -> None:
+    def show(self, values: Floats, top: float = 0.0) -> None:
+        """The axis reaches at least `top`."""
         half = 0.4 if len(values) <= 32 else 0.5
         x = np.arange(len(values))[:, None] + half * np.array([-1, -1, 1, 1])
         self._shapes.set_verts(list(np.stack([x, np.outer(values, [0, 1, 1, 0])], axis=2)))
         self._shapes.set_antialiased(False)
-        self._axes.set_ylim(span_of(values))
+        self._axes.set_ylim(span_of(np.append(values, top)))
 
 
-def _axes(
+def indexed_axes(
     figure: Figure, box: tuple[float, float, float, float], label: str, count: int, x_label: str = ""
 ) -> Axes:
     """Axes for a quantity of each of `count` users or subchannels."""

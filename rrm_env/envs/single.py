@@ -173,7 +173,7 @@ def picture_of(batch: Batch, render_mode: str | None) -> Array | None:
     if render_mode is None:
         gym.logger.warn("render() draws nothing unless the environment is made with render_mode='rgb_array'")
         return None
-    from rrm_env.envs.pictures import draw_cell
+    from rrm_env.envs.rendering import draw_cell
 
     return draw_cell(batch.simulator)
 

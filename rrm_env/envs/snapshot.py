@@ -1,4 +1,4 @@
-"""What a picture shows of one cell's last frame, as plain arrays."""
+"""What a picture shows of the last frame of one cell or one network, as plain arrays."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rrm_env.cell import state
 from rrm_env.cell.simulator import Simulator
-from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.numerics.arrays import Array, Bools, Floats
 
 _INSTANTS = 240  # at which the frame is sampled
 _MOST_COLUMNS = 1024  # a wider band is sampled too
@@ -36,6 +36,30 @@ def take_snapshot(simulator: Simulator, cell: int = 0) -> Snapshot:
         delay_s=simulator.report(batched=True).delay[cell].copy(),
         throughput_bps=users["throughput"] * users["active"],
         utility=simulator.results.per_user[cell, state.UTILITY].copy(),
+    )
+
+
+class NetworkSnapshot(NamedTuple):
+    """The same for S sites."""
+
+    position_m: Array  # (S, K) of each user from its own site, as x + iy
+    active: Bools  # (S, K)
+    power_w: Floats  # (S, N), the mean over the frame
+    sinr: Floats  # (S, N), linear; 0 where nothing was sent
+    throughput_bps: Floats  # (S, K)
+
+
+def take_network_snapshot(simulator: Simulator, network: int = 0) -> NetworkSnapshot:
+    """The frame that was just played. Right after a reset, nothing is sent."""
+    assert simulator.coupling is not None
+    sites = list(range(network * simulator.scenario.sites, (network + 1) * simulator.scenario.sites))
+    users = simulator.users[sites]
+    return NetworkSnapshot(
+        position_m=np.array([simulator.world.positions(site) for site in sites]),
+        active=users["active"],
+        power_w=simulator.coupling.sent_w[sites],
+        sinr=simulator.coupling.sinr[sites],
+        throughput_bps=users["throughput"] * users["active"],
     )
 
 

@@ -164,7 +164,7 @@ def _neighbour_features(
     for d in range(ADJACENT):
         links[d] = plans[b + others[b, d], n].harm[_opposite(d)] + plans[b, n].harm[d]
     for rank in range(ADJACENT):
-        d = links.argmax()
+        d = int(links.argmax())
         other, links[d], out = b + others[b, d], -math.inf, row[rank * _EACH :]
         out[0] = _shown(plans[other, n].harm[_opposite(d)], usual)
         out[1] = _shown(plans[other, n].harm_low[_opposite(d)], usual)

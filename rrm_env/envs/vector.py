@@ -88,7 +88,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         """With render_mode="rgb_array", a tuple of each cell's (480, 720, 3) uint8 picture."""
         if self.render_mode is None:
             return None
-        from rrm_env.envs.pictures import draw_cell
+        from rrm_env.envs.rendering import draw_cell
 
         return tuple(draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs))
 

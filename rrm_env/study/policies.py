@@ -39,6 +39,7 @@ class Candidate:
     seed: int | None = None
     sequential: bool = False  # whether its wrappers may carry state from one episode to the next
     trained_on: range = range(0)  # the episode seeds that its training may have played
+    knows_all_gains: bool = False
 
     def policy(self, scenario: Scenario) -> Policy:
         """A fresh copy that decides from reports."""
@@ -74,11 +75,11 @@ def candidate(policy: Any) -> Candidate:
         return _model_file(policy)
     name, colon, rest = policy.partition(":")
     if policy in baselines.names():
-        return _of(policy, _baseline(policy, {}), policy)
+        return _of(policy, _baseline(policy, {}), policy, policy_class(policy))
     if Path(policy).is_dir():
         return _saved(policy)
     if colon and "=" in rest and ".py:" not in policy:
-        return _of(policy, _baseline(name, parse(split_list(rest))), policy)
+        return _of(policy, _baseline(name, parse(split_list(rest))), policy, policy_class(name))
     if colon and not any(slash in policy.rpartition(":")[2] for slash in "/\\"):
         return replace(_of_object(load_object(policy)), label=policy, argument=policy)
     if policy.endswith(".py"):
@@ -88,9 +89,9 @@ def candidate(policy: Any) -> Candidate:
     raise ValueError(unknown("policy", policy, baselines.names()))
 
 
-def _of(label: str, builder: Builder, argument: str | None = None) -> Candidate:
+def _of(label: str, builder: Builder, argument: str | None = None, kind: type[Policy] = Policy) -> Candidate:
     serialised = Serialised(builder)
-    return Candidate(label, serialised, serialised.digest, argument)
+    return Candidate(label, serialised, serialised.digest, argument, knows_all_gains=kind.knows_all_gains)
 
 
 def _baseline(name: str, parameters: Data) -> Builder:
@@ -122,10 +123,10 @@ def _model_file(argument: str) -> Candidate:
 def _of_object(policy: Any) -> Candidate:
     label = getattr(policy, "__name__", type(policy).__name__)
     if isinstance(policy, Policy):
-        return _of(label, partial(_from_instance, policy))
+        return _of(label, partial(_from_instance, policy), kind=type(policy))
     if isinstance(policy, type):
         if issubclass(policy, Policy):
-            return _of(label, partial(build, policy, label, {}))
+            return _of(label, partial(build, policy, label, {}), kind=policy)
     elif isinstance(policy, SavedAgent):
         return replace(
             _of(policy.card.scenario + " agent", policy.policy), family=policy.family, seed=policy.seed

@@ -1,7 +1,7 @@
 """`rollout`: one episode of one policy, as arrays over time."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,24 @@ from rrm_env.study.execution.units import play, seeded
 from rrm_env.study.policies import candidate
 
 _MAX_BYTES = 4 * 2**30
+_OF_EACH_SITE = (
+    "allocation",
+    "power_w",
+    "active",
+    "queue",
+    "delay",
+    "rate",
+    "arrived_bits",
+    "dropped_bits",
+    "utility",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
     """One episode of T frames, K users and N subchannels. `plot` draws it.
+
+    With several sites, the arrays from `allocation` to `utility` have an axis of sites after that of time.
 
     Attributes:
         scenario, policy, seed: What was played. `policy` is its name.
@@ -56,14 +69,18 @@ class Rollout:
     metrics: dict[str, float]
     split: Floats = field(repr=False)
 
-    def plot(self, out: str | os.PathLike[str] | None = None) -> Any:
+    def plot(self, out: str | os.PathLike[str] | None = None, site: int = 0) -> Any:
         """A matplotlib figure of the resource grid, throughput, delay, drops and utility over time, by group.
 
-        With `out`, it is also saved to that file, in the format of its suffix.
+        With `out`, it is also saved to that file, in the format of its suffix. Of several sites, it shows
+        one.
         """
         from rrm_env.study.report.timeline import timeline
 
-        figure = timeline(self)
+        if site not in range(sites := self.scenario.sites):
+            raise ValueError(f"site must be from 0 to {sites - 1}, not {site!r}")
+        of_site = {name: getattr(self, name)[:, site] for name in _OF_EACH_SITE if sites > 1}
+        figure = timeline(replace(self, **of_site), f", site {site}" * (sites > 1))
         if out is not None:
             figure.savefig(out, dpi=150)
         return figure
@@ -76,7 +93,7 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
     """
     loaded, chosen = load_scenario(scenario, **overrides), candidate(policy)
     for_testing(seed, 1)
-    if 8 * loaded.frames * loaded.users * (loaded.cell.subchannels + 16) > _MAX_BYTES:
+    if 8 * loaded.frames * loaded.sites * loaded.users * (loaded.cell.subchannels + 16) > _MAX_BYTES:
         raise ValueError(f"the episode would take over {_MAX_BYTES // 2**30} GiB; keep fewer with frames=...")
     states: list[dict[str, Array]] = []
     outcomes: list[dict[str, Any]] = []
@@ -103,15 +120,16 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
 
 
 def _outcome(batch: Batch) -> dict[str, Any]:
-    info, allocation, cell = batch.frame_info(), batch.simulator.last_allocation(), batch.scenario.cell
-    power_w = cell.equal_power_w if allocation.power is None else allocation.power
+    info, cell = batch.frame_info(), batch.scenario.cell
+    share, power = batch.simulator.grants
+    own = 0 if batch.scenario.sites == 1 else slice(None)
     return {
-        "allocation": allocation.share.astype(np.float32),
-        "power_w": (allocation.share * power_w).sum(axis=0),
-        "rate": info["served_bits"][0] / cell.frame_s,
-        "reward": batch.simulator.results.reward[0],
+        "allocation": share[own].astype(np.float32),
+        "power_w": (share * (power if power.size else cell.equal_power_w)).sum(axis=1)[own],
+        "rate": info["served_bits"][own] / cell.frame_s,
+        "reward": batch.simulator.results.reward.sum(),
         "split": batch.split()[0],
-        **{name: info[name][0] for name in ("arrived_bits", "dropped_bits", "utility")},
+        **{name: info[name][own] for name in ("arrived_bits", "dropped_bits", "utility")},
     }
 
 

@@ -56,6 +56,11 @@ def seen_from(sites: int) -> Ints:
     return table
 
 
+def with_another_ring(sites: int) -> int:
+    """The number of sites in the next larger grid."""
+    return sites + 6 * (_rings(sites) + 1)
+
+
 def _rings(sites: int) -> int:
     """R rings around one site make 3 R (R + 1) + 1 sites."""
     return round(math.sqrt(sites / 3 - 1 / 12) - 0.5)

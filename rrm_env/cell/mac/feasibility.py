@@ -85,7 +85,9 @@ def explain(fault: Fault, setup: Record, cells: Records, users: Records) -> str:
         _OVER_BUDGET: f"it spends {value:.7g} W, but the power budget allows {cells[b]['credit']:.7g} W now",
         _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W; its power credit is {users[b, k]['credit']:.7g} W",
     }[kind]
-    return f"infeasible Allocation{f' in cell {b}' if len(cells) > 1 else ''}: {reason}"
+    cell, site = divmod(b, sites := setup["sites"])
+    where = f" in cell {cell}" * bool(len(cells) > sites) + f" at site {site}" * bool(sites > 1)
+    return f"infeasible Allocation{where}: {reason}"
 
 
 @leaf

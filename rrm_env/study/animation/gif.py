@@ -11,7 +11,8 @@ from PIL import Image
 from rrm_env import seeds
 from rrm_env.files import replacing
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
-from rrm_env.study.animation.history import History, histories
+from rrm_env.study.animation.history import histories
+from rrm_env.study.animation.network import NetworkPanel
 from rrm_env.study.animation.panel import Panel
 from rrm_env.study.display import progress_bar
 from rrm_env.study.policies import candidates
@@ -60,11 +61,13 @@ def animate(
             )
             for candidate, policy in zip(chosen, built, strict=True)
         ]
-        panel = Panel(scenario, [history for run in runs for history in run])
+        panel = (Panel if scenario.sites == 1 else NetworkPanel)(
+            scenario, [history for run in runs for history in run]
+        )
         images = []
         for moment in bar.track(zip(*runs, strict=True), pictures, description="drawing"):
             panels = [
-                panel.draw(history, _title(candidate.label, history))
+                panel.draw(history, _title(candidate.label, history.reward))
                 for candidate, history in zip(chosen, moment, strict=True)
             ]
             images.append(Image.fromarray(np.hstack(panels)).quantize(method=Image.Quantize.MAXCOVERAGE))
@@ -86,6 +89,6 @@ def _check(path: Path, pictures: int, every: int | None, fps: float) -> None:
         raise ValueError(f"fps must be from 0.1 to {_MAX_FPS}, not {fps:g}")
 
 
-def _title(label: str, history: History) -> str:
+def _title(label: str, reward: float) -> str:
     label = label if len(label) <= _LABEL_LETTERS else f"...{label[3 - _LABEL_LETTERS :]}"
-    return f"{label}: reward per frame {history.reward:.4g}"
+    return f"{label}: reward per frame {reward:.4g}"

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rrm_env.envs.batches import make_batch
 from rrm_env.envs.snapshot import owners
 from rrm_env.numerics.arrays import Array, Bools, Floats, Ints
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.study.animation.network import NetworkRecorder
 from rrm_env.study.episodes import as_allocation
 
 WINDOW = 100  # frames
@@ -42,12 +43,12 @@ def shown_users(scenario: Scenario) -> Ints:
     return np.arange(rows) * scenario.users // rows
 
 
-def histories(scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int) -> Iterator[History]:
-    """Play the episode of a seed, and give its history after each `every` frames."""
+def histories(scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int) -> Iterator[Any]:
+    """Play the episode of a seed, and give its `History` or `NetworkHistory` after each `every` frames."""
     batch = make_batch(scenario, 1, observed=False)
     batch.reset([seed])
     policy.reset([seed])
-    recorder, given = _Recorder(batch, every), 0
+    recorder, given = (_Recorder if scenario.sites == 1 else NetworkRecorder)(batch, every), 0
     batch.watch = recorder.add
     while given < pictures:
         batch.step(as_allocation(policy.allocate(batch.simulator.report(batched=True))))

@@ -12,7 +12,8 @@ from rrm_env.study.display import printable, terminal_width, text_table
 BOUND_LEFT_OUT = (
     "the upper bound is slow to compute, so it was skipped; --costly-bound (costly_bound=True) adds it"
 )
-MORE_OFTEN = "decided more often than an agent may, which is an advantage"
+NO_BOUND = "no upper bound is known for several sites"
+ADVANTAGE = "which is an advantage"
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ class Results:
         """The rows as text: rewards and then metrics, for each scenario."""
         sections = [self._section(title, rows) for title, rows in self.by_title().items()]
         return "\n\n".join(
-            sections + [printable(note) for note in self.notes if note.endswith((BOUND_LEFT_OUT, MORE_OFTEN))]
+            sections
+            + [printable(note) for note in self.notes if note.endswith((BOUND_LEFT_OUT, NO_BOUND, ADVANTAGE))]
         )
 
     def __repr__(self) -> str:

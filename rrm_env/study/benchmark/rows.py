@@ -7,6 +7,9 @@ from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark.cases import title
 from rrm_env.study.episodes import Episodes
 
+MORE_OFTEN = "decided more often than an agent may"
+ALL_GAINS = "knew the true gains between all sites"
+
 
 @dataclass(frozen=True)
 class Result:
@@ -25,6 +28,7 @@ class Result:
         runs: The training runs that this row pools; empty for a single policy.
         episodes: The results of each episode.
         episode_bounds: (episodes,) the bound of each episode.
+        advantage: What the policy had that an agent cannot have, such as all gains; None for nothing.
     """
 
     scenario: str
@@ -49,6 +53,7 @@ class Result:
     runs: list[str]
     episodes: Episodes = field(repr=False, compare=False)
     episode_bounds: Floats | None = field(repr=False, compare=False)
+    advantage: str | None = None
 
     @property
     def title(self) -> str:

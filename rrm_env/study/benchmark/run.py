@@ -16,7 +16,7 @@ from rrm_env.study.benchmark.cases import cases, sweep_axes
 from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.folder import prepare, save_results
 from rrm_env.study.benchmark.plan import Comparison, plan
-from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, Results, Settings
+from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, NO_BOUND, Results, Settings
 from rrm_env.study.benchmark.scoring import failures_of, reference_row, rows_of
 from rrm_env.study.display import progress_bar
 from rrm_env.study.execution.provenance import code_digest, machine, versions
@@ -81,6 +81,8 @@ def bench(
     comparisons = plan(grid, chosen, seeds, bound, costly_bound, say)
     if bound and not costly_bound and (costly := [case.name for case in grid if is_costly(case.scenario)]):
         notes.append(f"{', '.join(dict.fromkeys(costly))}: {BOUND_LEFT_OUT}")
+    if bound and (networks := [case.name for case in grid if case.scenario.sites > 1]):
+        notes.append(f"{', '.join(dict.fromkeys(networks))}: {NO_BOUND}")
     for remark in remarks(trace for case in grid for trace in logs_of(case.scenario)):
         say(remark)
     _check_portable(comparisons, jobs > 1 or cluster is not None, tell)

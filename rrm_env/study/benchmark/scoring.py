@@ -10,8 +10,8 @@ from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark import statistics
 from rrm_env.study.benchmark.cases import Case, distinct
 from rrm_env.study.benchmark.plan import Comparison, Entry
-from rrm_env.study.benchmark.results import MORE_OFTEN
-from rrm_env.study.benchmark.rows import Failure, Result
+from rrm_env.study.benchmark.results import ADVANTAGE
+from rrm_env.study.benchmark.rows import ALL_GAINS, MORE_OFTEN, Failure, Result
 from rrm_env.study.benchmark.statistics import Estimate
 from rrm_env.study.episodes import Episodes, join
 from rrm_env.study.execution.units import Fault, Outcome, Unit
@@ -37,14 +37,13 @@ def rows_of(
     finished = [
         (entry.candidate, episodes) for entry in comparison.shown if (episodes := _played(entry, outcomes))
     ]
-    allowed = case.scenario.frames / case.scenario.steps
-    if often := [
-        one.label for one, run in finished if np.min(run.metrics.get("decision_frames", allowed)) < allowed
-    ]:
-        say(f"{case.title}: {', '.join(often)} {MORE_OFTEN}")
     groups = [[run] for run in finished] + _families(finished)
     labels = distinct([_label([one.label for one, _ in group]) for group in groups])
-    return [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]
+    rows = [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]
+    for advantage in (MORE_OFTEN, ALL_GAINS):
+        if names := [row.policy for row in rows if row.advantage == advantage]:
+            say(f"{case.title}: {', '.join(names)} {advantage}, {ADVANTAGE}")
+    return rows
 
 
 def reference_row(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list[Result]:
@@ -157,4 +156,12 @@ def _row(
         runs=[one.label for one, _ in runs] if len(runs) > 1 else [],
         episodes=episodes,
         episode_bounds=yardsticks.bound,
+        advantage=_advantage(case, runs[0][0], episodes),
     )
+
+
+def _advantage(case: Case, one: Candidate, episodes: Episodes) -> str | None:
+    allowed = case.scenario.frames / case.scenario.steps
+    if np.min(episodes.metrics.get("decision_frames", allowed)) < allowed:
+        return MORE_OFTEN
+    return ALL_GAINS if one.knows_all_gains else None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rrm_env.study.benchmark.rows import Result
+from rrm_env.study.benchmark.rows import ALL_GAINS, Result
 
 Table = list[list[str]]  # the first row is the header
 
@@ -17,6 +17,8 @@ _METRICS = {  # heading, and the factor from the metric's own unit
     "delay_p99_s": ("p99 ms", 1e3),
     "loss": ("Loss %", 100.0),
     "bler": ("BLER %", 100.0),
+    "sinr_p5_db": ("p5 SINR dB", 1.0),
+    "sinr_median_db": ("Median SINR dB", 1.0),
 }
 _RATES = {"throughput_bps": "Cell", "throughput_p5_bps": "p5 user"}
 
@@ -47,6 +49,7 @@ def reward_table(rows: Sequence[Result]) -> Table:
             number(r.metrics["decision_frames"] or 0, 1) if "decision_frames" in r.metrics else MISSING
             for r in rows
         ],
+        "Knows all gains": ["yes" if r.advantage == ALL_GAINS else MISSING for r in rows],
         "Decision µs": [number(r.decision_s * 1e6) for r in rows],
     }
     return _table(rows, columns)
@@ -63,7 +66,8 @@ def metric_table(rows: Sequence[Result]) -> Table:
             heading, factor = f"{name.removeprefix('sla_violations_')} SLA miss %", 100.0
         elif name in _RATES:
             size, unit = rate_unit(max(value or 0 for value in values))
-            heading, factor = f"{_RATES[name]} {unit}", 1 / size
+            at_edge = name == "throughput_p5_bps" and "sinr_p5_db" in rows[0].metrics
+            heading, factor = f"{'Cell-edge (p5)' if at_edge else _RATES[name]} {unit}", 1 / size
         elif name.startswith("loss_"):
             heading, factor = f"{name.removeprefix('loss_')} loss %", 100.0
         else:

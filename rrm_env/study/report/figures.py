@@ -74,10 +74,11 @@ def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Fi
 
 
 def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
-    """Throughput over all users and episodes; and delay over all delivered packets, if there are any."""
+    """Throughput over all users and episodes; the delay of any packets; and with several sites, the SINR."""
     figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows})
     delayed = any(row.episodes.delay_s.size for row in rows)
-    panels = figure.subplots(1, 1 + delayed, squeeze=False)[0]
+    interfered = any(row.episodes.sinr_db.size for row in rows)
+    panels = figure.subplots(1, 1 + delayed + interfered, squeeze=False)[0]
     rates = [values[~np.isnan(values)] for values in (row.episodes.user_throughput_bps for row in rows)]
     size, unit = rate_unit(max(values.max(initial=0) for values in rates))
     for position, (row, values) in enumerate(zip(rows, rates, strict=True)):
@@ -89,6 +90,9 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[st
             packets = row.episodes.delay_packets.sum(axis=0)
             at_least = packets[::-1].cumsum()[::-1] / packets.sum()
             _curve(panels[1], row.episodes.delay_s * 1e3, at_least, look, phase)
+        if row.episodes.sinr_db.size:
+            frames = row.episodes.sinr_frames.sum(axis=0)
+            _curve(panels[-1], row.episodes.sinr_db, frames.cumsum() / frames.sum(), look, phase)
     panels[0].set(
         xlabel=f"User throughput in an episode ({unit})", ylabel="Fraction of users at or below (CDF)"
     )
@@ -102,8 +106,11 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[st
         panels[1].set(
             xlabel="Packet delay (ms)", ylabel="Fraction of packets at or above (CCDF)", yscale="log"
         )
-    caption = "The distribution of user throughput over all episodes"
-    return caption + (" (left), and of the delay of delivered packets (right)." if delayed else "."), figure
+    if interfered:
+        panels[-1].set(xlabel="SINR of a transmission (dB)", ylabel="Fraction at or below (CDF)")
+    others = ["of the delay of delivered packets"] * delayed + ["of the SINR"] * interfered
+    beside = f" (left), and {' and '.join(others)} (right)" if others else ""
+    return f"The distribution of user throughput over all episodes{beside}.", figure
 
 
 def _curve(axes: Axes, x: Floats, y: Floats, look: Look, phase: float) -> None:

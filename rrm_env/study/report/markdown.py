@@ -1,9 +1,7 @@
 """The leaderboard: one Markdown page of results, each table with its command."""
 
-import math
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
@@ -13,8 +11,8 @@ _INTRODUCTION = """\
 Every policy of a table meets the same test episodes, and the best mean comes first. The score is 0 for
 `random` and 1 for the scenario's reference. "Minus reference" is paired episode by episode, so a policy
 differs from the reference where that interval excludes 0. No policy can pass the bound, but a bound
-can be loose, most of all with block errors, sessions or averages that freeze. With slices, the summary
-leaves out the policies that decide more often than an agent may."""
+can be loose, most of all with block errors, sessions or averages that freeze. The summary leaves out the
+policies that have an advantage over an agent: they decide more often about slices, or know all gains."""
 
 
 def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
@@ -24,7 +22,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
     summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
-        rows = _without_advantage(rows, settings.scenarios[title])
+        rows = [row for row in rows if row.advantage is None] or rows
         best = dict(zip(*reward_table(rows)[:2], strict=True))
         summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
@@ -41,12 +39,6 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
 def _rank(row: Result) -> tuple[float, bool]:
     """Means that differ only by rounding tie, and the reference heads a tie."""
     return -float(f"{row.mean:.8e}"), row.policy != row.reference
-
-
-def _without_advantage(rows: list[Result], scenario: Mapping[str, Any]) -> list[Result]:
-    """With slices, the policies that decide no more often than an agent may, if there are any."""
-    allowed = scenario["frames"] / math.ceil(scenario["frames"] / scenario.get("decision_frames", 1))
-    return [row for row in rows if (row.metrics.get("decision_frames") or allowed) >= allowed] or rows
 
 
 def _table(table: Table, left: int = 1) -> str:

@@ -23,7 +23,7 @@ _MOST_COLUMNS, _LEAST_ROWS = 1000, 150  # of the grid, which is about its size i
 _MOST_USERS_APART = 7  # the users of a single group get a colour each, while the palette lasts
 
 
-def timeline(episode: "Rollout") -> Figure:
+def timeline(episode: "Rollout", title_end: str = "") -> Figure:
     """Panels above one another, on one time axis. Delay and drops appear only where there are queues."""
     members = _members(episode)
     legend = looks(members)
@@ -35,7 +35,7 @@ def timeline(episode: "Rollout") -> Figure:
     time = per_s * _window_means(episode.time_s + frame_s / 2, window)
 
     with matplotlib.rc_context(SETTINGS):
-        title = f"{episode.policy} on {episode.scenario.name}, seed {episode.seed}"
+        title = f"{episode.policy} on {episode.scenario.name}, seed {episode.seed}{title_end}"
         figure = new_figure(title, 2.0 + 1.3 * len(panels), legend, marker="", linewidth=3)
         grid, *others = figure.subplots(1 + len(panels), sharex=True, height_ratios=[1.5] + [1] * len(panels))
         _draw_grid(grid, episode, selection, list(legend.values()), per_s * len(episode.time_s) * frame_s)

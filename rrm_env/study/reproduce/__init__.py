@@ -1,4 +1,4 @@
-"""The experiments of the five papers, run again, and their claims checked against the result."""
+"""The experiments of the papers, run again, and their claims checked against the result."""
 
 from rrm_env.study.reproduce.page import Reproduction
 from rrm_env.study.reproduce.run import PAPERS, reproduce

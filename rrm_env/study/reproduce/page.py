@@ -12,7 +12,7 @@ from rrm_env.study.reproduce.declare import Claim, Data, Experiment, Grid, Paper
 _INTRODUCTION = """\
 # Reproducing the papers
 
-`rrm reproduce` runs the experiments of the five papers on this package's scenarios and baselines, and writes
+`rrm reproduce` runs the experiments of six papers on this package's scenarios and baselines, and writes
 this page, with every measured value and verdict. No verdict rests on a constant that was fitted to a paper's
 results. The only fits are two settings of paper D, which are labelled "fit" wherever they appear.
 

@@ -9,13 +9,13 @@ from typing import NamedTuple, get_args
 from rrm_env.files import replacing, write_text
 from rrm_env.names import unknown
 from rrm_env.study.benchmark.run import MAX_JOBS
-from rrm_env.study.reproduce import paper_a, paper_b, paper_c, paper_d, paper_e
+from rrm_env.study.reproduce import paper_a, paper_b, paper_c, paper_d, paper_e, paper_f
 from rrm_env.study.reproduce.declare import Experiment, Paper, Size, at_size
 from rrm_env.study.reproduce.folder import load, store
 from rrm_env.study.reproduce.page import Reproduction, figure_path, lacking, page
 from rrm_env.study.reproduce.sheet import Row, Sheet
 
-PAPERS = {module.PAPER.letter: module.PAPER for module in (paper_a, paper_b, paper_c, paper_d, paper_e)}
+PAPERS = {one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f)}
 
 
 class _Measured(NamedTuple):
@@ -32,7 +32,7 @@ def reproduce(
     progress: Callable[[int, int, str], None] | None = None,
     missing: bool = False,
 ) -> dict[str, Reproduction]:
-    """Run the experiments of the papers with these letters, or of all five, and check their claims.
+    """Run the experiments of the papers with these letters, or of all, and check their claims.
 
     `out` gets `tables/*.csv`, `figures/*.png` and `reproduction.md`, which covers every paper that the
     folder holds. `size="full"` takes the papers' own sizes. `jobs` is a number of processes, or -1 for one

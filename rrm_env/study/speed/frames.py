@@ -50,7 +50,7 @@ def slicing_cost(repeats: int) -> Iterator[Figure]:
     decisions = stepping(sliced, lambda: policy.allocate(sliced.report), scenario.steps)
     unsliced = gym.make_vec("rrm_env/Deadline-v0", 64, users=scenario.users, baselines=_PLAIN_PF)
     ours, theirs = costs_us(
-        lambda: decisions() * scenario.decision_frames, _run_by(unsliced, "pf"), repeats=min(repeats, 3)
+        lambda: decisions() * scenario.decision_frames, run_by(unsliced, "pf"), repeats=min(repeats, 3)
     )
     case, detail = "64 cells of Slicing, 32 x 25, backlog-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
     yield Figure(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
@@ -136,12 +136,12 @@ def _cases() -> Iterator[_Case]:
 
     env = gym.make_vec("rrm_env/Deadline-v0", 64, users=32, baselines=_PLAIN_PF)
     numpy = partial(plain.deadline, env.scenario)
-    yield _Case("64 cells of Deadline, 32 x 25, pf", 2.5, _run_by(env, "pf"), numpy)
+    yield _Case("64 cells of Deadline, 32 x 25, pf", 2.5, run_by(env, "pf"), numpy)
 
     env = gym.make("rrm_env/Fairness-v0")
-    yield _Case("Fairness, 50 x 512, fpa", 25, _run_by(env, "fpa"), partial(plain.fairness, env.scenario), 5)
+    yield _Case("Fairness, 50 x 512, fpa", 25, run_by(env, "fpa"), partial(plain.fairness, env.scenario), 5)
 
-    yield _Case("SemiElastic, 10 x 500, dis", 500, _run_by(gym.make("rrm_env/SemiElastic-v0"), "dis"))
+    yield _Case("SemiElastic, 10 x 500, dis", 500, run_by(gym.make("rrm_env/SemiElastic-v0"), "dis"))
 
 
 def _counted(play: Callable[[], Any]) -> Work:
@@ -153,7 +153,8 @@ def _sampled(env: Any) -> tuple[Any, Any]:
     return env, env.action_space.sample()
 
 
-def _run_by(env: Any, name: str) -> Work:
+def run_by(env: Any, name: str) -> Work:
+    """An episode under a baseline."""
     policy = baselines.make(name, env)
     return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -15,7 +15,7 @@ from rrm_env.study.speed.timing import Figure, costs_us, stepping
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
 # The most that ten times the size may cost. Granting is O(N (K + N)) a cell, and the rest O(K N).
 _ORDER = {"users": 10, "subchannels": 100, "cells": 10, "frames": 10}
-_NOISE = 1.25  # for timing, and for a working set that leaves the processor's cache
+NOISE = 1.25  # for timing, and for a working set that leaves the processor's cache
 
 _FIRST_STEP = """
 import gymnasium as gym, rrm_env
@@ -42,7 +42,7 @@ def scaling(repeats: int) -> Iterator[Figure]:
     base_s, base_bytes = _episode(_BASE, repeats)
     for size, order in _ORDER.items():
         time_s, peak = _episode({**_BASE, size: 10 * _BASE[size]}, min(repeats, 2))
-        yield Figure(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * _NOISE)
+        yield Figure(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * NOISE)
         yield Figure(
             f"10 x the {size}: memory", peak / base_bytes, "times", at_most=1.05 if size == "frames" else 10.5
         )
@@ -86,10 +86,15 @@ def _episode(sizes: dict[str, int], repeats: int) -> tuple[float, int]:
         return stepping(env, lambda: policy.allocate(env.report), sizes["frames"])
 
     cost_us = costs_us(make(), repeats=repeats)[0]
+    return cost_us * sizes["cells"] * sizes["frames"] / 1e6, peak_bytes(lambda: make()())
+
+
+def peak_bytes(run: Callable[..., Any]) -> int:
+    """The most memory that a function holds at once."""
     tracemalloc.start()
     try:
-        make()()
-        return cost_us * sizes["cells"] * sizes["frames"] / 1e6, tracemalloc.get_traced_memory()[1]
+        run()
+        return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from stable_baselines3 import DQN, PPO
+
+from rrm_env import CellEnv, baselines, load_scenario
+from rrm_env.agents import CellVecEnv, load_demonstrations, make_training_env, policy_kwargs, record, train
+from rrm_env.agents.per_site import PerSite
+from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.study import bench
+from rrm_env.study.episodes import run_episodes
+
+TINY = {"frames": 12, "users": 3, "cell": {"subchannels": 3}}
+QUICK = {"cells": 2, "rollout": 8, "batch": 16, "validations": 1, "validation_episodes": 2}
+
+
+def mean_reward(scenario, policy):
+    return run_episodes(scenario, policy, range(3)).reward.mean()
+
+
+def test_a_shared_policy_learns_to_beat_equal_power_and_runs_on_another_grid(tmp_path):
+    settings = {"cells": 8, "batch": 64, "validations": 1, "validation_episodes": 2}
+    agent = train("MultiCell", tmp_path / "run", steps=6000, settings=settings, frames=200)
+    for overrides in ({}, {"sites": 19, "users": 5, "cell": {"subchannels": 6}}):
+        scenario = load_scenario("MultiCell", frames=200, **overrides)
+        gain = mean_reward(scenario, agent.policy(scenario)) - mean_reward(
+            scenario, baselines.make("pf", scenario)
+        )
+        assert gain > scenario.sites * scenario.users * np.log(1.04)
+    with pytest.raises(ValueError, match="needs several sites"):
+        agent.policy(load_scenario("Fairness"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "overrides"),
+    [
+        ({"signal": "lasting", "network": {"kind": "mlp"}}, {}),
+        ({"signal": "reward", "network": {"pooling": True}}, {"observation": "full"}),
+        ({"algo": "sac"}, {}),
+        (
+            {
+                "imitate": "wmmse",
+                "imitation": {"rounds": 2, "frames": 24, "updates": 2},
+                "evolution": {"generations": 1, "pairs": 2},
+            },
+            {},
+        ),
+        ({"algo": "dqn"}, {"action": "user"}),
+        ({}, {"action": "weights"}),
+        ({}, {"action": "assignment", "observation": "full"}),
+    ],
+)
+def test_every_way_of_training_shares_one_policy_between_the_sites(tmp_path, settings, overrides):
+    agent = train("MultiCell", tmp_path / "run", steps=32, settings=QUICK | settings, **TINY, **overrides)
+    env = CellEnv("MultiCell", **TINY, **overrides)
+    env.reset(seed=0)
+    policy = agent.policy(env)
+    assert policy.act(env) in env.action_space
+    assert np.isfinite(env.step(policy.allocate(env.report))[1])
+
+
+@pytest.mark.parametrize("signal", ["reward", "lasting", "priced"])
+def test_each_site_is_one_environment_with_its_own_signal(signal):
+    scenario = load_scenario("MultiCell", **TINY)
+    env, plain = PerSite(scenario, 2, signal), PricedSites(scenario, 2)
+    env.seed(5)
+    plain.reset([5, 6])
+    assert (env.reset() == plain.site_observations()).all()
+    for _ in range(12):
+        actions = np.random.default_rng(0).uniform(-1, 1, (14, 3))
+        _, rewards, ended, infos = env.step(actions)
+        plain.step(actions)
+        expected = {
+            "reward": plain.results.reward.repeat(7),
+            "lasting": plain.rewards_less_harm(),
+            "priced": plain.values - plain.prices,
+        }
+        assert np.asarray(rewards) == pytest.approx(expected[signal], rel=1e-3, abs=1e-6)
+    assert ended.all()
+    assert (np.array([info["terminal_observation"] for info in infos]) == plain.site_observations()).all()
+
+
+@pytest.mark.parametrize(("algorithm", "levels"), [(PPO, None), (DQN, 5)])
+def test_a_stock_model_of_one_subchannel_goes_into_bench_for_any_size(tmp_path, algorithm, levels):
+    env = make_training_env("MultiCell", cells=2, levels=levels, **TINY)
+    assert (env.num_envs, env.observation_space.shape) == (2 * 7 * 3, (22,))
+    keywords = {"n_steps": 16, "batch_size": 42, "n_epochs": 1} if algorithm is PPO else {"buffer_size": 1000}
+    algorithm("MlpPolicy", env, **keywords).learn(42 * 16).save(tmp_path / "model.zip")
+    results = bench("MultiCell", tmp_path / "model.zip", episodes=1, quiet=True, frames=5, sites=19)
+    assert (len(results), results.failures) == (1, [])
+
+
+def test_models_of_the_whole_network_and_of_one_site_score_as_in_their_own_loops():
+    scenario = load_scenario("MultiCell", **TINY)
+    for training_env, agents in ((CellVecEnv(scenario, 2), 1), (PerSite(scenario, 1, "lasting"), 7)):
+        model = PPO("MlpPolicy", training_env, seed=0, policy_kwargs={"ortho_init": False})
+        env, rewards = CellEnv(scenario), []
+        observation, _ = env.reset(seed=100)
+        for _ in range(12):
+            action = model.predict(observation.reshape(agents, -1), deterministic=True)[0]
+            observation, reward, *_ = env.step(action.ravel())
+            rewards.append(reward)
+        assert bench(scenario, model, episodes=1, seed=100, quiet=True)[0].mean == pytest.approx(
+            np.mean(rewards)
+        )
+    with pytest.raises(ValueError, match="for several sites, use `rrm train`"):
+        policy_kwargs(CellEnv(scenario))
+
+
+def test_a_recording_replays_in_the_central_environment(tmp_path):
+    record("MultiCell", tmp_path / "sfr.npz", policy="sfr", episodes=2, **TINY)
+    data = load_demonstrations(tmp_path / "sfr.npz")
+    env = CellEnv(data["scenario"])
+    env.reset(seed=int(data["seeds"][1]))
+    assert data["actions"].shape == (2, 12, 21)
+    assert [env.step(action)[1] for action in data["actions"][1]] == data["rewards"][1].tolist()
