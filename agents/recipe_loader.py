@@ -57,7 +57,8 @@ _SLICES = {
 
 # What differs by default where the sites of a network share a policy that sets their powers
 _POWER = {
-    "steps": 600_000,
+    "signal": "lasting",
+    "steps": 400_000,
     "cells": 32,
     "network": {"pooling": False},
     "gamma": 0.0,  # the marginal utilities in the rewards already stand for the future
@@ -65,8 +66,8 @@ _POWER = {
     "batch": 256,
     "epochs": 1,
     "rollout": 16,
-    "log_std": -1.0,
-    "final_log_std": -2.5,
+    "log_std": -1.5,
+    "final_log_std": -2.8,
     "validations": 5,
     "validation_episodes": 16,
 }

@@ -12,6 +12,7 @@ from rrm_env.baselines import registry
 from rrm_env.cli import app
 from rrm_env.envs.features import FEATURES
 from rrm_env.envs.slice_features import SLICE_FEATURES
+from rrm_env.envs.subchannel_features import NEIGHBOUR_FEATURES, OWN_FEATURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -90,5 +91,8 @@ def test_every_feature_and_baseline_is_described():
         assert [
             name for name, one in features.items() if f"| `{name}` | {one.definition} |" not in text
         ] == []
+    text = (ROOT / "docs/interference.md").read_text()
+    of_subchannels = OWN_FEATURES | {f"{name}_1": one for name, one in NEIGHBOUR_FEATURES.items()}
+    assert [name for name, one in of_subchannels.items() if f"| `{name}` | {one} |" not in text] == []
     text = (ROOT / "docs/baselines.md").read_text()
     assert [name for name in baselines.names() if f"`{name}`" not in text] == []

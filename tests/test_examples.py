@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 PRINTS = {
     "dqn": "dqn",
     "slicing": "backlog-split",
+    "multi_cell": "Cell-edge throughput with 19 sites",
     "training_loop": "ours",
     "imitation": "clone",
     "own_scheduler": "DelayAwarePF",

@@ -130,7 +130,7 @@ def assert_sound(env, record):
     )
     assert min(record["served_bits"].min(), record["dropped_bits"].min()) >= 0
     balance = served + dropped + record["backlog_bits"]
-    np.testing.assert_allclose(arrived[:, finite], balance[:, finite], rtol=1e-9, atol=1e-6)
+    np.testing.assert_allclose(arrived[..., finite], balance[..., finite], rtol=1e-9, atol=1e-6)
 
 
 def valid(load, *source, **overrides):
@@ -159,6 +159,20 @@ def test_any_mix_of_options_with_slices(mix, mode, slicing, decision_frames):
     check(valid(blank, **mix, slicing=slicing, decision_frames=decision_frames))
 
 
+@settings(SEEDED, max_examples=25)
+@given(
+    MIXES,
+    st.sampled_from(["power", None]),
+    table(site_distance_m=[70, 1e5], shadowing_correlation=[0, 1], coupling=[0, 1e-9], neighbours=[0, 6]),
+    table(noise_dbm=[-200, 60], distance_m=[[1, 1], [35, 1e6]], placement=["distance"]),
+)
+def test_any_mix_of_options_with_several_sites(mix, mode, network, channel):
+    cell = {"frame_s": 1e-3, "subchannel_hz": 180e3, "power": "frame", **mix["cell"]}
+    channel = {key: value for key, value in mix["channel"].items() if key != "snr_db"} | channel
+    mix |= {"cell": cell, "channel": channel | {"path_loss": "umi"}, "action": mode or mix["action"]}
+    check(valid(blank, **mix, sites=7, network=network, baselines={"wmmse": {"schedules": 3}}))
+
+
 @settings(SEEDED, max_examples=40)
 @given(MIXES, st.integers(0, 2**32))
 def test_no_policy_exceeds_the_bound_for_queues(mix, seed):
@@ -185,7 +199,7 @@ def test_a_built_in_scenario_at_its_extremes(name, users, snr_db, change):
     scenario = load_scenario(name)
     cell = {"subchannels": min(scenario.cell.subchannels, 6)}
     levels = {group.name: {"snr_db": snr_db} for group in scenario.groups}
-    channel = {"path_loss": "none", "shadowing_db": 0}
+    channel = {"path_loss": "none", "shadowing_db": 0} if scenario.sites == 1 else {"noise_dbm": -90 - snr_db}
     check(valid(load_scenario, scenario, users=users, cell=cell, channel=channel, groups=levels, **change))
 
 
@@ -194,4 +208,6 @@ def test_every_user_in_outage(name):
     def dead(scenario, rng):
         return lambda frames: np.zeros((frames, scenario.users, 1))
 
-    check(load_scenario(name, users=3, frames=FRAMES, cell={"subchannels": 2}, channel={"model": dead}))
+    far = {"path_loss": "power-law", "loss_1m_db": 200, "noise_dbm": 60}
+    channel = far if name == "MultiCell" else {"model": dead}
+    check(load_scenario(name, users=3, frames=FRAMES, cell={"subchannels": 2}, channel=channel))

@@ -36,8 +36,8 @@ def test_no_warning_where_the_action_is_exact(scenario, name):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_without_a_warning_the_actions_earn_what_the_algorithm_earns(scenario):
     compared = 0
-    for mode in (*MODES, "slices", "split"):
-        env = make(scenario, frames=30, action=mode, users=6)
+    for mode in (*MODES, "power") if scenario == "MultiCell" else (*MODES, "slices", "split"):
+        env = make(scenario, frames=4 if scenario == "MultiCell" else 30, action=mode, users=6)
         for name in baselines.names(env):
             if (
                 name != "random"

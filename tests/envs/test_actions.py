@@ -169,4 +169,6 @@ def test_a_baselines_action_is_exact_where_the_mode_can_express_it(name, mode):
 
 
 def test_the_scenario_offers_exactly_the_modes_that_exist():
-    assert sorted(get_args(ActionName)) == sorted(actions.MODES) == sorted([*MODES, "slices", "split"])
+    assert (
+        sorted(get_args(ActionName)) == sorted(actions.MODES) == sorted([*MODES, "slices", "split", "power"])
+    )

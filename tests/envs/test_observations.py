@@ -68,7 +68,9 @@ def test_the_full_observation_adds_every_subchannel_in_db_over_60():
 def test_a_users_row_does_not_depend_on_the_number_of_users(name):
     few, many = make(name, users=1), make(name, users=40)
     assert few.feature_names == many.feature_names
-    assert many.observation_space.shape == ((3 if name == "Slicing" else 40) * len(few.feature_names),)
+    assert many.observation_space.shape == (
+        {"Slicing": 3, "MultiCell": 7 * 12}.get(name, 40) * len(few.feature_names),
+    )
 
 
 def test_an_empty_list_of_features_is_refused():

@@ -1,6 +1,7 @@
 """The Gymnasium contract, and what a seed means."""
 
 import copy
+import itertools
 import pickle
 import subprocess
 import sys
@@ -15,8 +16,7 @@ from rrm_env import SCENARIOS
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(("name", "mode"), [*itertools.product(SCENARIOS, MODES), ("MultiCell", "power")])
 def test_both_checkers_pass_without_a_warning(name, mode):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 

@@ -38,6 +38,8 @@ def test_cell_i_of_a_batch_is_the_single_environment_seeded_s_plus_i(name, overr
     watch = ["rate", "queue", "throughput"]
     together = play(cells, lambda env, turns=iter(actions): next(turns), seed=7, watch=watch)  # noqa: B008
     metrics = together.pop("metrics")
+    if single.scenario.sites > 1:  # a report has a row for each site
+        together |= {key: np.stack(np.split(together[key], 3, axis=1), axis=1) for key in watch}
     for cell in (0, 2):
         turns = iter(actions[:, cell])
         alone = play(single, lambda env, turns=turns: next(turns), seed=7 + cell, watch=watch)
@@ -106,7 +108,7 @@ def test_reports_and_allocations_have_a_cell_axis():
         play(single, expert("mlwdf", single), 4),
     )
     assert_same(together["reward"][:, 1], alone["reward"])
-    for name in set(REPORT_FIELDS) - {"frame", "report_age_s", "batched", "cells"}:
+    for name in set(REPORT_FIELDS) - {"frame", "report_age_s", "batched", "cells", "sites"}:
         assert_same(getattr(cells.report, name)[1], getattr(single.report, name))
 
 

@@ -32,6 +32,7 @@ SOLVERS = {
     "max_min": "tumm_weights",
     "power_control": "jtpc jtpc_lagrangian",
     "power_prices": "jtpc_prices",
+    "interference": "wmmse",
 }
 
 

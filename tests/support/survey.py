@@ -24,6 +24,11 @@ SMALL = {
     "StaleCSI": {"users": 6, "cell": {"subchannels": 3}},
     "Churn": {"users": 6, "cell": {"subchannels": 3}, "stay": {"away_s": 0.005, "stay_s": 0.02}},
     "Slicing": {"users": 8, "cell": {"subchannels": 5}, "stay": {"away_s": 0.005, "stay_s": 0.02}},
+    "MultiCell": {
+        "users": 2,
+        "cell": {"subchannels": 3},
+        "baselines": {"wmmse": {"schedules": 2, "rounds": 2}},
+    },
 }
 # long enough to reach deadlines, retransmissions and departures
 LONGER = dict.fromkeys(("Deadline", "StaleCSI", "Churn", "Slicing"), 40)
@@ -39,11 +44,13 @@ def survey():
             if policy not in seen or policy in (env.scenario.reference, "learned"):
                 results[f"{name} {policy}"] = play(env, expert(policy, env))
                 seen.add(policy)
-        for mode in MODES:
+        for mode in MODES if env.scenario.sites == 1 else ():
             env = make(name, frames=3, action=mode, features=list(FEATURES), observation="full", **overrides)
             results[f"{name} action={mode}"] = play(env, sampler(env))
     env = make("Slicing", frames=40, action="split", slicing={"lend": True}, **SMALL["Slicing"])
     results["Slicing with lending"] = play(env, sampler(env))
+    env = make("MultiCell", frames=3, observation="full", **SMALL["MultiCell"])
+    results["MultiCell action=power"] = play(env, sampler(env))
     assert seen == set(baselines.names())
     return {
         f"{case}: {key}": values
