@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.envs.observations import observer_of
-from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.envs.priced_sites import PricedSites, check_harm
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.scenario import Scenario
 
@@ -21,13 +21,16 @@ class _Networks(CellVecEnv):
 class PerSite(VecEnvWrapper):
     """Environment i is site i % S of network i // S. Its reward follows the recipe's `signal`.
 
-    That is the network's reward for "reward" and "gain", and the site's own less its harm for "lasting". For
-    "priced" it is (sites, N), each subchannel's value less its harm, as a tensor that `PerUserPolicy` takes.
+    That is the network's reward for "reward" and "gain", and the site's value less its harm for "lasting".
+    For "priced" it is (sites, N), each subchannel's value less its harm, as a tensor that `PerUserPolicy`
+    takes.
     """
 
     def __init__(
         self, scenario: Scenario, cells: int, signal: Literal["reward", "gain", "lasting", "priced"]
     ) -> None:
+        if signal == "lasting":
+            check_harm(scenario)
         networks = _Networks(scenario, cells)
         self._batch, self._signal = networks._batch, signal
         super().__init__(networks, observer_of(scenario).space, self._batch.mode.space)

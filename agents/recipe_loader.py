@@ -169,7 +169,8 @@ def _check(recipe: Recipe, scenario: Scenario) -> None:
         raise ValueError(f"SAC needs a continuous action; train action='{scenario.action}' with PPO")
     if recipe.algo == "dqn" and not isinstance(action_mode(scenario).space, spaces.Discrete):
         raise ValueError(
-            f"DQN needs one discrete choice, as in action='split' or 'user', not '{scenario.action}'"
+            f"DQN needs one discrete choice, as in action='split' or 'user', not '{scenario.action}'; "
+            "for discrete weights or powers, train it on rrm_env.agents.make_training_env(..., levels=5)"
         )
     if recipe.algo == "dqn" and recipe.imitate is not None:
         raise ValueError("DQN cannot start from a clone; imitate with PPO")

@@ -95,12 +95,13 @@ class Policy:
             else first_cell(allocation)
         )
 
-    def act(self, env: Any) -> Array:
+    def act(self, env: Any) -> Any:
         """The decision as an action in `env.action_space`.
 
         `env` is a single or a vector environment of this package, or Gymnasium's or Stable-Baselines3's
         vector of single ones. Where the action mode cannot express the decision, this gives the nearest
-        action, and warns once. `allocate` is always exact.
+        action, and warns once. `allocate` is always exact. For `parallel_env`, it is a dict with an action
+        for each agent.
         """
         scenario, reports = scenario_of(env), reports_of(env)
         if len(reports) > 1 and self.remembers:
@@ -110,6 +111,8 @@ class Policy:
             )
         actions = [self.action(scenario, self._checked(report)) for report in reports]
         action = actions[0] if len(actions) == 1 else np.concatenate(actions)
+        if hasattr(env, "possible_agents"):
+            return dict(zip(env.possible_agents, action, strict=True))
         if scenario.sites > 1:
             action = action.reshape(len(action) // scenario.sites, -1)
         return action if hasattr(getattr(env, "unwrapped", env), "num_envs") else action[0]

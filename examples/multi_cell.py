@@ -1,6 +1,5 @@
 """Trains Stable-Baselines3's PPO to control the power of interfering sites, and runs it in PettingZoo."""
 
-import numpy as np
 import rrm_env
 from rrm_env import agents, study
 from stable_baselines3 import PPO
@@ -29,8 +28,7 @@ env = rrm_env.parallel_env("MultiCell", sites=19)
 policy = agents.model_policy(model, env)
 observations, infos = env.reset(seed=0)
 while env.agents:
-    actions = dict(zip(env.agents, np.split(policy.act(env), 19), strict=True))
-    observations, rewards, terminations, truncations, infos = env.step(actions)
+    observations, rewards, terminations, truncations, infos = env.step(policy.act(env))
 print(
     f"Cell-edge throughput with 19 sites: {infos['site_0']['metrics']['throughput_p5_bps'] / 1e6:.2f} Mbit/s"
 )

@@ -55,10 +55,9 @@ def parallel_env(
 
         "network"        the sum over all sites, which is what `bench` scores
         "own"            its own site's part of that sum
-        "own-less-harm"  its own, less the utility that its interference cost the six adjacent sites
+        "own-less-harm"  the value of what its site sent, less the value that this cost the six adjacent sites
 
-    A frame goes on to affect the users' average throughputs for a while. The last choice counts that effect
-    at once, both for the site's own users and in the harm, so that a discount factor weighs the two alike.
+    A value is marginal utility x rate. It counts at once what a frame adds to the users' later utilities.
     """
     try:
         from rrm_env.envs.parallel import ParallelSitesEnv

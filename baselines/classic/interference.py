@@ -109,6 +109,7 @@ class Wmmse(_SitePowers):
     maximization for a MIMO interfering broadcast channel", IEEE Transactions on Signal Processing, 2011.
     """
 
+    needs = (*_SitePowers.needs, needs.full_buffers)
     knows_all_gains = True
 
     class Parameters(Policy.Parameters):

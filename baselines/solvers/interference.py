@@ -15,6 +15,7 @@ from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.jit import kernel, leaf
 
 _NEWTON_STEPS = 60
+_MOST_SNR = 1e100
 _LEAST_PART = 1e-100  # of a budget. Less counts as 0, because arithmetic near the underflow is very slow.
 
 
@@ -53,7 +54,14 @@ def wmmse(
         raise ValueError("noise_w must be above 0")
     if not isinstance(rounds, numbers.Integral) or rounds < 0:
         raise ValueError(f"rounds must be a whole number from 0 up, not {rounds!r}")
-    snr, power = (gains / noise[:, None])[:, :, None].copy(), limits[:, None].copy()
+    if not isinstance(tolerance, numbers.Real) or math.isnan(tolerance):
+        raise ValueError(f"tolerance must be a number, not {tolerance!r}")
+    with np.errstate(over="ignore"):
+        snr, power = (gains / noise[:, None])[:, :, None].copy(), limits[:, None].copy()
+        if snr.max() * max(limits.max(), 1.0) > _MOST_SNR:
+            raise ValueError(
+                f"gain x max_power_w / noise_w exceeds {_MOST_SNR:g}; all must be linear, and not in dB"
+            )
     scaled, last = weighted[:, None] / (weighted.mean() or 1.0), -math.inf
     for _ in range(rounds):
         objective = (scaled * np.log2(1 + wmmse_round(snr, limits, scaled, power))).sum()

@@ -44,7 +44,7 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
     if scenario.sites > 1:
         counts = sinr_counts(simulator)
         for name, part in (("sinr_p5_db", 0.05), ("sinr_median_db", 0.5)):
-            metrics[name] = sinr_of_bin(_quantile_bin(counts, part)) * counts.any(axis=1)
+            metrics[name] = np.where(counts.any(axis=1), sinr_of_bin(_quantile_bin(counts, part)), 0.0)
     return metrics
 
 

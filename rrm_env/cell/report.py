@@ -35,7 +35,7 @@ class Report:
 
     With several sites, each site is one cell, so even a single environment's report is `batched`. The sites
     of a network follow each other on that axis. `snr`, `rate` and `mean_snr` then count the `interference`
-    as noise.
+    as noise, so `mean_snr` follows the other sites' powers and fading.
     """
 
     def __init__(

@@ -53,7 +53,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Simulate one OFDMA cell, train schedulers on it, and compare them with expert baselines."""
+    """Simulate OFDMA cells, train schedulers on them, and compare them with expert baselines."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

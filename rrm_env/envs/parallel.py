@@ -12,7 +12,7 @@ from rrm_env.cell.allocation import Allocation
 from rrm_env.envs.actions.checked import CheckedAction
 from rrm_env.envs.batch import info_of, seeds_of
 from rrm_env.envs.observations import observer_of
-from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.envs.priced_sites import PricedSites, check_harm
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, picture_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Singles
@@ -47,6 +47,8 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             )
         if agent_reward not in get_args(AgentReward):
             raise ValueError(unknown("agent_reward", agent_reward, get_args(AgentReward)))
+        if agent_reward == "own-less-harm":
+            check_harm(loaded)
         self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
         self._batch = batch = PricedSites(loaded)
         self._one_action = CheckedAction(batch.mode, None, sites=1)
@@ -62,11 +64,11 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """What one site observes."""
-        return self.observation_spaces[agent]
+        return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
         """What one site chooses."""
-        return self.action_spaces[agent]
+        return self.action_spaces[self._known(agent)]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -82,8 +84,8 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
     ) -> tuple[dict[str, Singles], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play one frame with an action for each agent, or with an `Allocation` for all sites.
 
-        An agent's info is that of `CellEnv.step` for its own site, with its `harm`. A bad action raises a
-        ValueError, and changes nothing.
+        An agent's info is that of `CellEnv.step` for its own site, with its `value` and `harm`. A bad action
+        raises a ValueError, and changes nothing.
         """
         batch, names = self._batch, self.possible_agents
         batch.step(
@@ -91,7 +93,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         )
         ended, results = not batch.frames_left, batch.simulator.results
         further = {name: values[0] for name, values in batch.further_info().items()}
-        further |= {"harm": batch.prices.sum(axis=1)} | (
+        further |= {"value": batch.values.sum(axis=1), "harm": batch.prices.sum(axis=1)} | (
             {} if batch.penalty is None else {"penalty": batch.penalty}
         )
         infos = {
@@ -117,14 +119,19 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         """With render_mode="rgb_array", a (480, 720, 3) uint8 picture of the last frame, with a map."""
         return picture_of(self._batch, self.render_mode)
 
+    def _known(self, agent: str) -> str:
+        if agent not in self.action_spaces:
+            raise ValueError(unknown("agent", agent, self.possible_agents))
+        return agent
+
     def _joint(self, actions: Mapping[str, Any]) -> Floats:
         names = self.possible_agents
         if not isinstance(actions, Mapping):
             raise ValueError(
                 f"the actions must be a dict with one for each agent, not {type(actions).__name__}"
             )
-        for name in actions.keys() - set(names):
-            raise ValueError(unknown("agent", name, names))
+        for name in actions:
+            self._known(name)
         joint = np.empty((len(names), self._batch.mode.size))
         for name, row in zip(names, joint, strict=True):
             if name not in actions:

@@ -6,70 +6,53 @@ follows its action, and adds up to the network's interest.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from rrm_env.cell.phy.interference import add_up_interference, granted_w
 from rrm_env.cell.phy.link import spectral_efficiency
-from rrm_env.cell.state import UTILITY, Config, Coupling, Grants, SchedulerState
+from rrm_env.cell.state import OF_ON_TIME, Config, Coupling, Grants, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
-from rrm_env.envs.priced_batch import memory_frames, scaled_to, utility_unit
+from rrm_env.envs.priced_batch import scaled_to, utility_unit
 from rrm_env.envs.sites_batch import SitesBatch
-from rrm_env.numerics.arrays import Floats, Singles
-from rrm_env.numerics.jit import leaf
+from rrm_env.numerics.arrays import Floats, Record, Singles
+from rrm_env.numerics.jit import inline, leaf
 from rrm_env.numerics.threads import BoundKernel
 from rrm_env.numerics.vectors import clear
 from rrm_env.scenario.network import ADJACENT
 from rrm_env.scenario.scenario import Scenario
 
-_MOST_LOG_WEIGHT = 300.0  # so that a starved user's weight stays finite
+# A starved user's marginal utility has no limit, so one bit per symbol is worth at most so many usual values.
+_MOST_UNITS = 100.0
 
 
 class PricedSites(SitesBatch):
     """After each `step`, these attributes hold the frame's results, with a row for each site.
 
-    A reset leaves them. Values are marginal utility x rate, with the marginal utilities before the frame.
+    A reset leaves them. A value is a marginal utility before the frame x a rate. So it counts at once all
+    that the frame adds to a user's later utilities.
 
     Attributes:
         values: (rows, N): the value of what the site sent on each subchannel.
         prices: (rows, N): the harm that this did: the value that the six adjacent sites' transmissions would
             have gained without it.
-        lasting_rewards: (rows,): the site's reward + `memory_frames` x the change of its users' utilities,
-            which counts at once what a frame adds to their later utilities, as the harm does.
     """
 
     def __init__(self, scenario: Scenario, cells: int | None = None, threads: int = 1) -> None:
         super().__init__(scenario, cells, threads)
         simulator, shape = self.simulator, self.coupling.sent_w.shape
-        self.values, self.prices, self.lasting_rewards = np.zeros(shape), np.zeros(shape), np.zeros(shape[0])
+        self.values, self.prices = np.zeros(shape), np.zeros(shape)
         self.sessions_ended = np.zeros(shape, bool)  # no subchannel ever leaves
-        self._memory = memory_frames(scenario) * (scenario.reward == "sum")
-        self._last_utility = np.full(simulator.users.shape, np.nan)  # NaN where no user earned it
         self._unit = utility_unit(scenario, simulator.config) * scenario.users / scenario.cell.subchannels
+        shared = simulator.config, math.log(_MOST_UNITS * self._unit / scenario.symbols_hz)
         inputs = simulator.scheduler_state, simulator.world.now.snr, self.coupling, simulator.grants
         outputs = np.zeros(simulator.users.shape), self.values, self.prices
-        self._price = BoundKernel(value_and_harm, (simulator.config,), (*inputs, *outputs), simulator.threads)
-
-    def reset(self, seeds: Sequence[int | None], options: Sequence[Mapping[str, Any] | None] = ()) -> None:
-        super().reset(seeds, options)
-        self._last_utility[:] = np.nan
-
-    def step(self, action: Any) -> None:
-        active = self.simulator.users["active"].copy()
-        super().step(action)
-        results = self.simulator.results
-        utility = np.where(active, results.per_user[:, UTILITY], np.nan)
-        self.lasting_rewards = results.reward + np.nansum(
-            (utility - self._last_utility) * self._memory, axis=1
-        )
-        self._last_utility = utility
+        self._price = BoundKernel(value_and_harm, shared, (*inputs, *outputs), simulator.threads)
 
     def rewards_less_harm(self) -> Floats:
-        """(rows,) each site's lasting reward, less the harm that it did."""
-        rewards: Floats = self.lasting_rewards - self.prices.sum(axis=1)
-        return rewards
+        """(rows,) the value of all that each site sent, less the harm that it did and any penalty."""
+        rewards: Floats = (self.values - self.prices).sum(axis=1)
+        return rewards if self.penalty is None else rewards - self.penalty
 
     def scaled_rewards(self) -> Singles:
         """(rows, N) each subchannel's value less its harm, at a size that suits a value function."""
@@ -83,9 +66,19 @@ class PricedSites(SitesBatch):
             stage.on_thread[thread]()
 
 
+def check_harm(scenario: Scenario) -> None:
+    """Raise a ValueError unless `rewards_less_harm` stands for the scenario's reward."""
+    if callable(scenario.reward):
+        raise ValueError(
+            "value and harm are parts of the sum of utilities, and say nothing of a reward function; "
+            "learn from agent_reward='network' or 'own', or in a recipe from signal='reward'"
+        )
+
+
 @leaf
 def value_and_harm(
     config: Config,
+    most_log_weight: float,
     state: SchedulerState,
     snr: Singles,
     coupling: Coupling,
@@ -102,19 +95,42 @@ def value_and_harm(
     clear(harm)
     for b in range(len(values)):
         for k in range(state.users.shape[1]):
-            user, weight = state.users[b, k], math.exp(min(log_weights[b, k], _MOST_LOG_WEIGHT))
-            for n in range(setup.subchannels if user.queue > 0.0 else 0):
+            user, granted_bps = state.users[b, k], 0.0
+            for n in range(setup.subchannels):
+                granted_bps += _rate(setup, user, snr, coupling, grants, b, k, n, 0.0)
+            wanted_bps, on_time = user.queue / setup.frame_s, config.profiles[k].of == OF_ON_TIME
+            weight = math.exp(log_weights[b, k] if on_time else min(log_weights[b, k], most_log_weight))
+            for n in range(setup.subchannels if wanted_bps > 0.0 else 0):
                 if grants.share[b, k, n] > 0.0:
-                    per_bit = weight * grants.share[b, k, n] * setup.symbols_hz  # for one bit per symbol
-                    signal, noise = (
-                        snr[b, k, n] * granted_w(setup, grants, b, k, n),
-                        1.0 + coupling.received[b, k, n],
+                    rate = _rate(setup, user, snr, coupling, grants, b, k, n, 0.0)
+                    values[b, n] += (
+                        weight * rate * (wanted_bps / granted_bps if wanted_bps < granted_bps else 1.0)
                     )
-                    value = per_bit * spectral_efficiency(setup, signal / noise, user.offset)
-                    values[b, n] += value
                     for d in range(ADJACENT):
                         other = b + coupling.others[b, d]
-                        rest = max(noise - coupling.cross.now[b, d, k, n] * coupling.sent_w[other, n], 1.0)
-                        harm[other, n] += (
-                            per_bit * spectral_efficiency(setup, signal / rest, user.offset) - value
-                        )
+                        its_part = coupling.cross.now[b, d, k, n] * coupling.sent_w[other, n]
+                        lost = _rate(setup, user, snr, coupling, grants, b, k, n, its_part) - rate
+                        harm[other, n] += weight * min(lost, max(wanted_bps - granted_bps, 0.0))
+
+
+@inline
+def _rate(
+    setup: Record,
+    user: Record,
+    snr: Singles,
+    coupling: Coupling,
+    grants: Grants,
+    b: int,
+    k: int,
+    n: int,
+    spared: float,
+) -> float:
+    """The bit/s of a user's grant on one subchannel, if it were `spared` some of its interference."""
+    if grants.share[b, k, n] == 0.0:
+        return 0.0
+    sinr = (
+        snr[b, k, n]
+        * granted_w(setup, grants, b, k, n)
+        / (1.0 + max(coupling.received[b, k, n] - spared, 0.0))
+    )
+    return float(grants.share[b, k, n] * setup.symbols_hz * spectral_efficiency(setup, sinr, user.offset))

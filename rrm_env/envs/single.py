@@ -53,7 +53,7 @@ class BatchShell:
 
 
 class CellEnv(BatchShell, gym.Env[Singles, Any]):
-    """Downlink scheduling in one OFDMA cell.
+    """Downlink scheduling in one OFDMA cell, or in several that interfere.
 
     A base station serves K users on N subchannels. In each frame (one TTI), the agent sees the users'
     channels and queues, and divides the subchannels, and in some scenarios the power, between them. Its task

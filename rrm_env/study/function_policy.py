@@ -69,7 +69,17 @@ class FunctionPolicy(Policy):
         return decision
 
     def _call(self, given: str, report: Report) -> Any:
-        decision = self._function(report if given == "report" else self._observer.of_report(report).ravel())
+        try:
+            decision = self._function(
+                report if given == "report" else self._observer.of_report(report).ravel()
+            )
+        except Exception as error:
+            if report.sites > 1:
+                error.add_note(
+                    f"A function decides for all {report.sites} sites, so its arrays have a first axis of "
+                    "sites. report.of_cell(i) is the report of one"
+                )
+            raise
         if not isinstance(decision, Allocation | Split):
             try:
                 self._checked_action.take(decision)

@@ -51,18 +51,37 @@ def test_the_agents_play_the_episode_of_the_central_environment(name, overrides)
         envs[0].step({})
 
 
-def test_own_less_harm_counts_the_lasting_gain_and_the_harm():
-    env = parallel_env(agent_reward="own-less-harm")
+def test_own_less_harm_is_the_weighted_rate_less_the_harm_and_the_penalty():
+    env = parallel_env(agent_reward="own-less-harm", penalty=lambda info, report: 0.01 * info["power_w"])
     env.reset(seed=0)
-    last = None
     for _ in range(5):
+        average = env.report.throughput
         _, rewards, _, _, infos = env.step({name: env.action_space(name).sample() for name in env.agents})
-        own, harm = (np.array([info[key] for info in infos.values()]) for key in ("site_reward", "harm"))
-        assert list(rewards.values()) == pytest.approx(
-            own + (0 if last is None else 99 * (own - last)) - harm
+        bits, harm, watts = (
+            np.array([info[key] for info in infos.values()]) for key in ("served_bits", "harm", "power_w")
         )
-        last = own
-    assert (harm > 0).all()
+        assert list(rewards.values()) == pytest.approx(
+            (1e3 * bits / average).sum(axis=1) - harm - 0.01 * watts, abs=1e-3
+        )
+        assert (harm > 0).all()
+
+
+def test_a_user_whose_queue_is_emptied_anyway_is_not_harmed():
+    light = {"kind": "periodic", "rate_bps": 1e3, "packet_bits": 1, "period_s": 1e-3}
+    env = parallel_env(traffic=light, users=2, channel={"fading": "none"})
+    env.reset(seed=0)
+    for _ in range(3):
+        average = env.report.throughput
+        infos = env.step(dict.fromkeys(env.agents, np.zeros(12)))[4].values()
+    assert [info["harm"] for info in infos] == [0] * 7
+    assert [info["value"] for info in infos] == pytest.approx((1e3 / average).sum(axis=1), rel=1e-4)
+
+
+def test_starved_users_do_not_blow_the_reward_up():
+    env = parallel_env(agent_reward="own-less-harm", utility={"initial": 0})
+    env.reset(seed=0)
+    rewards = env.step(dict.fromkeys(env.agents, np.zeros(12)))[1]
+    assert 0 < np.abs(list(rewards.values())).max() < 100 * 10 * 20  # the cap x users x bits per symbol
 
 
 def test_own_less_harm_follows_what_a_site_adds_to_the_networks_lasting_reward():
@@ -77,7 +96,7 @@ def test_own_less_harm_follows_what_a_site_adds_to_the_networks_lasting_reward()
     assert np.diff(own) == pytest.approx(np.diff(network), rel=0.1)
 
 
-def test_a_baseline_steps_it_with_an_allocation():
+def test_a_baseline_steps_it_with_an_allocation_or_actions():
     env, central = parallel_env(), CellEnv("MultiCell")
     env.reset(seed=0)
     central.reset(seed=0)
@@ -85,6 +104,7 @@ def test_a_baseline_steps_it_with_an_allocation():
     assert (
         env.step(policy.allocate(env.report))[1]["site_0"] == central.step(policy.allocate(central.report))[1]
     )
+    assert env.step(policy.act(env))[1]["site_0"] == central.step(policy.act(central))[1]
     assert env.neighbours["site_0"] == [f"site_{site}" for site in range(1, 7)]
 
 
@@ -111,6 +131,10 @@ def test_bad_arguments_say_what_is_wrong():
         parallel_env("Deadline")
     with pytest.raises(ValueError, match="unknown agent_reward 'harm'"):
         parallel_env(agent_reward="harm")
+    with pytest.raises(ValueError, match="say nothing of a reward function"):
+        parallel_env(agent_reward="own-less-harm", reward=min)
+    with pytest.raises(ValueError, match="unknown agent 'site_9'"):
+        parallel_env().action_space("site_9")
 
 
 def test_without_pettingzoo_only_the_parallel_environment_is_missing():

@@ -51,7 +51,7 @@ def test_the_power_action_sets_amplitudes_and_serves_the_best_weighted_rate():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["pf", "reuse-3", "sfr"])
 def test_the_default_action_expresses_equal_power_and_frequency_reuse_exactly(name):
-    acting, allocating = CellEnv("MultiCell", baselines={"pf": {"fairness": 1.0}}), CellEnv("MultiCell")
+    acting, allocating = CellEnv("MultiCell"), CellEnv("MultiCell")
     policy = baselines.make(name, acting)
     acting.reset(seed=0)
     allocating.reset(seed=0)

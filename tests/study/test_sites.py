@@ -81,3 +81,11 @@ def test_an_animation_shows_the_networks_side_by_side(tmp_path):
     maps, powers = np.s_[60:420, :420], np.s_[60:140, 485:655]
     assert (left[maps] == right[maps]).all()
     assert left[powers].std() < 20 < right[powers].std()
+
+
+def test_a_function_for_one_cell_is_told_of_the_axis_of_sites():
+    def one_cell(report):
+        return Allocation.from_owners((report.rate / report.throughput[:, None]).argmax(axis=0), None, 10)
+
+    (failure,) = bench(SCENARIO, one_cell, episodes=1, quiet=True).failures
+    assert "report.of_cell(i) is the report of one" in str(failure)

@@ -61,11 +61,12 @@ def with_functions(value: Any, path: str = "") -> Any:
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's code that it passed."""
     message = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    notes = "".join(f". {' '.join(note.split())}" for note in getattr(error, "__notes__", ()))
     for frame, line in reversed(_steps(error)):
         module, file = str(frame.f_globals.get("__name__")), _file(frame)
         if not is_library(module, file):
-            return f"{message} ({Path(file).name}, line {line})"
-    return message
+            return f"{message} ({Path(file).name}, line {line}){notes}"
+    return message + notes
 
 
 def format_error(error: BaseException) -> str:

@@ -86,6 +86,8 @@ def test_a_one_cell_scheduler_decides_for_each_site_from_its_report_alone():
 def test_coordination_needs_a_whole_network():
     with pytest.raises(ValueError, match="it needs several sites"):
         baselines.make("wmmse", "Fairness")
+    with pytest.raises(ValueError, match="it needs full buffers"):
+        baselines.make("wmmse", load_scenario("MultiCell", traffic="poisson"))
     with pytest.raises(ValueError, match="at least three subchannels"):
         baselines.make("sfr", load_scenario("MultiCell", cell={"subchannels": 2}))
     with pytest.raises(ValueError, match="the report of all the sites"):

@@ -98,6 +98,7 @@ def test_links_without_gain_weight_or_power_are_switched_off():
         ((np.ones((2, 3)), 1, 1), "square matrix"),
         ((-np.ones((2, 2)), 1, 1), "linear power gains"),
         ((np.ones((2, 2), complex), 1, 1), "real numbers"),
+        ((np.full((2, 2), 1e300), 1e-300, 1), "must be linear"),
         ((np.ones((2, 2)), 0, 1), "noise_w must be above 0"),
         ((np.ones((2, 2)), 1, [1, 2, 3]), "max_power_w must be one number, or one for each of the 2 links"),
         ((np.ones((2, 2)), 1, 1, [1, np.nan]), "weights must be finite"),
