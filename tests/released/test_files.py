@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rrm_env import load_scenario, seeds
+from rrm_env import load_scenario, parallel_env, seeds
 from rrm_env.agents import load_agent, load_demonstrations, train
 from rrm_env.study import load_results, run_episodes
 
@@ -60,7 +60,7 @@ def test_a_run_on_a_built_in_scenario_resumes_with_the_reference_that_it_had(tmp
     assert load_scenario(run / "scenario.toml").reference == "gradient"
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn"])
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell"])
 def test_the_baselines_keep_their_parameters(name):
     released = tomllib.loads((STORED.with_name("tuned") / f"{name}.toml").read_text())["baselines"]
     assert {key: load_scenario(name).baselines[key] for key in released} == released
@@ -86,6 +86,29 @@ def test_demonstrations_of_slices_replay():
     np.testing.assert_allclose([step[1] for step in steps], data["rewards"][0], atol=1e-4)
 
 
-def test_the_rules_for_slices_keep_their_parameters():
-    released = tomllib.loads((STORED.with_name("tuned") / "Slicing.toml").read_text())["baselines"]
-    assert {key: load_scenario("Slicing").baselines[key] for key in released} == released
+def test_an_agent_for_several_sites_earns_what_its_run_recorded_and_resumes(tmp_path):
+    run = shutil.copytree(STORED / "sites-run", tmp_path / "run")
+    scenario, before = load_scenario(run / "scenario.toml"), (run / "curve.csv").read_text()
+    best = max(float(row["reward"]) for row in csv.DictReader(before.splitlines()))
+    earned = run_episodes(scenario, load_agent(run).policy(scenario), seeds.for_validation(2)).reward.mean()
+    assert earned == pytest.approx(best, rel=1e-4)
+    train(run / "scenario.toml", run, resume=True, steps=128)
+    assert (run / "curve.csv").read_text().removeprefix(before).splitlines()[-1].startswith("ppo,128,")
+
+
+def test_demonstrations_of_several_sites_replay_in_the_parallel_environment():
+    data = load_demonstrations(STORED / "sites-demonstrations.npz")
+    env = parallel_env(data["scenario"])
+    env.reset(seed=int(data["seeds"][0]))
+    for action, reward, observation in zip(
+        data["actions"][0], data["rewards"][0], data["observations"][0, 1:], strict=True
+    ):
+        rewards = env.step({f"site_{site}": own for site, own in enumerate(action.reshape(7, -1))})[1]
+        assert rewards["site_0"] == pytest.approx(reward, rel=1e-4)
+        np.testing.assert_allclose(env.state(), observation, atol=1e-4)
+
+
+def test_results_of_several_sites_keep_their_marks_and_sinrs():
+    results = load_results(STORED / "sites-results")
+    assert [row.advantage for row in results] == [None, "knew the true gains between all sites"]
+    assert results["pf"].episodes.sinr_frames.sum(axis=1).tolist() == [20 * 7 * 3] * 2
