@@ -12,6 +12,7 @@ from rrm_env.baselines.needs import flat
 from rrm_env.cell.allocation import first_cell
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.slicing.split import Split
+from rrm_env.cell.state import Config
 from rrm_env.envs.actions import action_mode
 from rrm_env.envs.actions.mode import water_fills
 from rrm_env.numerics.arrays import Array, Floats
@@ -45,6 +46,7 @@ class Policy:
     knows_all_gains: ClassVar[bool] = False
     _warned = False
     _exact_in: Scenario | None = None  # the last scenario for which `acts_exactly` held
+    _fits: Config | None = None  # that of the last report, which had the right size
 
     class Parameters(Section):
         """What `make` takes as keywords, and a scenario under `baselines.<name>`."""
@@ -156,9 +158,11 @@ class Policy:
 
     def _checked(self, report: Report) -> Report:
         config, _ = kernel_inputs(report)
-        given = len(config.profiles), int(config.setup["subchannels"][0])
-        if given != (own := (self.scenario.users, self.scenario.cell.subchannels)):
-            raise ValueError(
-                f"this policy was made for (users, subchannels) = {own}, but the report has {given}"
-            )
+        if config is not self._fits:
+            given = len(config.profiles), int(config.setup["subchannels"][0])
+            if given != (own := (self.scenario.users, self.scenario.cell.subchannels)):
+                raise ValueError(
+                    f"this policy was made for (users, subchannels) = {own}, but the report has {given}"
+                )
+            self._fits = config
         return report.with_cell_axis()

@@ -1,5 +1,6 @@
 """The base of the schedulers that rank users by a weight times their rate."""
 
+import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -8,13 +9,13 @@ from pydantic import Field
 from rrm_env.baselines.needs import flat, full_buffers
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.mac.grants import grant_by_weight, grant_with_power, relative_weights
+from rrm_env.cell.mac.grants import grant_by_weight, grant_with_power, log_throughput, relative_weights
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.envs.actions.mode import run_decoder, water_fills
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Records, Singles
-from rrm_env.numerics.jit import kernel
+from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 
@@ -47,6 +48,7 @@ class PriorityPolicy(Policy):
             if self.parameters.bias not in inherited:
                 raise ValueError(f"bias: {unknown('group', name, groups)}")
         self._bias = np.array([self.parameters.bias.get(group.name, 0.0) for group in scenario.members])
+        self._equal_bps = scenario.symbols_hz * scenario.cell.subchannels / scenario.users
 
     def priorities(self, report: Report) -> Floats:
         """ln of each user's weight, (cells, K). Its group's `bias` is added afterwards."""
@@ -79,21 +81,38 @@ class PriorityPolicy(Policy):
 
     def _biased_priorities(self, report: Report) -> Floats:
         priorities, shape = self.priorities(report), (report.cells, len(self._bias))
-        name = f"{type(self).__name__}.priorities"
         if np.shape(priorities) != shape:
             hint = "" if report.batched else "; for a report without a cell axis, call allocate(report)"
-            raise ValueError(f"{name} gave shape {np.shape(priorities)}, not (cells, K) = {shape}{hint}")
+            raise ValueError(
+                f"{type(self).__name__}.priorities gave shape {np.shape(priorities)}, "
+                f"not (cells, K) = {shape}{hint}"
+            )
         log_weights: Floats = priorities + self._bias
-        if (nan := np.isnan(log_weights)).any() and (nan & (report.queue > 0)).any():
-            raise ValueError(f"{name} gave NaN for a user who has data")
+        if _nan_with_data(kernel_inputs(report)[1].users, np.asarray(log_weights, np.float64)):
+            raise ValueError(f"{type(self).__name__}.priorities gave NaN for a user who has data")
         return log_weights
 
     def log_throughput(self, report: Report) -> Floats:
         """(cells, K): ln of the average throughput, in units of 1 bit per symbol on 1 / K of the band."""
-        scenario = self.scenario
-        equal_bps = scenario.symbols_hz * scenario.cell.subchannels / scenario.users
-        logs: Floats = np.log(report.throughput / equal_bps + 1e-6)
-        return logs
+        users = kernel_inputs(report)[1].users
+        _log_throughputs(users, self._equal_bps, logs := np.empty(users.shape))
+        return logs if report.batched else logs[0]
+
+
+@leaf
+def _log_throughputs(users: Records, equal_bps: float, out: Floats) -> None:
+    for b in range(len(users)):
+        for k in range(users.shape[1]):
+            out[b, k] = log_throughput(users[b, k], equal_bps)
+
+
+@leaf
+def _nan_with_data(users: Records, log_weights: Floats) -> bool:
+    for b in range(len(users)):
+        for k in range(users.shape[1]):
+            if math.isnan(log_weights[b, k]) and users[b, k].queue > 0.0:
+                return True
+    return False
 
 
 @kernel

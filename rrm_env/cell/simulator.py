@@ -63,6 +63,7 @@ class Simulator:
         )
         self.slice_counters: Records | None = None  # (cells, S), if a batch divides the band into slices
         self.coupling = empty_coupling(scenario, world.cross) if scenario.sites > 1 else None
+        self._has_empty_slots = False  # whether the episodes can have any
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
 
         queues, scratch = self.queues if queued else None, np.zeros((cells, SCRATCH_ROWS, users))
@@ -91,6 +92,8 @@ class Simulator:
             self.grants.share,
         ):
             array.view(np.uint8)[...] = 0
+        sessions = any(group.stay for group in self.scenario.groups)
+        self._has_empty_slots = self.world.has_events and (sessions or any(self.world.conditions))
         self.cells["credit"], self.users["credit"] = power_w, power_w / len(profiles)
         self.users["offset"] = self.config.setup["first_offset"]
         if self.world.has_events:
@@ -126,7 +129,7 @@ class Simulator:
         cells, users = _copy(self.cells), _copy(self.users)
         flows = _copy(self.queues.flows) if self.world.has_events else self.scheduler_state.flows
         snr, mean_snr = self.world.now.reported_snr.copy(), self.world.now.mean_snr.copy()
-        if self.world.has_events and not (active := users["active"]).all():
+        if self._has_empty_slots and not (active := users["active"]).all():
             snr[~active], mean_snr[~active] = 0, 0  # the channel of an empty UE slot is its next user's
         slices = None if self.slice_counters is None else _copy(self.slice_counters)
         known = SchedulerState(cells, users, snr, mean_snr, flows)
@@ -149,5 +152,5 @@ def empty_grants(config: Config, cells: int) -> Grants:
 
 
 def _copy(records: Records) -> Records:
-    """`repeat` copies bytes, where `copy` would go field by field, which is many times slower."""
-    return records.repeat(1, axis=0)
+    """It copies bytes, where `copy` would go field by field, which is many times slower."""
+    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))

@@ -5,6 +5,7 @@ A verb imports torch and matplotlib inside its function, so that the others star
 
 import importlib
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ import typer
 
 from rrm_env import __version__
 from rrm_env.cli.console import fail, note
+from rrm_env.numerics.compiling import SHOW_EACH
 
 VERBS = (
     "list",
@@ -60,6 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit. A user's mistake ends it with one line on standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a narrow code page must not lose finished work
+    os.environ.setdefault(SHOW_EACH, "1")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

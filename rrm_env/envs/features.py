@@ -58,13 +58,15 @@ class Feature(NamedTuple):
 
     definition: str
     compute: Compute
-    default: Callable[[Scenario], bool]
+    default: (
+        Callable[[Scenario], bool] | None
+    )  # None for an optional feature, which a scenario has to ask for
 
 
 FEATURES: dict[str, Feature] = {}
 
 
-def feature(default: Callable[[Scenario], bool] = lambda scenario: False) -> Callable[[Compute], Compute]:
+def feature(default: Callable[[Scenario], bool] | None = None) -> Callable[[Compute], Compute]:
     """Compile a function and enter it in `FEATURES`. Without a `default`, a scenario has to ask for it."""
 
     def enter(function: Compute) -> Compute:

@@ -31,10 +31,14 @@ from rrm_env.user_functions import LARGEST, call, check_range, checked_array, na
 GROUP = "group:"  # followed by a group's name, it is the feature that is 1 for the group's members
 SCRATCH_ROWS = 4
 
-# What one column of the observation holds. Unused indices are -1: all three, for a user's function.
-COLUMN = record_type(feature=np.int64, group=np.int64, subchannel=np.int64)
+# What one column of the observation holds. Unused indices are -1: all of them, for a user's function.
+COLUMN = record_type(usual=np.int64, optional=np.int64, group=np.int64, subchannel=np.int64)
 
-_compute_feature = switch([feature.compute for feature in FEATURES.values()])
+# The optional features are compiled only for a scenario that has one, which shortens the first wait.
+_USUAL = [name for name, feature in FEATURES.items() if feature.default]
+_OPTIONAL = [name for name in FEATURES if name not in _USUAL]
+_compute_usual = switch([FEATURES[name].compute for name in _USUAL])
+_compute_optional = switch([FEATURES[name].compute for name in _OPTIONAL])
 
 
 def feature_names(scenario: Scenario) -> tuple[str, ...]:
@@ -139,14 +143,15 @@ class UserObserver(Observer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        known = {name: (index, -1, -1) for index, name in enumerate(FEATURES)}
-        known |= {GROUP + group.name: (-1, index, -1) for index, group in enumerate(scenario.groups)}
-        known |= dict.fromkeys(self._functions, (-1, -1, -1))
-        subchannels = range(scenario.cell.subchannels if scenario.observation == "full" else 0)
-        self.rows = scenario.users
-        self.columns = np.array(
-            [*(known[name] for name in self._names), *((-1, -1, n) for n in subchannels)], COLUMN
-        )
+        subchannels = scenario.cell.subchannels if scenario.observation == "full" else 0
+        self.rows, self.columns = scenario.users, np.full(len(self._names) + subchannels, -1, COLUMN)
+        groups = [GROUP + group.name for group in scenario.groups]
+        for kind, known in (("usual", _USUAL), ("optional", _OPTIONAL), ("group", groups)):
+            for column, name in enumerate(self._names):
+                if name in known and name not in self._functions:
+                    self.columns[kind][column] = known.index(name)
+        self.columns["subchannel"][len(self._names) :] = range(subchannels)
+        self._optional = True if (self.columns["optional"] >= 0).any() else None
 
     @staticmethod
     def known_features(scenario: Scenario) -> Sequence[str]:
@@ -156,17 +161,21 @@ class UserObserver(Observer):
     def default_features(scenario: Scenario) -> tuple[str, ...]:
         alike = len({(group.traffic, group.utility) for group in scenario.groups}) == 1
         return (
-            *(name for name, one in FEATURES.items() if one.default(scenario)),
+            *(name for name, one in FEATURES.items() if one.default and one.default(scenario)),
             *(GROUP + group.name for group in scenario.groups if not alike),
         )
 
     def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
         arrays = simulator.scheduler_state, np.zeros((len(rows), SCRATCH_ROWS, self.rows)), rows
-        return BoundKernel(observe, (simulator.config, self.columns), arrays, simulator.threads)
+        return BoundKernel(
+            observe, (simulator.config, self.columns, self._optional), arrays, simulator.threads
+        )
 
     def _fill_from(self, report: Report, rows: Singles) -> None:
         config, state = kernel_inputs_for(self._scenario, report)
-        observe(config, self.columns, state, np.empty((len(rows), SCRATCH_ROWS, self.rows)), rows)
+        observe(
+            config, self.columns, self._optional, state, np.empty((len(rows), SCRATCH_ROWS, self.rows)), rows
+        )
 
     def _clear_unused(self, report: Report, values: Floats) -> None:
         values[~report.active] = 0.0
@@ -244,8 +253,18 @@ def _observer_class(scenario: Scenario) -> type[Observer]:
 
 
 @leaf
-def observe(config: Config, columns: Records, state: SchedulerState, scratch: Floats, rows: Singles) -> None:
-    """Fill `rows`, (cells, K, columns). `scratch` is (cells, SCRATCH_ROWS, K)."""
+def observe(
+    config: Config,
+    columns: Records,
+    optional: bool | None,
+    state: SchedulerState,
+    scratch: Floats,
+    rows: Singles,
+) -> None:
+    """Fill `rows`, (cells, K, columns). `scratch` is (cells, SCRATCH_ROWS, K).
+
+    `optional` is None unless a column holds an optional feature. The compiler then leaves those out.
+    """
     setup = config.setup[0]
     for b in range(len(rows)):
         users, snr = state.users[b], state.snr[b]
@@ -267,17 +286,19 @@ def observe(config: Config, columns: Records, state: SchedulerState, scratch: Fl
             scratch=scratch[b, 3],
         )
         for index in range(len(columns)):
-            _compute_column(columns[index], view, values)
+            _compute_column(columns[index], optional, view, values)
             for k in range(len(users)):
                 rows[b, k, index] = min(max(values[k], -1.0), 1.0) if users[k].active else 0.0
 
 
 @inline
-def _compute_column(column: Record, view: CellView, out: Floats) -> None:
-    if column.feature >= 0:
-        for k in range(len(out)):
-            out[k] = 0.0
-        _compute_feature(column.feature, view, out)
+def _compute_column(column: Record, optional: bool | None, view: CellView, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+    if optional is not None:
+        _compute_optional(column.optional, view, out)
+    if column.usual >= 0:
+        _compute_usual(column.usual, view, out)
     elif column.group >= 0:
         for k in range(len(out)):
             out[k] = view.profiles[k].group == column.group

@@ -118,14 +118,21 @@ class Jakes:
 @leaf
 def _rotate(waves: Floats, step: Floats, out: Singles) -> None:
     """Write each ray's cosine and sine for the next frames, by turning them a step a frame."""
-    for k in range(out.shape[0]):
-        for frame in range(out.shape[1]):
-            for ray in range(2 * _ANGLES):
+    for frame in range(out.shape[1]):  # outermost, so that the users' turns overlap in the processor
+        for k in range(out.shape[0]):
+            for ray in range(out.shape[2]):
                 out[k, frame, ray] = waves[k, ray]
-            for ray in range(_ANGLES):
-                cos, sin = waves[k, ray], waves[k, _ANGLES + ray]
-                waves[k, ray] = cos * step[k, ray] - sin * step[k, _ANGLES + ray]
-                waves[k, _ANGLES + ray] = sin * step[k, ray] + cos * step[k, _ANGLES + ray]
+            cos, sin, step_cos, step_sin = (
+                waves[k, :_ANGLES],
+                waves[k, _ANGLES:],
+                step[k, :_ANGLES],
+                step[k, _ANGLES:],
+            )
+            for ray in range(out.shape[2] // 2):
+                cos[ray], sin[ray] = (
+                    cos[ray] * step_cos[ray] - sin[ray] * step_sin[ray],
+                    sin[ray] * step_cos[ray] + cos[ray] * step_sin[ray],
+                )
 
 
 @leaf

@@ -1,16 +1,27 @@
 """Where the users are, and so their mean SNR: path loss and shadowing along each user's walk."""
 
-import functools
+import math
 from typing import Any
 
 import numpy as np
 
-from rrm_env.numerics.arrays import Bools, Floats, Singles
+from rrm_env.numerics.arrays import Bools, Floats, Records, Singles, record_type
+from rrm_env.numerics.jit import leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world import path_loss
 
-_LEAST_CORRELATION = 0.1  # of shadowing between frames; its 256th power is still a float
+_LEAST_CORRELATION = 0.1  # of shadowing between two frames, however fast a user is
 SNR_LIMIT_DB = 200.0  # keeps a faded SNR within float32
+
+WALKER = record_type(
+    near_m=float,  # the edges of the user's ring
+    far_m=float,
+    stride_m=float,  # in one frame
+    correlation=float,  # of shadowing over one stride
+    along_m=float,  # the position, along and across the direction of travel, before mirroring
+    across_m=float,
+    shadow=float,  # in standard deviations
+)
 
 
 def per_user(scenario: Scenario, key: str) -> Floats:
@@ -29,70 +40,80 @@ class Geometry:
     def __init__(self, scenario: Scenario) -> None:
         self._channel = scenario.channel
         self._snr_db = per_user(scenario, "snr_db")
-        self._near_m, self._far_m = per_user(scenario, "distance_m").T
-        self._stride_m = per_user(scenario, "speed_mps") * scenario.cell.frame_s
         self._deviation_db, decorrelation_m = path_loss.shadowing(scenario.channel)
-        self._correlation = np.exp(-self._stride_m / decorrelation_m).clip(min=_LEAST_CORRELATION)
+        self._walkers = walkers = np.zeros(scenario.users, WALKER)
+        walkers["near_m"], walkers["far_m"] = per_user(scenario, "distance_m").T
+        walkers["stride_m"] = stride_m = per_user(scenario, "speed_mps") * scenario.cell.frame_s
+        walkers["correlation"] = np.exp(-stride_m / decorrelation_m).clip(min=_LEAST_CORRELATION)
         self.random = self._channel.path_loss != "none" or self._deviation_db > 0
-        self.moves = self.random and bool(self._stride_m.any())
-        # along and across the direction of travel, and shadowing in deviations
-        self._state = np.zeros((3, scenario.users))
+        self.moves = self.random and bool(stride_m.any())
 
     def reset(self, rng: np.random.Generator) -> None:
         """Drop every user anew."""
         self._rng = rng
-        self._drop(slice(None))
+        self._drop(self._walkers)
 
     def now(self) -> Singles:
         """The mean SNR per watt, (K,), without moving."""
-        return self._snr(slice(None), *self._state)
+        distance_m, shadow = self._empty_path(1)
+        _walk(self._walkers, np.zeros((0, 0)), 0, distance_m, shadow)
+        snr: Singles = self._snr(distance_m, shadow)[0]
+        return snr
 
     def draw(self, frames: int, vacated: Bools | None) -> Singles:
         """The mean SNR per watt, (frames, K). Where `vacated[t, k]`, a new user takes over UE slot k."""
-        snr = self._walk(slice(None), frames)
-        if vacated is not None:
-            for frame, user in np.argwhere(vacated):
-                one = slice(user, user + 1)
-                self._drop(one)
-                snr[frame:, one] = self._walk(one, frames - frame)
-        return snr
+        distance_m, shadow = self._empty_path(frames)
+        walkers, noise, steps = self._walkers, self._rng.standard_normal, int(self.moves)
+        _walk(walkers, noise((frames * steps, len(walkers))), 0, distance_m, shadow)
+        for frame, user in np.argwhere(vacated).tolist() if vacated is not None else ():
+            one = walkers[user : user + 1]
+            self._drop(one)
+            _walk(one, noise(((frames - frame) * steps, 1)), user, distance_m[frame:], shadow[frame:])
+        return self._snr(distance_m, shadow)
 
-    def _drop(self, users: slice) -> None:
-        near, far = self._near_m[users], self._far_m[users]
-        power = 2 if self._channel.placement == "area" else 1
-        distance_m = self._rng.uniform(near**power, far**power) ** (1 / power)
-        angle = self._rng.uniform(0, 2 * np.pi, len(near))
-        shadow = self._rng.standard_normal(len(near))
-        self._state[:, users] = distance_m * np.cos(angle), distance_m * np.sin(angle), shadow
+    def _drop(self, walkers: Records) -> None:
+        uniform, normal = self._rng.random((2, len(walkers))), self._rng.standard_normal(len(walkers))
+        _place(walkers, self._channel.placement == "area", uniform, normal)
 
-    def _walk(self, users: slice, frames: int) -> Singles:
-        along_m, across_m, shadow = self._state[:, users]
-        if not self.moves:
-            return np.tile(self._snr(users, along_m, across_m, shadow), (frames, 1))
-        along_m = along_m + np.arange(1, frames + 1)[:, None] * self._stride_m[users]
-        # s[t] = c s[t - 1] + sqrt(1 - c^2) noise[t], unrolled into one cumulative sum
-        c = self._correlation[users]
-        decay = _powers(c.tobytes(), frames)
-        noise = self._rng.standard_normal(along_m.shape) * np.sqrt(1 - c**2)
-        shadow = decay * (shadow + np.cumsum(noise / decay, axis=0))
-        self._state[0, users], self._state[2, users] = along_m[-1], shadow[-1]
-        return self._snr(users, along_m, across_m, shadow)
+    def _empty_path(self, frames: int) -> tuple[Singles, Floats]:
+        return np.empty((frames, len(self._walkers)), np.float32), np.empty((frames, len(self._walkers)))
 
-    def _snr(self, users: slice, along_m: Floats, across_m: Floats, shadow: Floats) -> Singles:
-        snr_db: Any = self._snr_db[users]
+    def _snr(self, distance_m: Singles, shadow: Floats) -> Singles:
+        snr_db: Any = self._snr_db
         if self._channel.path_loss != "none":
-            near = self._near_m[users].astype(np.float32)
-            width = np.maximum(self._far_m[users] - self._near_m[users], 1e-9).astype(np.float32)
-            laps = (np.sqrt((along_m**2 + across_m**2).astype(np.float32)) - near) / (2 * width)
-            distance_m = near + 2 * width * np.abs(laps - np.rint(laps))
             snr_db = 30 - self._channel.noise_dbm - path_loss.loss_db(self._channel, distance_m)
         snr_db = np.clip(snr_db + self._deviation_db * shadow, -SNR_LIMIT_DB, SNR_LIMIT_DB)
         snr: Singles = np.exp((snr_db * (np.log(10) / 10)).astype(np.float32))
         return snr
 
 
-@functools.lru_cache(maxsize=1)
-def _powers(bases: bytes, count: int) -> Floats:
-    """Powers 1 to `count` of float64 bases, (count, bases). All cells of a batch ask for the same."""
-    rows: Floats = np.tile(np.frombuffer(bases, np.float64), (count, 1))
-    return rows.cumprod(axis=0)
+@leaf
+def _place(walkers: Records, by_area: bool, uniform: Floats, normal: Floats) -> None:
+    """Drop users by their random numbers: `uniform` (2, users) for distance and angle, and `normal`."""
+    for k in range(len(walkers)):
+        walker, angle = walkers[k], 2 * math.pi * uniform[1, k]
+        if by_area:
+            distance_m = math.sqrt(walker.near_m**2 + (walker.far_m**2 - walker.near_m**2) * uniform[0, k])
+        else:
+            distance_m = walker.near_m + (walker.far_m - walker.near_m) * uniform[0, k]
+        walker.along_m, walker.across_m = distance_m * math.cos(angle), distance_m * math.sin(angle)
+        walker.shadow = normal[k]
+
+
+@leaf
+def _walk(walkers: Records, noise: Floats, first: int, distance_m: Singles, shadow: Floats) -> None:
+    """Fill the columns from `first` on, of (frames, K) each. With no frames of `noise`, the users stand."""
+    for k in range(len(walkers)):
+        walker = walkers[k]
+        start_m, innovation = walker.along_m, math.sqrt(1.0 - walker.correlation**2)
+        near, lap = (
+            np.float32(walker.near_m),
+            np.float32(2.0) * np.float32(max(walker.far_m - walker.near_m, 1e-9)),
+        )
+        for frame in range(len(shadow)):
+            if len(noise):
+                walker.along_m = start_m + (frame + 1) * walker.stride_m
+                walker.shadow = walker.correlation * walker.shadow + innovation * noise[frame, k]
+            laps = (np.sqrt(np.float32(walker.along_m**2 + walker.across_m**2)) - near) / lap
+            distance_m[frame, first + k] = near + lap * np.abs(laps - np.rint(laps))
+            shadow[frame, first + k] = walker.shadow

@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.numerics.arrays import Array, Floats, Ints
+from rrm_env.numerics.jit import leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import Group, Traffic
 from rrm_env.user_functions import check_range, checked_array
@@ -187,15 +188,28 @@ class _Counter:
         self._part = part
 
     def count(self, running: Array) -> Array:
-        total = running + self._part
-        whole = np.maximum.accumulate(np.maximum(np.floor(total), 0))  # rounding must not undo a unit
-        self._part = total[-1] - whole[-1]
-        units = whole.astype(np.int64)
-        units[1:] = units[1:] - units[:-1]
+        units = np.empty(running.shape, np.int64)
+        _count_units(np.ascontiguousarray(running), self._part, units)
         return units
 
     def ticks(self, frames: int, per_frame: float) -> Array:
-        return self.count(np.arange(1, frames + 1, dtype=float)[:, None] * per_frame)
+        return self.count(
+            (np.arange(1.0, frames + 1) * per_frame).repeat(len(self._part)).reshape(frames, -1)
+        )
+
+
+@leaf
+def _count_units(running: Floats, part: Floats, units: Ints) -> None:
+    """`running` is (frames, users). `part` holds what was left over from the last call, and is updated."""
+    for k in range(len(part)):
+        whole = 0.0
+        for frame in range(len(running)):
+            before, whole = (
+                whole,
+                max(whole, np.floor(running[frame, k] + part[k])),
+            )  # rounding undoes no unit
+            units[frame, k] = whole - before
+        part[k] = running[-1, k] + part[k] - whole
 
 
 class _OnOffPeriods:
@@ -211,17 +225,33 @@ class _OnOffPeriods:
 
     def integrate(self, frames: int, frame_s: float) -> Floats:
         """The integral of the rate up to the end of each of the next frames, (frames, users)."""
-        users, times_s = len(self._on), np.arange(1, frames + 1) * frame_s
-        more = 2 * int(times_s[-1] / (self._on_s + self._off_s)) + 8
+        users, end_s = len(self._on), frames * frame_s
+        more = 2 * int(end_s / (self._on_s + self._off_s)) + 8
         lengths_s = np.zeros((users, 0))
-        while lengths_s.sum(axis=1).min() <= times_s[-1]:  # having no memory, a period can start afresh
+        while lengths_s.sum(axis=1).min() <= end_s:  # having no memory, a period can start afresh
             on = self._on[:, None] ^ (np.arange(more) % 2 == 1)
             lengths_s = np.hstack([lengths_s, self._rng.exponential(np.where(on, self._on_s, self._off_s))])
         on = self._on[:, None] ^ (np.arange(lengths_s.shape[1]) % 2 == 1)
         rates = self._rng.uniform(*self._range, on.shape)
         rates[:, 0] = self._rate
-        ends_s, sums = np.zeros((2, users, lengths_s.shape[1] + 1))
-        ends_s[:, 1:], sums[:, 1:] = lengths_s.cumsum(axis=1), (lengths_s * rates * on).cumsum(axis=1)
-        last = np.arange(users), (ends_s[:, 1:] <= times_s[-1]).sum(axis=1)
-        self._on, self._rate = on[last], rates[last]
-        return np.array([np.interp(times_s, ends_s[k], sums[k]) for k in range(users)]).T
+        integral, last = np.empty((frames, users)), np.empty(users, np.int64)
+        _integrate(lengths_s, rates * on, frame_s, integral, last)
+        self._on, self._rate = on[np.arange(users), last], rates[np.arange(users), last]
+        return integral
+
+
+@leaf
+def _integrate(lengths_s: Floats, rates: Floats, frame_s: float, integral: Floats, last: Ints) -> None:
+    """Integrate the `rates` of periods, (users, periods), and note the period in which each user ends."""
+    for k in range(len(last)):
+        period, start_s, so_far = 0, 0.0, 0.0
+        for frame in range(len(integral)):
+            time_s = (frame + 1) * frame_s
+            while start_s + lengths_s[k, period] <= time_s and period < lengths_s.shape[1] - 1:
+                start_s, so_far = (
+                    start_s + lengths_s[k, period],
+                    so_far + lengths_s[k, period] * rates[k, period],
+                )
+                period += 1
+            integral[frame, k] = so_far + rates[k, period] * (time_s - start_s)
+        last[k] = period

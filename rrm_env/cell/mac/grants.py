@@ -16,6 +16,12 @@ from rrm_env.numerics.waterfill import max_weighted_rate
 _LOWEST_LOG_WEIGHT = -600.0  # relative to the largest. Lower ones are raised to it, so that no weight is 0.
 
 
+@inline
+def log_throughput(user: Record, equal_bps: float) -> float:
+    """ln of a user's average throughput in a unit, kept finite. Minus this is the log weight of PF."""
+    return math.log(user.throughput * user.active / equal_bps + 1e-6)
+
+
 @leaf
 def relative_weights(users: Records, log_weights: Floats, weights: Floats) -> None:
     """exp(log_weights) scaled so that the largest is 1; 0 for a user with nothing to send."""

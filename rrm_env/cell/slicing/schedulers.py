@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrm_env.cell.mac.grants import grant_what_is_free, relative_weights, take_turns
+from rrm_env.cell.mac.grants import grant_what_is_free, log_throughput, relative_weights, take_turns
 from rrm_env.cell.phy.link import spectral_efficiency
 from rrm_env.cell.state import Config, SchedulerState
 from rrm_env.numerics.arrays import Floats, Record, Records, Singles, record_type
@@ -81,7 +81,7 @@ def _schedule(
             log_weights[k] = math.log((state.flows[b, first + k].hol_delay + 1) / efficiency)
         else:  # under max-rate, the average throughput only breaks ties
             exponent = 1e-5 if own.scheduler == MAX_RATE else 1.0
-            log_weights[k] = -exponent * math.log(users[k].throughput / equal_bps + 1e-6)
+            log_weights[k] = -exponent * log_throughput(users[k], equal_bps)
     relative_weights(users, log_weights, weights)
     grant_what_is_free(setup, users, snr, weights, True, 0.0, free, share[first:end])
 

@@ -23,6 +23,9 @@ CURVE = record_type(
     alpha=float,
     steepness=float,  # of the logistic
     shift=float,
+    log_weight=float,  # this field and those below follow from the others, and save a kernel their cost
+    logistic_start=float,  # the plain logistic function at x = 0
+    log_logistic_gain=float,  # ln of the factor from its derivative to that of f
 )
 
 STEP_TOLERANCE = 1e-5  # relative; covers the rounding of a float32 action
@@ -48,7 +51,7 @@ def value(curve: Record, tables: Floats, x: float) -> float:
     elif kind == SIGMOID:
         f = _parabola(scale) * y * y if y < scale else (y - _CUBE_ROOT_SHIFT * scale) ** (1 / 3)
     elif kind == LOGISTIC:
-        start = _logistic(-curve.steepness)
+        start = curve.logistic_start
         f = (_logistic(curve.steepness * (y / scale - 1.0)) - start) / (1.0 - start)
     else:
         f = _interpolate(tables[curve.table, KNOTS], tables[curve.table, VALUES], y)
@@ -78,10 +81,10 @@ def log_slope(curve: Record, tables: Floats, x: float) -> float:
             f = -math.log(3.0) - 2 / 3 * math.log(y - _CUBE_ROOT_SHIFT * scale)
     elif kind == LOGISTIC:
         z = abs(curve.steepness * (y / scale - 1.0))
-        f = math.log(_logistic_gain(curve)) - z - 2.0 * math.log1p(math.exp(-z))
+        f = curve.log_logistic_gain - z - 2.0 * math.log1p(math.exp(-z))
     else:
         f = np.log(_interpolate(tables[curve.table, KNOTS], tables[curve.table, SLOPES], y))
-    return f + math.log(curve.weight)
+    return float(f + curve.log_weight)
 
 
 @leaf
@@ -93,7 +96,7 @@ def demand(curve: Record, tables: Floats, log_price: float) -> float:
     first and last knots.
     """
     kind, scale = curve.kind, curve.scale
-    q = log_price - math.log(curve.weight)
+    q = log_price - curve.log_weight
     y: float
     if kind == LOG1P:
         y = math.exp(-q) - scale
@@ -109,7 +112,7 @@ def demand(curve: Record, tables: Floats, log_price: float) -> float:
         y = max(math.exp(-1.5 * (q + math.log(3.0))) + _CUBE_ROOT_SHIFT * scale, scale)
     elif kind == LOGISTIC:
         # s (1 - s) = p on the upper half, solved so that a tiny p keeps its digits
-        log_p = min(q - math.log(_logistic_gain(curve)), math.log(0.25))
+        log_p = min(q - curve.log_logistic_gain, math.log(0.25))
         s = 0.5 + math.sqrt(max(0.25 - math.exp(log_p), 0.0))
         y = scale * (1.0 + (2.0 * math.log(s) - log_p) / curve.steepness)
     else:
@@ -157,7 +160,7 @@ def log_gain(curve: Record, tables: Floats, x: float, more: float) -> float:
     else:
         rise = value(curve, tables, x + more) - value(curve, tables, x)
         return math.log(rise) if rise > 0.0 else -math.inf
-    return f + math.log(curve.weight)
+    return float(f + curve.log_weight)
 
 
 @leaf
@@ -189,11 +192,6 @@ def _parabola(inflection: float) -> float:
 @leaf
 def _logistic(z: float) -> float:
     return 1.0 / (1.0 + math.exp(-z))
-
-
-@leaf
-def _logistic_gain(curve: Record) -> float:
-    return float(curve.steepness / curve.scale / (1.0 - _logistic(-curve.steepness)))
 
 
 @leaf

@@ -1,6 +1,7 @@
 """Packs utilities for compiled code. A Python function becomes an interpolated table (paper B, II-E)."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -65,7 +66,9 @@ def _pack(utilities: tuple[Utility, ...]) -> Utilities:
         offset = kind == curves.LOG or (kind == curves.ALPHA and utility.alpha > 0)
         shift = utility.offset if offset else 0.0
         parameters = utility.weight, utility.scale, utility.alpha, utility.steepness
-        rows[utility] = (kind, len(tables) - 1, concave, *parameters, shift)
+        start = 1.0 / (1.0 + math.exp(utility.steepness))
+        derived = math.log(utility.weight), start, math.log(utility.steepness / utility.scale / (1.0 - start))
+        rows[utility] = (kind, len(tables) - 1, concave, *parameters, shift, *derived)
     packed = np.array([rows[utility] for utility in utilities], dtype=curves.CURVE)
     return Utilities(packed, np.array(tables).reshape(len(tables), 3, _KNOTS))
 

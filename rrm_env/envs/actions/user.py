@@ -1,10 +1,8 @@
 """`action="user"`: the one user to serve first, as DQN and other discrete algorithms need."""
 
-import math
-
 import numpy as np
 
-from rrm_env.cell.mac.grants import grant_by_weight, relative_weights
+from rrm_env.cell.mac.grants import grant_by_weight, log_throughput, relative_weights
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.report import Report
 from rrm_env.cell.state import Config, Grants, SchedulerState
@@ -44,7 +42,7 @@ def decode_user(
         users, log_weights, weights = state.users[b], scratch[b, 0], scratch[b, 1]
         equal_bps = setup.symbols_hz * setup.subchannels / len(users)
         for k in range(len(users)):
-            log_weights[k] = -math.log(users[k].throughput / equal_bps + 1e-6)
+            log_weights[k] = -log_throughput(users[k], equal_bps)
         log_weights[int(action[b, 0])] = _FIRST
         relative_weights(users, log_weights, weights)
         grant_by_weight(setup, users, state.snr[b], weights, True, grants.share[b])

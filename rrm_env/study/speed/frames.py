@@ -134,9 +134,16 @@ def _cases() -> Iterator[_Case]:
     numpy = partial(plain.time_sharing, env.scenario, action)
     yield _Case("256 cells of TimeSharing", 1 / 15, stepping(env, action, env.scenario.frames), numpy)
 
+    for name, most_steps in (("Deadline", 0.7), ("Churn", 1.2)):
+        env, action = _sampled(gym.make_vec(f"rrm_env/{name}-v0", 64))
+        yield _Case(f"64 cells of {name}, step", most_steps, stepping(env, action, env.scenario.frames))
+
     env = gym.make_vec("rrm_env/Deadline-v0", 64, users=32, baselines=_PLAIN_PF)
     numpy = partial(plain.deadline, env.scenario)
-    yield _Case("64 cells of Deadline, 32 x 25, pf", 2.5, run_by(env, "pf"), numpy)
+    yield _Case("64 cells of Deadline, 32 x 25, pf", 2, run_by(env, "pf"), numpy)
+
+    env = gym.make("rrm_env/Deadline-v0", users=32, baselines=_PLAIN_PF)
+    yield _Case("one cell of Deadline, 32 x 25, pf", 4, run_by(env, "pf"))
 
     env = gym.make("rrm_env/Fairness-v0")
     yield _Case("Fairness, 50 x 512, fpa", 25, run_by(env, "fpa"), partial(plain.fairness, env.scenario), 5)

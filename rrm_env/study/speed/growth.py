@@ -1,7 +1,9 @@
 """How time and memory grow with size, and what a fresh process costs."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -22,6 +24,15 @@ import gymnasium as gym, rrm_env
 env = gym.make("rrm_env/TimeSharing-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())
+"""
+# Prints the processor seconds from making the environment to the end of its first step
+_FIRST_STEP_CPU = """
+import time, gymnasium as gym, rrm_env
+start = time.process_time()
+env = gym.make("rrm_env/Deadline-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.process_time() - start)
 """
 # Prints peaks of resident memory in MiB. getrusage would count the parent's peak too.
 _RUN = """
@@ -62,6 +73,19 @@ def footprint(repeats: int) -> Iterator[Figure]:
         yield Figure("1,000 users on 273 subchannels", float(peak), "MiB at the peak", at_most=1e9 / 2**20)
 
 
+def compiling(repeats: int) -> Iterator[Figure]:
+    """The first step of `Deadline` with an empty cache, less the same once the cache is full."""
+    timings = []
+    for _ in range(min(repeats, 3)):
+        with tempfile.TemporaryDirectory() as cache:
+            timings.append([float(_python(_FIRST_STEP_CPU, NUMBA_CACHE_DIR=cache)) for _ in range(2)])
+    cold_s, warm_s = min(timings)
+    detail = f"{warm_s:.2f} s with a full cache"
+    yield Figure(
+        "compiling for the first step of Deadline", cold_s - warm_s, "CPU s", at_most=8, detail=detail
+    )
+
+
 def soak(repeats: int) -> Iterator[Figure]:
     """Ten million frames of `StaleCSI`, as one episode in each of 10 cells."""
     if sys.platform != "linux":
@@ -99,5 +123,8 @@ def peak_bytes(run: Callable[..., Any]) -> int:
         tracemalloc.stop()
 
 
-def _python(program: str) -> str:
-    return subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout
+def _python(program: str, **variables: str) -> str:
+    command = [sys.executable, "-c", program]
+    return subprocess.run(
+        command, env=os.environ | variables, check=True, capture_output=True, text=True
+    ).stdout

@@ -16,6 +16,7 @@ SECTIONS = {
     "training": frames.training_share,
     "scaling": growth.scaling,
     "footprint": growth.footprint,
+    "compiling": growth.compiling,
     "soak": growth.soak,
 }
 
