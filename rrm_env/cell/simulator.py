@@ -22,6 +22,8 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.streams import Streams
 from rrm_env.world.world import World
 
+_SMALL_BYTES = 16_384  # below which copying twice is quicker than asking NumPy for a view
+
 
 class Simulator:
     """Owns the arrays that the frame transition works on; `rrm_env.cell.state` describes them.
@@ -153,4 +155,6 @@ def empty_grants(config: Config, cells: int) -> Grants:
 
 def _copy(records: Records) -> Records:
     """It copies bytes, where `copy` would go field by field, which is many times slower."""
-    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
+    small = records.nbytes < _SMALL_BYTES
+    copied = bytearray(records.tobytes()) if small else np.frombuffer(records, np.uint8).copy()
+    return np.ndarray(records.shape, records.dtype, copied)

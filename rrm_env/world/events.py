@@ -38,29 +38,27 @@ class Events:
             self._groups.append((group, users, source, sessions, rng))
 
     def draw(self, out: Records) -> Bools:
-        """Fill `out`, (frames, K) of EVENT. Returns where a session has just ended."""
-        frames = len(out)
-        session = np.ones(out.shape, np.int32)
-        packets, bits = np.zeros((2, *out.shape))
+        """Fill `out`, (frames, K) of EVENT, whose other arrivals stay 0. Returns where a session has just ended."""
+        frames, session, packets, bits = len(out), out["session"], out["packets"], out["bits"]
         for _, users, _, sessions, _ in self._groups:
-            if sessions:
-                session[:, users] = sessions.draw(frames)
+            session[:, users] = sessions.draw(frames) if sessions else 1
         if self._absent is not None:
             session[:, self._absent] = 0
-        before = np.vstack([self._last_session, session[:-1]])
-        self._last_session = session[-1]
+        numbers = np.vstack([self._last_session, session])
+        self._last_session, before, now = numbers[-1], numbers[:-1], numbers[1:]
         for group, users, source, _, rng in self._groups:
             if source:
-                packets[:, users], bits[:, users] = source.draw(frames)
+                arrivals = source.draw(frames)
+                present = now[:, users] > 0 if self._leaves else None
+                packets[:, users], bits[:, users] = (
+                    arrivals if present is None else (one * present for one in arrivals)
+                )
             elif group.leaves_when_done:
-                starts = session[:, users] > before[:, users]
+                starts, files = now[:, users] > before[:, users], np.zeros((frames, group.users))
                 sizes = object_packets(group.traffic, group.traffic.file_bits * self._load, starts.sum(), rng)
-                packets[:, users][starts] = sizes.clip(min=1)
-                bits[:, users] = packets[:, users] * group.traffic.packet_bits
-        if self._leaves:
-            packets, bits = packets * (session > 0), bits * (session > 0)
-        out["session"], out["packets"], out["bits"] = session, packets, bits
+                files[starts] = sizes.clip(min=1)
+                packets[:, users], bits[:, users] = files, files * group.traffic.packet_bits
         if self._error_rng:
             out["error_draw"] = self._error_rng.random(out.shape, np.float32)
-        vacated: Bools = session < before
+        vacated: Bools = now < before
         return vacated

@@ -65,7 +65,8 @@ class Geometry:
         distance_m, shadow = self._empty_path(frames)
         walkers, noise, steps = self._walkers, self._rng.standard_normal, int(self.moves)
         _walk(walkers, noise((frames * steps, len(walkers))), 0, distance_m, shadow)
-        for frame, user in np.argwhere(vacated).tolist() if vacated is not None else ():
+        for index in np.flatnonzero(vacated).tolist() if vacated is not None else ():
+            frame, user = divmod(index, len(walkers))
             one = walkers[user : user + 1]
             self._drop(one)
             _walk(one, noise(((frames - frame) * steps, 1)), user, distance_m[frame:], shadow[frame:])

@@ -22,8 +22,8 @@ class Sessions:
         self._least_away = scenario.feedback.delay_frames + scenario.feedback.period_frames
         # An episode starts with calls in progress, but with no file half sent.
         busy = 0.0 if self._fixed else self._duration / (self._duration + self._away)
-        self._taken = rng.random(group.users) < busy
-        self._number = self._taken.astype(np.int64)
+        self._taken: list[bool] = (rng.random(group.users) < busy).tolist()
+        self._number = [int(taken) for taken in self._taken]
         self._left = [self._length(taken) for taken in self._taken]
 
     def draw(self, frames: int) -> Ints:
@@ -32,7 +32,8 @@ class Sessions:
         for k, end in enumerate(self._left):
             start = 0
             while True:
-                numbers[start:end, k] = self._number[k] * self._taken[k]
+                if self._taken[k]:
+                    numbers[start:end, k] = self._number[k]
                 if end >= frames:
                     break
                 self._taken[k] ^= True

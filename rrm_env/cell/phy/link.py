@@ -46,10 +46,12 @@ def select_mcs(setup: Record, snr: float, offset: float) -> int:
 
     The offset never takes a user below MCS 1, where it would send nothing and so get no feedback.
     """
-    adapted, mcs, stride = snr * offset, 0, (MAX_MCS + 1) // 2
-    while stride:
-        mcs += stride * (setup.thresholds[mcs + stride - 1] <= adapted)
-        stride //= 2
+    adapted, first = snr * offset, 0
+    for index in range(3, MAX_MCS, 4):  # count in fours and then in ones, so that few steps wait for others
+        first += 4 * (setup.thresholds[index] <= adapted)
+    mcs = first
+    for index in range(3):
+        mcs += setup.thresholds[first + index] <= adapted
     return max(mcs, int(snr >= setup.thresholds[0]))
 
 
