@@ -63,8 +63,10 @@ class Interface(Section):
         """With changes to the default features. A scenario that lists its own features keeps them."""
         if scenario.features is not None or not feature_changes:
             return cls.of(scenario)
-        changed = cls.of(scenario).model_copy(update={"feature_changes": tuple(feature_changes)})
-        return changed.model_copy(update={"features": feature_names(changed.imposed_on(scenario))})
+        features = _changed(feature_names(scenario), feature_changes)
+        return cls.of(scenario).model_copy(
+            update={"feature_changes": tuple(feature_changes), "features": features}
+        )
 
     def imposed_on(self, scenario: Scenario) -> Scenario:
         """The scenario seen and driven as in training. The cell itself stays as it is."""
@@ -84,10 +86,7 @@ class Interface(Section):
         plain = scenario.model_copy(update=settings | {"features": None})
         if not self.feature_changes:
             return plain
-        wanted = {name.removeprefix("-"): not name.startswith("-") for name in self.feature_changes}
-        kept = [name for name in feature_names(plain) if name not in wanted]
-        added = [name for name in wanted if wanted[name]]  # of two changes to one feature, the later holds
-        return plain.model_copy(update={"features": (*kept, *added)})
+        return plain.model_copy(update={"features": _changed(feature_names(plain), self.feature_changes)})
 
     def misfit(self, scenario: Scenario, any_size: bool) -> str | None:
         """What differs in a scenario, or None. With `any_size` the numbers of users and subchannels may."""
@@ -118,3 +117,9 @@ class Interface(Section):
                     f"the agent's MLP takes {getattr(self, size)} {size}, not {getattr(other, size)}"
                 )
         return "; ".join(differences) or None
+
+
+def _changed(features: Sequence[str], changes: Sequence[str]) -> tuple[str, ...]:
+    """Of two changes to one feature, the later holds."""
+    wanted = {name.removeprefix("-"): not name.startswith("-") for name in changes}
+    return (*(name for name in features if name not in wanted), *(name for name in wanted if wanted[name]))

@@ -4,15 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from rrm_env.envs.features import FEATURES
-from rrm_env.names import unknown
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.radio import ordered
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section, key
 from rrm_env.scenario.users import MAX_USERS
-
-FORMAT = 1
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -95,7 +91,9 @@ class Recipe(Section):
     )
 
     cells: Count | None = key(
-        "The cells stepped together. None is 128 for PPO and 16 for SAC, or fewer if large.", None
+        "The cells, or networks of sites, stepped together. None is 128 for PPO and 16 for SAC, or fewer if "
+        "large.",
+        None,
     )
     signal: Literal["reward", "gain", "lasting", "priced"] = key(
         "The shaped reward that RL learns from; see `shaping.py`.", "reward"
@@ -113,15 +111,8 @@ class Recipe(Section):
     clip_range: Rate = key("PPO: the clipping of the probability ratio.", 0.2)
     target_kl: Rate | None = key("PPO: an update stops at this KL divergence.", None)
 
-    replay: Count = key("SAC: the frames in the replay buffer.", 100_000)
+    replay: Count = key("SAC and DQN: the frames in the replay buffer.", 100_000)
     entropy: float = key("SAC: the weight of the entropy.", 0.002, ge=0, le=10)
 
     validations: Count = key("The checkpoints during RL, and again during evolution.", 20)
     validation_episodes: int = key("The episodes on which checkpoints are ranked.", 32, ge=1, le=4096)
-
-    @field_validator("features")
-    @classmethod
-    def _built_in(cls, changes: tuple[str, ...]) -> tuple[str, ...]:
-        for name in {one.removeprefix("-") for one in changes} - FEATURES.keys():
-            raise ValueError(unknown("feature", name, FEATURES))
-        return changes

@@ -11,8 +11,9 @@ from pydantic import ValidationError
 
 from rrm_env.agents.recipe import Recipe
 from rrm_env.envs.actions import action_mode
-from rrm_env.envs.observations import feature_names, own_features
-from rrm_env.envs.priced_batch import check_priced, why_not_priced
+from rrm_env.envs.observations import feature_names, observer_of, own_features
+from rrm_env.envs.reward_units import check_priced, why_not_priced
+from rrm_env.names import unknown
 from rrm_env.scenario.overrides import merge
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import explain
@@ -79,8 +80,8 @@ def load_recipe(
 ) -> Recipe:
     """A recipe file, or else the scenario's built-in recipe, with changes.
 
-    The tables `after_imitation`, `sac` and `priced` hold what differs in those cases. A file with the table
-    `priced` turns to per-user rewards wherever a built-in recipe would.
+    The tables `after_imitation`, `sac`, `dqn`, `slices` and `priced` hold what differs in those cases. A file
+    with the table `priced` turns to per-user rewards wherever a built-in recipe would.
     """
     if path is None:
         files = resources.files("rrm_env.configs").joinpath("recipes").iterdir()
@@ -97,10 +98,9 @@ def load_recipe(
     if not all(isinstance(table, dict) for table in tables.values()):
         raise ValueError(f"{label}: {', '.join(tables)} must be tables")
     after, sac, dqn, priced, for_slices = tables.values()
-    if scenario.sliced:  # a built-in recipe's other values are for its users, and not for slices
-        data = merge(merge(_SLICES, {} if path is None else data), for_slices)
-    if scenario.action == "power":
-        data = merge(_POWER, {} if path is None else data)
+    if scenario.sliced or scenario.action == "power":  # a built-in recipe's other values are for its users
+        defaults = {} if _is_complete(data) else _SLICES if scenario.sliced else _POWER
+        data = merge(merge(defaults, {} if path is None else data), for_slices if scenario.sliced else {})
     asked = merge(data, changes)
     asks_prices = changes.get("signal") == "priced" and data.get("signal") != "priced"
     if asks_prices or (offers_prices and _prices_help(scenario, asked, changes)):
@@ -129,6 +129,11 @@ def load_recipe(
             "imitate": scenario.reference if recipe.imitate == "reference" else recipe.imitate,
         }
     )
+
+
+def _is_complete(data: Mapping[str, Any]) -> bool:
+    """A run's stored recipe is. A key that it leaves out is None, and takes no default."""
+    return all(name in data for name, field in Recipe.model_fields.items() if field.default is not None)
 
 
 def _prices_help(scenario: Scenario, asked: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
@@ -165,6 +170,9 @@ def _is_shared_ppo(asked: Mapping[str, Any]) -> bool:
 
 
 def _check(recipe: Recipe, scenario: Scenario) -> None:
+    known = observer_of(scenario).known_features(scenario) if recipe.features else ()
+    for name in {one.removeprefix("-") for one in recipe.features} - set(known):
+        raise ValueError(f"features: {unknown('feature', name, known)}")
     if recipe.algo == "sac" and action_mode(scenario).choices:
         raise ValueError(f"SAC needs a continuous action; train action='{scenario.action}' with PPO")
     if recipe.algo == "dqn" and not isinstance(action_mode(scenario).space, spaces.Discrete):

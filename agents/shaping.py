@@ -24,7 +24,7 @@ from rrm_env.agents.per_site import PerSite
 from rrm_env.agents.recipe import Recipe
 from rrm_env.agents.vec_env import CellVecEnv
 from rrm_env.envs.actions import action_mode
-from rrm_env.envs.priced_batch import memory_frames
+from rrm_env.envs.reward_units import memory_frames
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training

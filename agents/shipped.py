@@ -23,7 +23,12 @@ def _candidates(scenario: Scenario) -> list[str]:
     """The agent of the scenario's name; for a user's own scenario, those that fit it."""
     if scenario.name in _cards():
         return [scenario.name]
-    return [name for name, card in _cards().items() if card.misfit(scenario) is None]
+    alike = {
+        name: card
+        for name, card in _cards().items()
+        if (card.interface.action == "power") == (scenario.action == "power")
+    }
+    return [name for name, card in alike.items() if card.misfit(scenario) is None]
 
 
 def _an_agent(scenario: Scenario) -> str | None:

@@ -264,7 +264,10 @@ def _resumed(
     }
     if differences := list(_differences(old, new)):
         raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(differences[:5])}")
-    return asked, _card(scenario, asked, card.seed, card.command if asked.steps == stored.steps else None)
+    if asked.steps != stored.steps:
+        return asked, _card(scenario, asked, card.seed, None)
+    # The digest of the same settings can differ between releases, which add keys.
+    return asked, _card(scenario, asked, card.seed, card.command).model_copy(update={"family": card.family})
 
 
 def _with_new_keys(stored: dict[str, Any]) -> dict[str, Any]:

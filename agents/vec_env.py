@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from rrm_env.envs.batch import info_of, seeds_of
+from rrm_env.envs.batch import info_of, row_of, seeds_of
 from rrm_env.envs.batches import make_batch
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
 from rrm_env.numerics.arrays import Array, Singles
@@ -83,16 +83,16 @@ class CellVecEnv(BatchShell, VecEnv):
         rewards = rewards.clip(-_MOST_REWARD, _MOST_REWARD)
         self._returns += rewards
         infos = list(map(info_of, per_user.copy(), power_w.tolist()))
-        for name, values in batch.further_info().items():
-            for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
-                info[name] = value
+        further = batch.further_info()
+        for cell, info in enumerate(infos if further else ()):
+            info |= row_of(further, cell)
         ended = np.full(self.num_envs, not batch.frames_left)
         if not batch.frames_left:
             metrics, seconds = batch.metrics(), round(time.time() - self._made_s, 6)
             for cell, info in enumerate(infos):
                 info["terminal_observation"], info["TimeLimit.truncated"] = observations[cell], True
                 info["episode"] = {"r": self._returns[cell].item(), "l": batch.scenario.steps, "t": seconds}
-                info["metrics"] = {name: values[cell].item() for name, values in metrics.items()}
+                info["metrics"] = row_of(metrics, cell)
             self._begin([None] * self.num_envs)
             observations = batch.flat_observations()
         return observations, rewards.astype(np.float32), ended, infos

@@ -2,7 +2,7 @@
 
 classic/   the standard schedulers of LTE and NR, such as proportional fair and M-LWDF, and our own
 papers/    the algorithms of the five papers, one file for each paper
-solvers/   the mathematics of those algorithms, as plain functions on arrays
+solvers/   the mathematics of those algorithms and of WMMSE, as plain functions on arrays
 bases/     base classes for schedulers, ours and yours
 bounds/    upper bounds on what any scheduler can earn
 """

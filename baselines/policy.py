@@ -71,7 +71,7 @@ class Policy:
         return cls.tunable
 
     def reset(self, seeds: Sequence[int]) -> None:
-        """Forget the past. Benchmarks call this before each batch of episodes, with each cell's seed."""
+        """Forget the past. Benchmarks call this before each batch of episodes, with each one's seed."""
 
     def decide(self, report: Report) -> Any:
         """The `Allocation`, (cells, K, N), or the `Split` for a report, which here always has a cell axis."""

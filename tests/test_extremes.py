@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, given, reject, settings
 from hypothesis import strategies as st
+from own import EVERYTHING, PACKETS, bursts, delay_cost, slack
 from toys import MODES, blank, expert, play, sampler
 
 from rrm_env import SCENARIOS, CellEnv, baselines, load_scenario
+from rrm_env.agents import PerUserEnv
 from rrm_env.baselines.bounds import is_costly
+from rrm_env.envs.features import FEATURES
 from rrm_env.study import run_episodes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -53,6 +56,7 @@ TRAFFIC = table(
     size_spread=[2],
 )
 STAY = st.none() | st.just({"away_s": 1e-3, "stay_s": 3e-3})
+OWN_TABLE = {"kind": "table", **EVERYTHING["link"]}
 BUDGETS = ["equal", "frame", "average", "average-per-user"]
 
 
@@ -157,6 +161,45 @@ def test_any_mix_of_options_with_slices(mix, mode, slicing, decision_frames):
     cell = {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}
     mix |= {"cell": cell, "action": mode, "observation": "features"}
     check(valid(blank, **mix, slicing=slicing, decision_frames=decision_frames))
+
+
+@settings(SEEDED, max_examples=25)
+@given(
+    MIXES,
+    table(users=[[1, 1], [1, 3]], load=[[1e-3, 1e-3], [1, 100]], snr_db=[[-60, 60], [60, 60]]),
+    table(penalty=[delay_cost], features=[[*FEATURES, slack], [slack]]),
+    st.sampled_from([{}, {"model": bursts}, {"kind": "trace", "files": [PACKETS]}]),
+    st.sampled_from(
+        [{}, {"kind": "table", "table": {"thresholds_db": [100], "efficiencies": [100]}}, OWN_TABLE]
+    ),
+    st.sampled_from([1, 1, 7]),
+)
+def test_any_mix_of_options_with_a_researchers_own_pieces(mix, randomize, own, traffic, link, sites):
+    cell = {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}
+    groups = [*mix["groups"], {"users": 2, "traffic": traffic}]
+    channel = mix["channel"] if sites == 1 else {"path_loss": "uma"}
+    mix |= {"cell": cell, "groups": groups, "link": mix["link"] | link, "channel": channel}
+    check(valid(blank, **mix, **own, randomize=randomize, sites=sites, baselines={"wmmse": {"schedules": 3}}))
+
+
+@settings(SEEDED, max_examples=12)
+@given(MIXES, st.sampled_from([None, 2]), st.sampled_from([1, 7]))
+def test_per_user_rewards_stay_finite_in_any_mix(mix, levels, sites):
+    cell = {
+        "frame_s": 1e-3,
+        "subchannel_hz": 180e3,
+        **mix["cell"],
+        "power": "equal" if sites == 1 else "frame",
+    }
+    channel = mix["channel"] if sites == 1 else {"path_loss": "uma"}
+    mix |= {"cell": cell, "channel": channel, "reward": "sum", "action": "weights" if sites == 1 else "power"}
+    env = PerUserEnv(valid(blank, **mix, sites=sites), 2, levels=levels)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(FRAMES + 1):
+        observations, rewards, *_ = env.step(env.action_space.sample())
+        assert observations in env.observation_space
+        assert np.isfinite(rewards).all()
 
 
 @settings(SEEDED, max_examples=25)

@@ -15,7 +15,7 @@ from rrm_env.agents.per_user.view import PerUserScheduler, UserView
 from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import seeds_of
 from rrm_env.envs.batches import make_priced_batch
-from rrm_env.envs.priced_batch import check_priced
+from rrm_env.envs.reward_units import check_priced
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 

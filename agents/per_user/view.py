@@ -47,7 +47,7 @@ class UserView(NamedTuple):
                 in_use = (
                     batch.observations if scenario.action == "power" else batch.observations[report.active]
                 )
-                rows.append(in_use.reshape(-1, in_use.shape[-1]))
+                rows.append(in_use.reshape(-1, in_use.shape[-1]).copy())
             batch.step(guide.allocate(report))
         seen = np.concatenate(rows)
         seen = seen if len(seen) else batch.observations[0]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rrm_env.baselines.bases.groups import deadline_frames
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.needs import finite_queues
 from rrm_env.baselines.policy import Policy
@@ -40,7 +41,7 @@ class TieredPolicy(PriorityPolicy):
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
         queued = np.array([group.traffic.kind != "full" for group in scenario.members])
-        timed = queued & [group.traffic.deadline_s is not None for group in scenario.members]
+        timed = deadline_frames(scenario) > 0
         self.real_time = timed if timed.any() else queued
         self.offered_bps = offered_bps(scenario) * self.real_time
         self._last: Report | None = None

@@ -1,11 +1,13 @@
 """The base of the schedulers that rank users by a weight times their rate."""
 
 import math
+import warnings
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from rrm_env.baselines.bases.groups import misnamed_group
 from rrm_env.baselines.needs import flat, full_buffers
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.allocation import Allocation
@@ -13,7 +15,6 @@ from rrm_env.cell.mac.grants import grant_by_weight, grant_with_power, log_throu
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.envs.actions.mode import run_decoder, water_fills
-from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
@@ -41,12 +42,11 @@ class PriorityPolicy(Policy):
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
-        groups = [group.name for group in scenario.groups]
-        # A built-in scenario's own parameters may outlive an override of its groups.
-        inherited = [entry.get("bias", {}) for entry in scenario.baselines.values()]
-        for name in self.parameters.bias.keys() - set(groups):
-            if self.parameters.bias not in inherited:
-                raise ValueError(f"bias: {unknown('group', name, groups)}")
+        if fault := misnamed_group(scenario, "bias", self.parameters.bias, "group"):
+            if self.parameters.bias not in [entry.get("bias") for entry in scenario.baselines.values()]:
+                raise ValueError(fault)
+            # A scenario's own parameters may be for groups that were then overridden.
+            warnings.warn(f"the baselines of {scenario.name} ignore a {fault}", stacklevel=2)
         self._bias = np.array([self.parameters.bias.get(group.name, 0.0) for group in scenario.members])
         self._equal_bps = scenario.symbols_hz * scenario.cell.subchannels / scenario.users
 
@@ -97,6 +97,11 @@ class PriorityPolicy(Policy):
         users = kernel_inputs(report)[1].users
         _log_throughputs(users, self._equal_bps, logs := np.empty(users.shape))
         return logs if report.batched else logs[0]
+
+    def mean_efficiency(self, report: Report) -> Floats:
+        """(cells, K): Shannon's bits per symbol at the mean SNR and equal power, kept above 0."""
+        efficiency: Floats = np.log2(1 + report.mean_snr * self.scenario.cell.equal_power_w) + 1e-9
+        return efficiency
 
 
 @leaf

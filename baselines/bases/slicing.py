@@ -6,12 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from rrm_env.baselines import needs
+from rrm_env.baselines.bases.groups import misnamed_group
 from rrm_env.baselines.policy import Need, Policy
 from rrm_env.cell.report import Report
 from rrm_env.cell.slicing.split import Split
-from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats
-from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 
@@ -41,12 +40,9 @@ class SlicePolicy(Policy):
     def by_slice(self, parameter: str) -> Floats:
         """(S,) a parameter that has a value for each slice by name. A slice that it does not name has 0."""
         values = getattr(self.parameters, parameter, {})
-        names = [group.name for group in self.scenario.groups]
-        for name in values.keys() - set(names):
-            # The tuned parameters of the built-in scenario may outlive an override of its groups.
-            if values not in [tuned.get(parameter) for tuned in load_scenario("Slicing").baselines.values()]:
-                raise ValueError(f"{parameter}: {unknown('slice', name, names)}")
-        return np.array([values.get(name, 0.0) for name in names], np.float64)
+        if fault := misnamed_group(self.scenario, parameter, values, "slice"):
+            raise ValueError(fault)
+        return np.array([values.get(group.name, 0.0) for group in self.scenario.groups], np.float64)
 
     def claims(self, report: Report) -> Floats:
         """(cells, S) numbers from 0 up, usually from `report.slices`. If all are 0, they count as equal."""

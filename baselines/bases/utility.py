@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrm_env.baselines.bases.groups import utility_targets
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import OF_MEAN, OF_MOVING
@@ -45,7 +46,7 @@ class UtilityPolicy(Policy):
         own = [group.utility for group in scenario.members]
         self.utilities = pack(own, scenario.users)
         self._averaged = any(utility.of != "rate" for utility in own)
-        self._targets = np.array([utility.target or math.inf for utility in own])
+        self._targets = utility_targets(scenario)
         self.unit_bps = np.array([utility.unit_bps for utility in own])
         self._always_eligible = scenario.full_buffer and not any(utility.target for utility in own)
         self._plain_snr = scenario.link.gap_db == 0 and not scenario.link.errors

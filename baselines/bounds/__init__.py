@@ -67,7 +67,7 @@ def bound(env: Any, seeds: Iterable[int]) -> Floats | None:
 
 def is_costly(scenario: Scenario) -> bool:
     """Whether the scenario's bound is the one for queues, which takes seconds for each episode."""
-    if scenario.sliced or scenario.sites > 1:  # it ignores the slices' borders, and so would say nothing
+    if scenario.sliced or scenario.sites > 1:  # it knows neither slices' borders nor interference
         return False
     return not _plain(scenario) and scenario.penalty is None and queued.applies(scenario)
 

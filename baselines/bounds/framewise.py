@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rrm_env.baselines import needs
+from rrm_env.baselines.bases.groups import utility_targets
 from rrm_env.baselines.bounds.supply import STEP_UP, equal_power_efficiency, rate_per_bit
 from rrm_env.baselines.papers.b_kuo_liao_hard_qos import searchable
 from rrm_env.baselines.policy import Need
@@ -50,7 +51,7 @@ def best_division(scenario: Scenario, snr: Singles) -> float:
     quality = (
         equal_power_efficiency(scenario, snr[:, :, :1])[:, :, 0] * rate_per_bit(scenario) * cell.subchannels
     )
-    targets = np.array([group.utility.target or math.inf for group in scenario.members])
+    targets = utility_targets(scenario)
     weights, blocks, hard = np.ones(scenario.users), cell.units * cell.subchannels, curves["kind"] == STEP
     if scenario.reward == "max-min":
         weights = tumm_weights(_thinned(quality), Utilities(curves, tables), 1e-5, 100).clip(min=1e-250)

@@ -64,7 +64,7 @@ def _searched(scenario: Scenario, snr: Singles) -> Dual:
 
 
 def _steady_prices(dual: Dual) -> Prices:
-    """Each log price moves against the sign of its slope, by a step of its own. That needs no scale."""
+    """Each log price moves against the sign of its slope, by its own step (Rprop). That needs no scale."""
     users = dual.shape[1]
     logs, steps, heading = np.zeros(2 * users + 1), np.full(2 * users + 1, 0.3), np.zeros(2 * users + 1)
     best, lowest = logs, math.inf

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rrm_env.baselines.bases.groups import utility_targets
 from rrm_env.cell.config import config_of
 from rrm_env.cell.utility import curves
 from rrm_env.numerics.arrays import Floats, Record, Records
@@ -16,7 +17,7 @@ class Surplus:
 
     def __init__(self, scenario: Scenario, highest: Floats, lowest: Floats | float = 0.0) -> None:
         _, self._profiles, self._tables = config_of(scenario)
-        targets = np.array([group.utility.target or math.inf for group in scenario.members])
+        targets = utility_targets(scenario)
         self._highest = np.minimum(highest, targets)
         self.lowest: Floats = np.minimum(lowest, self._highest)
         self._hulls = []  # of the tabulated utilities: their users, corners and slopes

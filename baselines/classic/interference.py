@@ -97,7 +97,7 @@ class SoftFrequencyReuse(_Reuse):
 
 @register("wmmse")
 class Wmmse(_SitePowers):
-    """Centralised WMMSE power control with proportional-fair weights. It knows all gains, unlike any site.
+    """Centralised WMMSE power control with proportional-fair weights. It knows all gains (global CSI).
 
         maximise the sum over sites and subchannels of U'[k] x log(1 + SINR[k, n] / gap), for its user k
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from rrm_env.baselines.bases.groups import deadline_frames
 from rrm_env.baselines.bases.guarantees import TieredPolicy
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.classic.queue_aware import Scale
@@ -53,9 +54,10 @@ class Qos(PriorityPolicy):
         groups, given = [group.name for group in scenario.groups], self.parameters.priority
         for name in given.keys() - set(groups):
             raise ValueError(f"priority: {unknown('group', name, groups)}")
-        levels = [given.get(one.name, 30 if one.traffic.deadline_s else 90) for one in scenario.members]
+        members = list(zip(scenario.members, deadline_frames(scenario) > 0, strict=True))
+        levels = [given.get(group.name, 30 if timed else 90) for group, timed in members]
         self._log_priority = np.log(100.0 - np.array(levels))
-        self._budget_s = np.array([group.traffic.deadline_s or np.inf for group in scenario.members])
+        self._budget_s = np.array([group.traffic.deadline_s if timed else np.inf for group, timed in members])
 
     def priorities(self, report: Report) -> Floats:
         log_delay_factor = -np.log((1 - report.delay / self._budget_s).clip(min=1e-9))
@@ -132,9 +134,9 @@ class PrioritySet(TieredPolicy):
     def tiers(self, report: Report) -> Array:
         waiting, below = report.queue > 0, report.throughput < self._target_bps
         metric = np.where(below, 1.0, report.rate.mean(axis=2)) / (report.throughput + self._floor_bps)
-        places = np.lexsort((-metric, ~below, ~waiting)).argsort(axis=1)
+        ranks = np.lexsort((-metric, ~below, ~waiting)).argsort(axis=1)
         count = np.floor(self.parameters.chosen * waiting.sum(axis=1, keepdims=True) + 1e-9)
-        return np.asarray(places < count.clip(min=1))
+        return np.asarray(ranks < count.clip(min=1))
 
     def priorities(self, report: Report) -> Floats:
         shortfall = np.maximum(1.0, self._target_bps / (report.throughput + self._floor_bps))

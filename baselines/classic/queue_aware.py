@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from rrm_env.baselines.bases.groups import deadline_frames
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.needs import finite_queues
 from rrm_env.baselines.registry import register
@@ -51,9 +52,7 @@ class QueueRule(PriorityPolicy):
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
-        frames = np.array(
-            [group.traffic.deadline_frames(scenario.cell.frame_s) for group in scenario.members]
-        )
+        frames = deadline_frames(scenario)
         self.queued = np.array([group.traffic.kind != "full" for group in scenario.members])
         self.covered = frames > 0 if frames.any() else self.queued
         self.budget_s = np.where(frames > 0, frames * scenario.cell.frame_s, self.parameters.budget_s)
@@ -63,7 +62,7 @@ class QueueRule(PriorityPolicy):
         raise NotImplementedError
 
     def priorities(self, report: Report) -> Floats:
-        efficiency = np.log2(1 + report.mean_snr * self.scenario.cell.equal_power_w) + 1e-9
+        efficiency = self.mean_efficiency(report)
         ruled = self.urgency(report) - self.parameters.channel_fairness * np.log(efficiency)
         return np.where(self.covered, ruled, self.uncovered(report))
 
@@ -232,7 +231,7 @@ class ShortestRemaining(LargestWeightedDelay):
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
-        self.covered = self.queued & [group.traffic.deadline_s is not None for group in scenario.members]
+        self.covered = deadline_frames(scenario) > 0
 
     def uncovered(self, report: Report) -> Floats:
         shortest = -self.parameters.size_power * self.log_queue(report)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rrm_env.baselines.bases.groups import deadline_frames
 from rrm_env.baselines.bases.guarantees import offered_bps
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.registry import register
@@ -80,9 +81,7 @@ class Slack(PriorityPolicy):
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
         members, frame_s = scenario.members, scenario.cell.frame_s
-        deadlines = np.array(
-            [one.traffic.deadline_frames(frame_s) * (one.traffic.kind != "full") for one in members]
-        )
+        deadlines = deadline_frames(scenario)
         self._timed, self._deadline = deadlines > 0, deadlines.clip(min=1)
         self._file = np.array([one.leaves_when_done for one in members]) & ~self._timed
         self._stay = np.array([round(one.stay.stay_s / frame_s) if one.stay else 0 for one in members])
@@ -105,7 +104,7 @@ class Slack(PriorityPolicy):
         marginal = np.maximum(report.log_marginal_utility, -1e9) + np.log(self._band_hz / self.scenario.users)
         log_weights: Floats = own.fairness * marginal
         if self._timed.any() or self._file.any():
-            efficiency = np.log2(1 + report.mean_snr * cell.equal_power_w) + 1e-9
+            efficiency = self.mean_efficiency(report)
             frame_bits = report.rate.sum(axis=2) * cell.frame_s + 1e-300
             level = -own.channel_fairness * np.log(efficiency)
             timed = own.power * marginal + self._by_slack(report, frame_bits, self._offered / efficiency)

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from rrm_env.baselines.solvers.dual_search import dis, price_range
 from rrm_env.baselines.solvers.rate_bound import weighted_rate_bound
-from rrm_env.baselines.solvers.subcarriers import checked_logs, checked_power, checked_snr, per_nat
+from rrm_env.baselines.solvers.subcarriers import checked_logs, checked_power, checked_snr
 from rrm_env.baselines.solvers.tangent import tangents
+from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import best_response, value
 from rrm_env.cell.utility.packing import AnyUtilities, Utilities, pack
 from rrm_env.numerics.arrays import Floats, Records
@@ -90,21 +91,21 @@ class _Dual(NamedTuple):
         logs = np.append(log_prices, math.log(price) + top)  # the last is the price of power
         low, high = np.append(floor, -math.inf), np.append(ceiling, math.inf)
         with np.errstate(all="ignore"):
-            total, slope, bend = self.softened(logs, top, least, softness)
+            total, gradient, hessian = self.softened(logs, top, least, softness)
             for _ in range(_STEPS):
-                free = np.where(slope > 0.0, logs > low, logs < high)
-                damping = np.diag(np.abs(slope[free]) / _REACH + 1e-12 * earned)
-                step, move = np.zeros(users + 1), -slope[free]
-                _solve(bend[np.ix_(free, free)] + damping, move)
+                free = np.where(gradient > 0.0, logs > low, logs < high)
+                damping = np.diag(np.abs(gradient[free]) / _REACH + 1e-12 * earned)
+                step, move = np.zeros(users + 1), -gradient[free]
+                _solve(hessian[np.ix_(free, free)] + damping, move)
                 step[free] = move
-                if not -slope @ step > 1e-4 * smoothing * earned:
+                if not -gradient @ step > 1e-4 * smoothing * earned:
                     break
                 step *= min(1.0, _REACH / np.abs(step).max())
                 for halving in range(_HALVINGS):
                     trial = (logs + step / 2**halving).clip(low, high)
                     found = self.softened(trial, top, least, softness)
                     if found[0] < total:
-                        logs, (total, slope, bend) = trial, found
+                        logs, (total, gradient, hessian) = trial, found
                         break
                 else:
                     break
@@ -115,12 +116,12 @@ class _Dual(NamedTuple):
     ) -> tuple[float, Floats, Floats]:
         """The softened J over unit * exp(top), and its two derivatives by relative changes of the prices."""
         prices, users = np.exp(logs - top), len(least)
-        total, slope, bend = _soft_profit(self.snr, prices, softness)
+        total, gradient, hessian = _soft_profit(self.snr, prices, softness)
         demands, values = _respond(*self.utilities, logs[:-1], least)
         fall = (demands - _respond(*self.utilities, logs[:-1] + _NUDGE, least)[0]) / _NUDGE
         costs = prices * np.append(-demands / self.unit, self.power_w)
-        bend[range(users), range(users)] += prices[:-1] * np.maximum(fall, 0.0) / self.unit
-        return total + costs.sum() + values.sum() * math.exp(-top) / self.unit, slope + costs, bend
+        hessian[range(users), range(users)] += prices[:-1] * np.maximum(fall, 0.0) / self.unit
+        return total + costs.sum() + values.sum() * math.exp(-top) / self.unit, gradient + costs, hessian
 
 
 @leaf
@@ -157,7 +158,7 @@ def _soft_profit(snr: Floats, prices: Floats, softness: float) -> tuple[float, F
     relative changes of these. A user's profit on a subcarrier is its revenue less the cost of its power.
     """
     users, subcarriers = snr.shape
-    slope, bend, total = np.zeros(users + 1), np.zeros((users + 1, users + 1)), 0.0
+    gradient, hessian, total = np.zeros(users + 1), np.zeros((users + 1, users + 1)), 0.0
     revenue, cost, share = np.empty(users), np.empty(users), np.empty(users)
     for n in range(subcarriers):
         best, mass, mean_cost = 0.0, 0.0, 0.0
@@ -174,16 +175,16 @@ def _soft_profit(snr: Floats, prices: Floats, softness: float) -> tuple[float, F
         for k in range(users):
             share[k] = share[k] / mass if revenue[k] > 0.0 else 0.0
             mean_cost += share[k] * cost[k]
-        slope[users] -= mean_cost
-        bend[users, users] -= mean_cost**2 / softness
+        gradient[users] -= mean_cost
+        hessian[users, users] -= mean_cost**2 / softness
         for k in range(users):
             if share[k] > 0.0:
-                slope[k] += share[k] * revenue[k]
+                gradient[k] += share[k] * revenue[k]
                 cross = share[k] * (prices[k] + revenue[k] * (cost[k] - mean_cost) / softness)
-                bend[k, k] += share[k] * (prices[k] + revenue[k] ** 2 / softness)
-                bend[k, users] -= cross
-                bend[users, k] -= cross
-                bend[users, users] += share[k] * (prices[k] + cost[k] ** 2 / softness)
+                hessian[k, k] += share[k] * (prices[k] + revenue[k] ** 2 / softness)
+                hessian[k, users] -= cross
+                hessian[users, k] -= cross
+                hessian[users, users] += share[k] * (prices[k] + cost[k] ** 2 / softness)
                 for j in range(users):
-                    bend[k, j] -= share[k] * revenue[k] / softness * share[j] * revenue[j]
-    return total, slope, bend
+                    hessian[k, j] -= share[k] * revenue[k] / softness * share[j] * revenue[j]
+    return total, gradient, hessian

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import checked_power, checked_snr, per_nat, relative_weights
+from rrm_env.baselines.solvers.subcarriers import checked_power, checked_snr, relative_weights
 from rrm_env.baselines.solvers.tangent import Tangents, tangents
+from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import TABLE, best_response, log_slope, value
 from rrm_env.cell.utility.packing import AnyUtilities, pack
 from rrm_env.numerics.arrays import Floats, Ints, Records

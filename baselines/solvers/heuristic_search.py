@@ -15,8 +15,9 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import Assignment, checked_power, checked_snr, per_nat
+from rrm_env.baselines.solvers.subcarriers import Assignment, checked_power, checked_snr
 from rrm_env.baselines.solvers.tangent import Tangents, tangents
+from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import log_gain
 from rrm_env.cell.utility.packing import AnyUtilities, pack
 from rrm_env.numerics.arrays import Floats, Ints, Records

@@ -22,10 +22,10 @@ def tumm_weights(
 
     The means are over `rates` (draws, K), a sample of whole-frame rates. The paper gives no update, so:
     a log weight rises if its user is below the weighted mean of all, and falls if above, by a step that
-    grows while its direction holds and halves when it turns. That needs no scale of utility. It stops when
-    the means agree within the relative `tolerance`, or else returns the weights with the best lowest mean.
-    A user who is ahead even with nothing ends near zero weight, and one who never has a rate is ignored.
-    O(draws K log K) a round.
+    grows while its direction holds and halves when it turns (Rprop). That needs no scale of utility. It stops
+    when the means agree within the relative `tolerance`, or else returns the weights with the best lowest
+    mean. A user who is ahead even with nothing ends near zero weight, and one who never has a rate is
+    ignored. O(draws K log K) a round.
     """
     rates = checked_array("rates", rates, "draws", "users")
     users = checked_users("tumm", rates[0], utility, None)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rrm_env.baselines.solvers.market import blend
 from rrm_env.baselines.solvers.roots import FAR, begin, narrow
-from rrm_env.baselines.solvers.users import Users, checked_amount, checked_array, checked_users
+from rrm_env.baselines.solvers.users import Users, checked_array, checked_users, per_nat
 from rrm_env.cell.utility.curves import best_response, demand, value
 from rrm_env.cell.utility.packing import AnyUtilities
 from rrm_env.numerics.arrays import Floats
@@ -50,11 +50,6 @@ def jtpc_lagrangian(
     snr = checked_array("snr", snr, "frames", "users")
     users = checked_users("jtpc", snr[0], utility, None)
     return _lagrangians(users, snr, _checked_prices(log_prices, users), per_nat(bandwidth))
-
-
-def per_nat(bandwidth: float) -> float:
-    """The rate of a whole frame for each unit of ln(1 + snr p)."""
-    return checked_amount("bandwidth", bandwidth, positive=True) / math.log(2.0)
 
 
 def _checked_prices(log_prices: ArrayLike, users: Users) -> Floats:

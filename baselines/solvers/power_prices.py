@@ -10,9 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.power_control import per_nat, time_slope
+from rrm_env.baselines.solvers.power_control import time_slope
 from rrm_env.baselines.solvers.roots import begin, narrow
-from rrm_env.baselines.solvers.users import Users, checked_amount, checked_array, checked_count, checked_users
+from rrm_env.baselines.solvers.users import (
+    Users,
+    checked_amount,
+    checked_array,
+    checked_count,
+    checked_users,
+    per_nat,
+)
 from rrm_env.cell.utility.curves import demand_slope, log_slope, value
 from rrm_env.cell.utility.packing import AnyUtilities
 from rrm_env.numerics.arrays import Floats, Record

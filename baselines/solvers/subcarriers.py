@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rrm_env.baselines.solvers.users import checked_amount
 from rrm_env.numerics.arrays import Array, Floats, Ints
 from rrm_env.numerics.jit import kernel, leaf
 
@@ -41,16 +42,7 @@ def checked_logs(name: str, logs: ArrayLike, users: int) -> Floats:
 
 
 def checked_power(power_w: float) -> float:
-    if not 0.0 <= power_w < math.inf:
-        raise ValueError(f"power_w must be finite and not negative; got {power_w}")
-    return float(power_w)
-
-
-def per_nat(bandwidth: float) -> float:
-    """The rate that one nat stands for, where a subcarrier carries bandwidth * log2(1 + snr p)."""
-    if not 0.0 < bandwidth < math.inf:
-        raise ValueError(f"bandwidth must be finite and positive; got {bandwidth}")
-    return float(bandwidth) / math.log(2.0)
+    return checked_amount("power_w", power_w)
 
 
 @kernel

@@ -60,6 +60,11 @@ def checked_amount(name: str, amount: float, positive: bool = False) -> float:
     return float(amount)
 
 
+def per_nat(bandwidth: float) -> float:
+    """The rate that one nat stands for, where a channel carries bandwidth * log2(1 + snr p)."""
+    return checked_amount("bandwidth", bandwidth, positive=True) / math.log(2.0)
+
+
 def checked_count(name: str, count: int, most: int = 2**40) -> int:
     """A whole number from 0 to `most`."""
     if not isinstance(count, int | np.integer) or not 0 <= count <= most:

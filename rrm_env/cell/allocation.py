@@ -21,7 +21,7 @@ class Allocation:
 
     `share[k, n]` is the part of the frame in which user k holds subchannel n, and `power[k, n]` the watts
     sent meanwhile. Both are (K, N), or (cells, K, N) for a vector environment. `power=None` means equal
-    power. `env.step` takes an allocation in every action mode.
+    power. `env.step` takes an allocation in every action mode. With several sites, each site is one cell.
 
     On a link with errors, `offset_db` (K,) lets a scheduler choose its own MCSs. It replaces the offset of
     outer-loop link adaptation, which is added to the reported SNR. In frames without it, the loop goes on
@@ -42,7 +42,7 @@ class Allocation:
     ) -> "Allocation":
         """Whole subchannels: user `owner[n]` holds subchannel n at `watts[n]`, or at equal power for None.
 
-        `owner` and `watts` are (N,), or (cells, N) for a vector environment, and `users` is K. The matrices
+        `owner` and `watts` are (N,), or (cells, N) for several cells or sites, and `users` is K. The matrices
         are built only if they are read, so this form is quicker to step.
         """
         held = np.asarray(owner)

@@ -49,6 +49,6 @@ def bytes_per_cell(scenario: Scenario) -> int:
     if sites > 1:
         cross = (sites - 1) * (channel_span(users, width, sites) + 2 + 64 * moving)
         measured = (ADJACENT + 1) * (frames_on_the_way(scenario) + 2)
-        sessions = CHUNK_FRAMES * any(group.stay for group in scenario.groups)
+        sessions = CHUNK_FRAMES * scenario.has_sessions
         total += 4 * users * (width * (cross + measured) + sites * (128 * moving + sessions))
     return sites * total

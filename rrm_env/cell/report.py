@@ -8,7 +8,7 @@ import numpy as np
 
 from rrm_env.cell.phy.link import fill_rates
 from rrm_env.cell.slicing.split import SliceReport, slice_report
-from rrm_env.cell.state import AVERAGE_PER_USER, Config, SchedulerState
+from rrm_env.cell.state import AVERAGE_PER_USER, Config, Interference, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
 from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.scenario.scenario import Scenario
@@ -22,6 +22,11 @@ class SiteState(NamedTuple):
     gains: Singles
     true_snr: Singles  # (cells, K, N). No site knows this field or the next; only `wmmse` reads them.
     true_cross: Singles  # (cells, S - 1, K, N)
+
+    @property
+    def reported(self) -> Interference:
+        """The part that the sites know."""
+        return Interference(self.sent_w, self.received, self.gains)
 
 
 class Report:

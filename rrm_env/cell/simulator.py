@@ -94,8 +94,9 @@ class Simulator:
             self.grants.share,
         ):
             array.view(np.uint8)[...] = 0
-        sessions = any(group.stay for group in self.scenario.groups)
-        self._has_empty_slots = self.world.has_events and (sessions or any(self.world.conditions))
+        self._has_empty_slots = self.world.has_events and (
+            self.scenario.has_sessions or any(self.world.conditions)
+        )
         self.cells["credit"], self.users["credit"] = power_w, power_w / len(profiles)
         self.users["offset"] = self.config.setup["first_offset"]
         if self.world.has_events:

@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Run the papers' experiments, and check each claim against the result."""
     from rrm_env.study.reproduce import reproduce
-    from rrm_env.study.reproduce.page import lacking
+    from rrm_env.study.reproduce.verdicts import lacking
 
     with late_bar() as show:
         done = reproduce(papers or (), out, "full" if full else "default", jobs, redraw, show, missing)

@@ -1,13 +1,15 @@
 """`rrm tune`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rrm_env.cli.console import note
-from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
+from rrm_env.cli.options import Jobs, ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data
+from rrm_env.study.benchmark.command import override_words
 from rrm_env.study.tuning import Tuned, as_toml, tune
 
 
@@ -30,7 +32,7 @@ def command(
             "--keep", help="Also list the baselines not named by -p, with their present parameters."
         ),
     ] = False,
-    jobs: Annotated[int, typer.Option(min=1, help="Cores.")] = 1,
+    jobs: Jobs = 1,
     *,
     overrides: Data,
 ) -> None:
@@ -48,4 +50,4 @@ def command(
         f"--episodes {episodes}",
     ]
     words += [f"--trials {trials}"] * (trials is not None) + ["--keep"] * keep
-    print(as_toml(results, " ".join(words)), end="")
+    print(as_toml(results, f"{' '.join(words)} {shlex.join(override_words(overrides))}".rstrip()), end="")

@@ -123,7 +123,7 @@ class Batch:
             self._decode.on_thread[thread]()  # from the action to grants: envs/actions/<mode>.py
         self.simulator.run_frame.on_thread[thread]()  # the frame transition: cell/frame.py
         if self._observed:
-            self._observe.on_thread[thread]()  # the next observation: envs/observations.py
+            self._observe.on_thread[thread]()  # the next observation: envs/user_observation.py
 
     def flat_observations(self) -> Singles:
         """A copy of the observations, one row for each cell."""
@@ -242,6 +242,11 @@ def info_of(per_user: Floats, power_w: Any) -> dict[str, Any]:
         "backlog_bits": per_user[BACKLOG],
         "power_w": power_w,
     }
+
+
+def row_of(arrays: Mapping[str, Any], index: int) -> dict[str, Any]:
+    """One entry of each array's first axis. Single numbers become Python's own."""
+    return {name: one[index].item() if one.ndim == 1 else one[index] for name, one in arrays.items()}
 
 
 def seeds_of(seed: Any, cells: int) -> list[int | None]:

@@ -1,8 +1,9 @@
 """Chooses the kind of batch for a scenario."""
 
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.priced_batch import PricedBatch, check_priced
+from rrm_env.envs.priced_batch import PricedBatch
 from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.envs.reward_units import check_priced
 from rrm_env.envs.sites_batch import SitesBatch
 from rrm_env.envs.sliced_batch import SlicedBatch
 from rrm_env.scenario.scenario import Scenario

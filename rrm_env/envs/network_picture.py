@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.image import AxesImage
 
+from rrm_env.envs.drawing import POINTS, Bars, Canvas, indexed_axes, whole_numbers
 from rrm_env.envs.palette import distinct_colours
-from rrm_env.envs.picture import POINTS, Bars, Canvas, indexed_axes, whole_numbers
 from rrm_env.envs.snapshot import NetworkSnapshot
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario

@@ -11,34 +11,21 @@ from gymnasium import spaces
 
 from rrm_env.cell.config import config_of
 from rrm_env.cell.phy.interference import site_offsets
-from rrm_env.cell.phy.link import spectral_efficiencies
 from rrm_env.cell.report import Report, kernel_inputs_for, site_state
 from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.slicing.split import SliceReport
-from rrm_env.cell.state import Config, Interference, SchedulerState
-from rrm_env.envs.features import FEATURES, CellView, to_db_over_60
+from rrm_env.envs.features import FEATURES
 from rrm_env.envs.slice_features import SLICE_FEATURES, scales_of
 from rrm_env.envs.subchannel_features import ALL, observe_subchannels, subchannel_feature_names
+from rrm_env.envs.user_observation import COLUMN, OPTIONAL, SCRATCH_ROWS, USUAL, observe
 from rrm_env.names import unknown
-from rrm_env.numerics.arrays import Array, Floats, Record, Records, Singles, record_type
-from rrm_env.numerics.jit import inline, leaf, switch
+from rrm_env.numerics.arrays import Array, Floats, Singles
 from rrm_env.numerics.threads import BoundKernel
-from rrm_env.numerics.vectors import mean_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import HOW_TO_GIVE_A_FUNCTION
 from rrm_env.user_functions import LARGEST, call, check_range, checked_array, name_of
 
 GROUP = "group:"  # followed by a group's name, it is the feature that is 1 for the group's members
-SCRATCH_ROWS = 4
-
-# What one column of the observation holds. Unused indices are -1: all of them, for a user's function.
-COLUMN = record_type(usual=np.int64, optional=np.int64, group=np.int64, subchannel=np.int64)
-
-# The optional features are compiled only for a scenario that has one, which shortens the first wait.
-_USUAL = [name for name, feature in FEATURES.items() if feature.default]
-_OPTIONAL = [name for name in FEATURES if name not in _USUAL]
-_compute_usual = switch([FEATURES[name].compute for name in _USUAL])
-_compute_optional = switch([FEATURES[name].compute for name in _OPTIONAL])
 
 
 def feature_names(scenario: Scenario) -> tuple[str, ...]:
@@ -146,7 +133,7 @@ class UserObserver(Observer):
         subchannels = scenario.cell.subchannels if scenario.observation == "full" else 0
         self.rows, self.columns = scenario.users, np.full(len(self._names) + subchannels, -1, COLUMN)
         groups = [GROUP + group.name for group in scenario.groups]
-        for kind, known in (("usual", _USUAL), ("optional", _OPTIONAL), ("group", groups)):
+        for kind, known in (("usual", USUAL), ("optional", OPTIONAL), ("group", groups)):
             for column, name in enumerate(self._names):
                 if name in known and name not in self._functions:
                     self.columns[kind][column] = known.index(name)
@@ -237,7 +224,7 @@ class SubchannelObserver(Observer):
 
     def _fill_from(self, report: Report, rows: Singles) -> None:
         config, state = kernel_inputs_for(self._scenario, report)
-        reported, others = Interference(*site_state(report)[:3]), site_offsets(report.sites, report.cells)
+        reported, others = site_state(report).reported, site_offsets(report.sites, report.cells)
         observe_subchannels(config, self.columns, state, others, reported, rows)
 
 
@@ -250,59 +237,3 @@ def _observer_class(scenario: Scenario) -> type[Observer]:
     if scenario.action == "power":
         return SubchannelObserver
     return SliceObserver if scenario.sliced else UserObserver
-
-
-@leaf
-def observe(
-    config: Config,
-    columns: Records,
-    optional: bool | None,
-    state: SchedulerState,
-    scratch: Floats,
-    rows: Singles,
-) -> None:
-    """Fill `rows`, (cells, K, columns). `scratch` is (cells, SCRATCH_ROWS, K).
-
-    `optional` is None unless a column holds an optional feature. The compiler then leaves those out.
-    """
-    setup = config.setup[0]
-    for b in range(len(rows)):
-        users, snr = state.users[b], state.snr[b]
-        wideband_snr, efficiency, values = scratch[b, 0], scratch[b, 1], scratch[b, 2]
-        for k in range(len(users)):
-            wideband_snr[k] = (mean_of(snr[k]) if snr.shape[1] > 1 else snr[k, 0]) * setup.equal_w
-        spectral_efficiencies(setup, users, wideband_snr, efficiency)
-        view = CellView(
-            setup=setup,
-            profiles=config.profiles,
-            tables=config.tables,
-            cell=state.cells[b],
-            users=users,
-            flows=state.flows[b],
-            snr=snr,
-            mean_snr=state.mean_snr[b],
-            wideband_snr=wideband_snr,
-            efficiency=efficiency,
-            scratch=scratch[b, 3],
-        )
-        for index in range(len(columns)):
-            _compute_column(columns[index], optional, view, values)
-            for k in range(len(users)):
-                rows[b, k, index] = min(max(values[k], -1.0), 1.0) if users[k].active else 0.0
-
-
-@inline
-def _compute_column(column: Record, optional: bool | None, view: CellView, out: Floats) -> None:
-    for k in range(len(out)):
-        out[k] = 0.0
-    if optional is not None:
-        _compute_optional(column.optional, view, out)
-    if column.usual >= 0:
-        _compute_usual(column.usual, view, out)
-    elif column.group >= 0:
-        for k in range(len(out)):
-            out[k] = view.profiles[k].group == column.group
-    elif column.subchannel >= 0:
-        for k in range(len(out)):
-            view.scratch[k] = view.snr[k, min(column.subchannel, view.snr.shape[1] - 1)] * view.setup.equal_w
-        to_db_over_60(view.scratch, out)

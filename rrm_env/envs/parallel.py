@@ -10,13 +10,14 @@ from pettingzoo import ParallelEnv
 
 from rrm_env.cell.allocation import Allocation
 from rrm_env.envs.actions.checked import CheckedAction
-from rrm_env.envs.batch import info_of, seeds_of
+from rrm_env.envs.batch import info_of, row_of, seeds_of
 from rrm_env.envs.observations import observer_of
 from rrm_env.envs.priced_sites import PricedSites, check_harm
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, picture_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
+from rrm_env.scenario.network import ADJACENT
 from rrm_env.world.hexagons import seen_from
 
 AgentReward = Literal["network", "own", "own-less-harm"]
@@ -55,7 +56,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         self.possible_agents = names = [f"site_{site}" for site in range(loaded.sites)]
         self.agents: list[str] = []
         self.neighbours = {
-            name: [names[j] for j in row[1:7]]
+            name: [names[j] for j in row[1 : 1 + ADJACENT]]
             for name, row in zip(names, seen_from(loaded.sites), strict=True)
         }
         self.observation_spaces = {name: observer_of(loaded).space for name in names}
@@ -92,22 +93,18 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             actions if isinstance(actions, Allocation) or not batch.frames_left else self._joint(actions)
         )
         ended, results = not batch.frames_left, batch.simulator.results
-        further = {name: values[0] for name, values in batch.further_info().items()}
+        further = row_of(batch.further_info(), 0)
         further |= {"value": batch.values.sum(axis=1), "harm": batch.prices.sum(axis=1)} | (
             {} if batch.penalty is None else {"penalty": batch.penalty}
         )
         infos = {
-            name: info_of(results.per_user[site].copy(), results.power_w[site].item())
-            | {
-                key: values[site].item() if values.ndim == 1 else values[site]
-                for key, values in further.items()
-            }
+            name: info_of(results.per_user[site].copy(), results.power_w[site].item()) | row_of(further, site)
             for site, name in enumerate(names)
         }
         if ended:
             self.agents, metrics = [], batch.metrics()
             for info in infos.values():
-                info["metrics"] = {name: values.item() for name, values in metrics.items()}
+                info["metrics"] = row_of(metrics, 0)
         rewards = dict(zip(names, self._rewards().tolist(), strict=True))
         return self._observations(), rewards, dict.fromkeys(names, False), dict.fromkeys(names, ended), infos
 
@@ -144,10 +141,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         return joint.ravel()
 
     def _observations(self) -> dict[str, Singles]:
-        return {
-            name: rows.flatten()
-            for name, rows in zip(self.possible_agents, self._batch.observations, strict=True)
-        }
+        return dict(zip(self.possible_agents, self._batch.site_observations(), strict=True))
 
     def _rewards(self) -> Floats:
         if self._agent_reward == "network":

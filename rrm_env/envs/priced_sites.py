@@ -1,8 +1,8 @@
 """A batch of networks that also works out what each transmission gains, and what it costs the neighbours.
 
-The network's reward adds up the luck of all sites, and one site's power on one subchannel hardly moves it.
-A site's own reward would make it send at full power everywhere. Its own gain less the harm that it does
-follows its action, and adds up to the network's interest.
+The network's reward adds up the random variation of all sites, and one site's power on one subchannel hardly
+moves it. A site's own reward would make it ignore its neighbours. Its value (weighted rate) less its harm
+(interference cost) is a difference reward: it follows the site's action, and serves the network's interest.
 """
 
 import math
@@ -13,7 +13,7 @@ from rrm_env.cell.phy.interference import add_up_interference, granted_w
 from rrm_env.cell.phy.link import spectral_efficiency
 from rrm_env.cell.state import OF_ON_TIME, Config, Coupling, Grants, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
-from rrm_env.envs.priced_batch import scaled_to, utility_unit
+from rrm_env.envs.reward_units import scaled_to, utility_unit
 from rrm_env.envs.sites_batch import SitesBatch
 from rrm_env.numerics.arrays import Floats, Record, Singles
 from rrm_env.numerics.jit import inline, leaf

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrm_env.cell.phy.link import spectral_efficiency
+from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.transport_block import block_bits
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.cell.utility import curves
@@ -33,7 +33,7 @@ def second_prices(
                 continue
             weight = unit * math.exp(min(max(action[b, k], -1.0), 1.0) * setup.weight_range)
             for n in range(setup.subchannels):
-                bid = weight * _rate_bps(setup, user, snr, n)
+                bid = weight * subchannel_bps(setup, user, snr, n)
                 if bid > highest[n]:
                     highest[n], second[n], bidder[n] = bid, highest[n], k
                 elif bid > second[n]:
@@ -65,12 +65,6 @@ def displaced_utility(config: Config, state: SchedulerState, grants: Grants, pri
                 if other != k and rates[other] > 0.0:
                     rate_bps = rates[other] * total / (total - parts[k])
                     prices[b, k] += _utility(config, other, users[other], rate_bps) - earned[other]
-
-
-@inline
-def _rate_bps(setup: Record, user: Record, snr: Singles, n: int) -> float:
-    received = snr[min(n, len(snr) - 1)] * setup.equal_w
-    return float(setup.symbols_hz * spectral_efficiency(setup, received, user.offset))
 
 
 @inline

@@ -6,7 +6,7 @@ import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.report import Report
-from rrm_env.envs.batch import Batch, info_of, seeds_of
+from rrm_env.envs.batch import Batch, info_of, row_of, seeds_of
 from rrm_env.envs.batches import make_batch
 from rrm_env.envs.observations import feature_names
 from rrm_env.names import unknown
@@ -156,11 +156,9 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         per_user, reward, power_w = batch.results
         info = info_of(per_user[0].copy(), power_w.item())
         if batch.has_further_info:
-            info |= {
-                name: one.item() if one.ndim == 1 else one[0] for name, one in batch.further_info().items()
-            }
+            info |= row_of(batch.further_info(), 0)
         if not batch.frames_left:
-            info["metrics"] = {name: values.item() for name, values in batch.metrics().items()}
+            info["metrics"] = row_of(batch.metrics(), 0)
         return batch.observations.flatten(), reward.item(), False, not batch.frames_left, info
 
     def render(self) -> Any:

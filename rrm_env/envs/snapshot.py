@@ -15,7 +15,6 @@ _MOST_COLUMNS = 1024  # a wider band is sampled too
 class Snapshot(NamedTuple):
     """It shares no memory with the simulator, and stays small however large the cell is."""
 
-    frame: int  # frames played so far
     owner: Array  # (instants, columns): who holds each subchannel, users in turn; -1 for nobody
     power_w: Floats  # (N,), the mean over the frame
     queue_bits: Floats  # (K,), for the next frame; inf for a full buffer
@@ -29,7 +28,6 @@ def take_snapshot(simulator: Simulator, cell: int = 0) -> Snapshot:
     users, allocation = simulator.users[cell], simulator.last_allocation(cell)
     power_w = simulator.scenario.cell.equal_power_w if allocation.power is None else allocation.power
     return Snapshot(
-        frame=int(simulator.cells["frame"][cell]),
         owner=owners(allocation.share, _INSTANTS, _MOST_COLUMNS),
         power_w=(allocation.share * power_w).sum(axis=0),
         queue_bits=users["queue"].copy(),

@@ -41,9 +41,8 @@ _MOST_LOG_WEIGHT = 300.0  # so that no weight is 0 or infinite
 
 # What a site works out for one subchannel, and tells the adjacent sites
 PLAN = record_type(
-    user=np.int64,  # whom it would serve at its last power, or at an eighth of equal power if that is more
     value=float,  # of the best user at equal power
-    harm=(float, ADJACENT),  # what the user loses if an adjacent site sends at equal power
+    harm=(float, ADJACENT),  # what its next user loses if an adjacent site sends at equal power
     harm_low=(float, ADJACENT),
 )
 
@@ -104,9 +103,10 @@ def _plan(
     n: int,
     plan: Record,
 ) -> None:
+    """The next user is the best at the last power, or at an eighth of equal power if that is more."""
     watts = max(reported.sent_w[b, n], _LOW * setup.equal_w)
     plan.value = _best(setup, users, snr, weights, n, setup.equal_w)[1]
-    plan.user = k = _best(setup, users, snr, weights, n, watts)[0]
+    k = _best(setup, users, snr, weights, n, watts)[0]
     noise = 1.0 + reported.received[b, k, n]  # with the interference
     signal = snr[k, n] * noise * watts
     for d in range(ADJACENT):

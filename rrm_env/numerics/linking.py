@@ -12,13 +12,19 @@ from typing import Any
 
 from numba.core import codegen, compiler, registry, types
 
-# The private methods of Numba that this replaces. If a later version lacks one, it compiles in its own way.
-_REPLACED = ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals")
+# The methods of Numba that this replaces or calls. If a later version lacks one, it compiles in its own way.
+_RELIED_ON = (
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_finalize_dynamic_globals",
+    "_ensure_finalized",
+    "get_pointer_to_function",
+)
 
 
 def dispatcher_of(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """What `numba.njit(**options)(function)` gives, but quicker to compile."""
-    known = all(hasattr(codegen.JITCodeLibrary, name) for name in _REPLACED)
+    known = all(hasattr(codegen.JITCodeLibrary, name) for name in _RELIED_ON)
     kind = _Kernel if known else registry.CPUDispatcher
     return kind(function, targetoptions={"nopython": True, "no_cfunc_wrapper": True, **options})
 

@@ -55,11 +55,13 @@ class Scenario(Section):
         le=1_000_000,
     )
     observation: Literal["features", "full"] = key(
-        "'full' adds every subchannel's SNR to each user's features.", "features"
+        "'full' adds every subchannel's SNR to each user's row, or under action='power' every user's value "
+        "to each subchannel's row.",
+        "features",
     )
     features: tuple[str | Callable[..., Any], ...] | None = key(
         "The observation's features: built-in names, and your functions feature(report) that give "
-        "(cells, K). None takes the built-in ones that matter in this scenario.",
+        "a value for each row of each cell. None takes the built-in ones that matter in this scenario.",
         None,
     )
     reference: str = key(
@@ -122,6 +124,11 @@ class Scenario(Section):
     def symbols_hz(self) -> float:
         """The symbols per second that carry data on one subchannel."""
         return self.cell.subchannel_hz * (1 - self.link.overhead)
+
+    @property
+    def has_sessions(self) -> bool:
+        """Whether any users come and go."""
+        return any(group.stay for group, _ in self.spans)
 
     @property
     def full_buffer(self) -> bool:

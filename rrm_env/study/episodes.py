@@ -30,7 +30,7 @@ class Episodes:
         user_throughput_bps: (E, K) in bit/s; NaN for a UE slot that never had a user.
         delay_s: (D,) the packet delays that occurred, in seconds and ascending.
         delay_packets: (E, D) the packets delivered with each of those delays.
-        decision_s: (E,) the seconds that one decision took, shared between the cells of its batch.
+        decision_s: (E,) the seconds that one decision took, shared between the episodes of its batch.
         sinr_db: (B,) with several sites, the SINRs that occurred, in steps of 0.25 dB and ascending.
         sinr_frames: (E, B) the subchannel-frames that were sent at each of those SINRs.
     """
@@ -54,7 +54,7 @@ Watcher = Callable[[Batch], None]
 
 
 def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Episodes:
-    """Play the episode of `env.reset(seed=s)` for each seed, all at once as the cells of one batch.
+    """Play the episode of `env.reset(seed=s)` for each seed, all at once in one batch.
 
     The decision time leaves out the first frame, in which kernels are loaded or compiled.
     """

@@ -55,6 +55,6 @@ def _first_few(values: list[str]) -> str:
 
 def _row(index: int, user: User) -> list[str]:
     snr_db, period_s = user.trace.snr_db, user.trace.period_s
-    pace = [f"{period_s:.4g}", f"{period_s * len(snr_db):.5g}"] if period_s else ["a frame", "-"]
+    timing = [f"{period_s:.4g}", f"{period_s * len(snr_db):.5g}"] if period_s else ["a frame", "-"]
     levels = [f"{statistic(snr_db):.1f}" for statistic in (np.min, np.mean, np.max)]
-    return [f"{index} {user.label}".strip(), *map(str, snr_db.shape), *pace, *levels]
+    return [f"{index} {user.label}".strip(), *map(str, snr_db.shape), *timing, *levels]

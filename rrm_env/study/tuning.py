@@ -13,13 +13,14 @@ from rrm_env.baselines.registry import policy_class
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import run_episodes
+from rrm_env.study.execution.workers import checked_jobs
 
 _FINALISTS = 3
 _TRIALS_PER_PARAMETER = 20
 _LOG_STEP = 0.7  # the search's first standard deviation for a bias, and for the logarithm of a scale
 # The parameters that have a value for each group, with their limits and first standard deviations
 _BY_GROUP = {"bias": ((-30, 30), _LOG_STEP), "reserve": ((0, 10), 0.1)}
-_CONFIRMATION = 8  # the result is judged on this many times a trial's episodes, which the search never saw
+_CONFIRMATION = 8  # the result is evaluated on this many times a trial's episodes, which the search never saw
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Tuned:
     parameters: dict[str, Any]
     reward: float
     default_reward: float
-    every_frame: bool = False  # whether it decides more often than an agent of the scenario may
+    advantage: str | None = None  # what it may do that an agent of the scenario may not
 
 
 class _Axis(NamedTuple):
@@ -60,16 +61,19 @@ def tune(
     """
     from joblib import Parallel, delayed
 
-    if (trials is not None and trials < 1) or jobs < 1:
-        raise ValueError(f"trials and jobs must be at least 1, not {trials} and {jobs}")
+    jobs = checked_jobs(jobs)
+    if trials is not None and trials < 1:
+        raise ValueError(f"trials must be at least 1, not {trials}")
     plain = scenario.model_copy(update={"baselines": {}})
     tunable = [name for name in baselines.names(plain) if policy_class(name).tunable]
     chosen = list(names or tunable)
     for name in chosen:
         baselines.make(name, plain)
     kept = [name for name in tunable if keep and name not in chosen]
-    judged = (delayed(_judged)(plain, name, scenario.baselines.get(name, {}), episodes) for name in kept)
-    results: dict[str, Tuned] = {result.name: result for result in Parallel(jobs)(judged)}
+    evaluated = (
+        delayed(_evaluated)(plain, name, scenario.baselines.get(name, {}), episodes) for name in kept
+    )
+    results: dict[str, Tuned] = {result.name: result for result in Parallel(jobs)(evaluated)}
     for _ in range(2):
         searches = (delayed(_tune_one)(plain, name, results.get(name), episodes, trials) for name in chosen)
         for result in Parallel(jobs, return_as="generator")(searches):
@@ -77,25 +81,28 @@ def tune(
             if progress:
                 progress(result)
         ranked = sorted(results.values(), key=lambda result: -result.reward)
-        slow, fast = ([one for one in ranked if _too_often(plain, one.name) == way] for way in (False, True))
-        chosen = [one.name for one in (*slow[:_FINALISTS], *fast[:1]) if one.name not in kept]
-    return [*slow, *(replace(one, every_frame=True) for one in fast)]
+        fair = [one for one in ranked if _advantage(plain, one.name) is None]
+        others = [replace(one, advantage=_advantage(plain, one.name)) for one in ranked if one not in fair]
+        chosen = [one.name for one in (*fair[:_FINALISTS], *others[:1]) if one.name not in kept]
+    return [*fair, *others]
 
 
-def _too_often(scenario: Scenario, name: str) -> bool:
-    """Whether a baseline decides in every frame where an agent may not. It is then never the reference."""
-    return scenario.step_frames > 1 and getattr(policy_class(name), "every_frame", True)
+def _advantage(scenario: Scenario, name: str) -> str | None:
+    """What a baseline may do that an agent may not. With any such advantage, it is never the reference."""
+    if scenario.step_frames > 1 and getattr(policy_class(name), "every_frame", True):
+        return "decides in every frame"
+    return "knows all gains" if policy_class(name).knows_all_gains else None
 
 
 def as_toml(results: Sequence[Tuned], command: str) -> str:
     """The `reference` and `baselines` of a scenario file, with how they were found."""
     rewards = [
         f"#   {one.name:14}{one.reward:10.4f}{one.default_reward:10.4f}"
-        + "  decides in every frame" * one.every_frame
+        + (f"  {one.advantage}" if one.advantage else "")
         for one in results
     ]
     header = [f"# Written by: {command}", "# Mean reward a frame on validation seeds, tuned and by default:"]
-    data: dict[str, Any] = {} if results[0].every_frame else {"reference": results[0].name}
+    data: dict[str, Any] = {} if results[0].advantage else {"reference": results[0].name}
     data["baselines"] = {one.name: one.parameters for one in results}
     return "\n".join([*header, *rewards, "", tomli_w.dumps(data)])
 
@@ -105,7 +112,7 @@ def _reward(scenario: Scenario, name: str, parameters: dict[str, Any], episode_s
     return float(run_episodes(scenario, policy, episode_seeds).reward.mean())
 
 
-def _judged(scenario: Scenario, name: str, parameters: dict[str, Any], episodes: int) -> Tuned:
+def _evaluated(scenario: Scenario, name: str, parameters: dict[str, Any], episodes: int) -> Tuned:
     """The rewards with these parameters and with the defaults, on the episodes that rank the baselines."""
     default = _reward(scenario, name, {}, _ranking_seeds(episodes))
     reward = _reward(scenario, name, parameters, _ranking_seeds(episodes)) if parameters else default
@@ -127,7 +134,7 @@ def _tune_one(
     from cmaes import CMA
 
     axes, length = _axes(scenario, name, earlier), 1 if earlier is None else 2
-    best = earlier or _judged(scenario, name, {}, episodes)
+    best = earlier or _evaluated(scenario, name, {}, episodes)
     if not axes:
         return best
     search, means = CMA(np.zeros(len(axes)), sigma=1 / length, seed=length), []

@@ -74,8 +74,10 @@ def _read_file(data: bytes, name: str, options: Options) -> list[User]:
     for index, user in enumerate(users):
         # A user with one row shows no period of its own.
         period_s = user.trace.period_s or (statistics.median_low(periods) if periods and user.times else None)
-        pace = f"no times, so one row lasts one frame; for the real pace, {give('period_s', 0.001)}"
-        told = dict.fromkeys([*notes, *user.trace.notes, *[pace] * (period_s is None)])
+        untimed = (
+            f"no times, so one row lasts one frame; for the real sampling period, {give('period_s', 0.001)}"
+        )
+        told = dict.fromkeys([*notes, *user.trace.notes, *[untimed] * (period_s is None)])
         title = name if len(users) == 1 else f"{name} {user.label}"
         users[index] = replace(user, trace=Trace(user.trace.snr_db, period_s, title, tuple(told)))
     if options.user is None:

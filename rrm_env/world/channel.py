@@ -19,8 +19,7 @@ class SimulatedChannel:
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
         self.width = self._fading.width
-        comings = any(group.stay for group, _ in scenario.spans)
-        self.steady = not (self._geometry.moves or (comings and self._geometry.random))
+        self.steady = not (self._geometry.moves or (scenario.has_sessions and self._geometry.random))
         self._mean = self._geometry.now()[None]
 
     def reset(self, streams: Streams) -> None:

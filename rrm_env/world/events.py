@@ -27,7 +27,7 @@ class Events:
         self._last_session = np.zeros(scenario.users, np.int32)
         self._groups, self._leaves = (
             [],
-            conditions is not None or any(group.stay for group in scenario.groups),
+            conditions is not None or scenario.has_sessions,
         )
         for index, (group, users) in enumerate(scenario.spans):
             rng = streams.of("traffic", index)
@@ -38,7 +38,7 @@ class Events:
             self._groups.append((group, users, source, sessions, rng))
 
     def draw(self, out: Records) -> Bools:
-        """Fill `out`, (frames, K) of EVENT, whose other arrivals stay 0. Returns where a session has just ended."""
+        """Fill `out`, (frames, K) of EVENT, which began as zeros. Returns where a session has just ended."""
         frames, session, packets, bits = len(out), out["session"], out["packets"], out["bits"]
         for _, users, _, sessions, _ in self._groups:
             session[:, users] = sessions.draw(frames) if sessions else 1

@@ -82,7 +82,7 @@ class Geometry:
     def _snr(self, distance_m: Singles, shadow: Floats) -> Singles:
         snr_db: Any = self._snr_db
         if self._channel.path_loss != "none":
-            snr_db = 30 - self._channel.noise_dbm - path_loss.loss_db(self._channel, distance_m)
+            snr_db = path_loss.snr_db(self._channel, distance_m)
         snr_db = np.clip(snr_db + self._deviation_db * shadow, -SNR_LIMIT_DB, SNR_LIMIT_DB)
         snr: Singles = np.exp((snr_db * (np.log(10) / 10)).astype(np.float32))
         return snr

@@ -25,6 +25,11 @@ _URBAN = {
 }
 
 
+def snr_db(channel: Channel, distance_m: Array) -> Array:
+    """The SNR in dB at 1 W, without shadowing."""
+    return 30 - channel.noise_dbm - loss_db(channel, distance_m)
+
+
 def loss_db(channel: Channel, distance_m: Array) -> Array:
     """The path loss at a distance along the ground."""
     if channel.path_loss == "power-law":

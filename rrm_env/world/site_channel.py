@@ -56,8 +56,8 @@ class Drops:
             rng.standard_normal((*shape, scenario.sites + 1)),
         )
         shadow = np.sqrt(common) * normal[..., :1] + np.sqrt(1 - common) * normal[..., 1:]
-        loss_db = path_loss.loss_db(channel, np.maximum(distances, near[..., None]) * self._spacing_m)
-        snr_db = 30 - channel.noise_dbm - loss_db + path_loss.shadowing(channel)[0] * shadow
+        snr_db = path_loss.snr_db(channel, np.maximum(distances, near[..., None]) * self._spacing_m)
+        snr_db += path_loss.shadowing(channel)[0] * shadow
         inside = distances[..., 0] >= radii * (1 - 1e-9)  # any other point lies in a copy of the grid
         return points, snr_db, inside & (snr_db.argmax(axis=-1) == 0)
 
@@ -69,7 +69,7 @@ class SiteChannel:
         self._drops, self._users = Drops(scenario), np.arange(scenario.users)
         self._fading, self._cross_fading = make_fading(scenario), make_fading(scenario, scenario.sites - 1)
         self.width = scenario.cell.subchannels  # even with flat fading, interference differs between them
-        self.steady = not any(group.stay for group, _ in scenario.spans)
+        self.steady = not scenario.has_sessions
 
     def reset(self, streams: Streams) -> None:
         self._fading.reset(streams.of("fading"))

@@ -48,7 +48,8 @@ def channel_span(users: int, width: int, sites: int = 1) -> int:
 class World:
     """`now` holds the present frame. `ahead` holds the frames drawn so far, on an axis after the cells.
 
-    Where the CSI is exact, `now.reported_snr` is `now.snr` itself, and `ahead.reported_snr` has no frames.
+    Where the CSI is exact, `ahead.reported_snr` has no frames. With one site, `now.reported_snr` is then
+    `now.snr` itself.
 
     With several sites, each is one of the `cells`, and `cross` holds the gains between them. A reset leaves
     the frame before the episode in `cross.now`, and the simulator reveals the later ones.

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO
 
-from rrm_env import CellEnv, baselines, load_scenario
+from rrm_env import CellEnv, VectorCellEnv, baselines, load_scenario, seeds
 from rrm_env.agents import CellVecEnv, load_demonstrations, make_training_env, policy_kwargs, record, train
 from rrm_env.agents.per_site import PerSite
+from rrm_env.agents.per_user.view import UserView
+from rrm_env.agents.recipe_loader import load_recipe
 from rrm_env.envs.priced_sites import PricedSites
 from rrm_env.study import bench
 from rrm_env.study.episodes import run_episodes
@@ -113,3 +115,34 @@ def test_a_recording_replays_in_the_central_environment(tmp_path):
     env.reset(seed=int(data["seeds"][1]))
     assert data["actions"].shape == (2, 12, 21)
     assert [env.step(action)[1] for action in data["actions"][1]] == data["rewards"][1].tolist()
+
+
+def test_the_training_environments_statistics_cover_many_frames():
+    view = UserView.measured(load_scenario("MultiCell", **TINY), None)
+    # Only the first report has equal power, whose action is 0, so one frame alone would not give this mean.
+    env, policy, powers = (
+        VectorCellEnv("MultiCell", 16, **TINY),
+        baselines.make("gradient", load_scenario("MultiCell", **TINY)),
+        [],
+    )
+    observations, _ = env.reset(seed=seeds.for_training(0))
+    for _ in range(12):
+        powers.append(observations.reshape(-1, 22)[:, 0])
+        observations = env.step(policy.allocate(env.report))[0]
+    assert view.centre[0] == pytest.approx(np.mean(powers[::4]), abs=1e-5)
+
+
+@pytest.mark.parametrize(("name", "change"), [("MultiCell", "-value_alone"), ("Slicing", "-offered")])
+def test_a_recipe_changes_the_features_of_any_kind_of_row_and_is_stored_whole(tmp_path, name, change):
+    settings = QUICK | {"features": [change], "final_log_std": None}
+    agent = train(name, tmp_path, steps=32, settings=settings, frames=20)
+    assert set(CellEnv(name).feature_names) - set(agent.card.interface.features) == {change[1:]}
+    assert load_recipe(load_scenario(name), tmp_path / "recipe.toml", {}).final_log_std is None
+    with pytest.raises(ValueError, match="unknown feature 'queue'"):
+        load_recipe(load_scenario(name), None, {"features": ["queue"]})
+
+
+def test_a_network_of_ones_own_gets_the_shipped_agent_of_its_action():
+    for name in ("Deadline", "MultiCell"):
+        mine = load_scenario(name, sites=7, cell={"power": "frame"}, name="Mine")
+        assert baselines.make("learned", mine)._agent.scenario.action == mine.action

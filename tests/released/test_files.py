@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 from rrm_env import load_scenario, parallel_env, seeds
-from rrm_env.agents import load_agent, load_demonstrations, train
-from rrm_env.study import load_results, run_episodes
+from rrm_env.agents import load_agent, load_demonstrations, make_training_env, train
+from rrm_env.agents.model_files import load_model
+from rrm_env.study import bench, load_results, run_episodes
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -112,3 +113,11 @@ def test_results_of_several_sites_keep_their_marks_and_sinrs():
     results = load_results(STORED / "sites-results")
     assert [row.advantage for row in results] == [None, "knew the true gains between all sites"]
     assert results["pf"].episodes.sinr_frames.sum(axis=1).tolist() == [20 * 7 * 3] * 2
+
+
+@pytest.mark.parametrize("name", ["per-user", "per-subchannel"])
+def test_a_model_from_the_training_environment_earns_the_same_and_can_go_on_learning(name):
+    path, then = STORED / f"models/{name}.zip", json.loads((STORED / "models/earned.json").read_text())[name]
+    (row,) = bench(then["scenario"], path, episodes=2, frames=20, quiet=True)
+    assert row.mean == pytest.approx(then["reward"], rel=1e-3)
+    assert make_training_env(then["scenario"], 1, like=path).action_space == load_model(path).action_space

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import pkgutil
 from pathlib import Path
+from typing import get_args
 
 import gymnasium as gym
 import pydantic
@@ -14,6 +15,11 @@ from rrm_env import baselines
 from rrm_env.agents.recipe import Recipe
 from rrm_env.baselines.registry import policy_class
 from rrm_env.cli import app
+from rrm_env.envs.actions import MODES
+from rrm_env.envs.features import FEATURES
+from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
+from rrm_env.envs.slice_features import SLICE_FEATURES
+from rrm_env.envs.subchannel_features import subchannel_feature_names
 
 PACKAGES = ["rrm_env", "rrm_env.baselines", "rrm_env.agents", "rrm_env.study", "rrm_env.study.reproduce"]
 SOLVERS = {
@@ -79,6 +85,10 @@ def members(path, value):
             yield from members(f"{path}.{name}", member) if inspect.isfunction(member) else [f"{path}.{name}"]
 
 
+def is_need(name, value):
+    return getattr(value, "__module__", None) == baselines.needs.__name__ and not name.startswith("_")
+
+
 def offered():
     for package in PACKAGES:
         for name in pkgutil.resolve_name(package).__all__:
@@ -92,6 +102,13 @@ def offered():
         yield f"baseline {name}"
         yield from keys(f"baseline {name}", policy_class(name).Parameters)
     yield from keys("recipe", Recipe)
+    yield from members("parallel_env()", ParallelSitesEnv)
+    yield from (f"parallel_env() reward {name}" for name in get_args(AgentReward))
+    yield from (f"needs.{name}" for name, value in vars(baselines.needs).items() if is_need(name, value))
+    yield from (f"action {name}" for name in MODES)
+    yield from (f"feature {name}" for name in FEATURES)
+    yield from (f"feature of a slice {name}" for name in SLICE_FEATURES)
+    yield from (f"feature of a subchannel {name}" for name in subchannel_feature_names())
     yield from (f"id {name}" for name in gym.registry if name.startswith("rrm_env/"))
     for verb, command in typer.main.get_command(app).commands.items():
         yield from (

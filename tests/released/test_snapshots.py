@@ -7,9 +7,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rrm_env import SCENARIOS
+from rrm_env import SCENARIOS, CellEnv
 
 SNAPSHOTS = json.loads(Path(__file__).with_name("snapshots.json").read_text())
+STORED = Path(__file__).with_name("format-1")
 FRAMES = 300  # past the first block of draws, and for a short scenario into its next episodes
 
 
@@ -42,3 +43,22 @@ def test_a_seeded_run_is_unchanged(name):
     assert (now["frames"], now["features"]) == (then["frames"], then["features"])
     assert set(then["info"]) <= set(now["info"])
     np.testing.assert_allclose(now["means"], then["means"], rtol=1e-4)
+
+
+def episode_of(file):
+    """The sums over one episode of a stored scenario file, in which the users take turns."""
+    env, sums = CellEnv(STORED / file), np.zeros(3)
+    env.reset(seed=1)
+    for frame in range(env.scenario.frames):
+        observation, reward, _, _, info = env.step(
+            np.full(env.action_space.shape, frame % env.scenario.users)
+        )
+        sums += reward, info["served_bits"].sum(), np.abs(observation).sum()
+    return [float(f"{x:.7g}") for x in sums]
+
+
+@pytest.mark.parametrize("file", ["options.toml", "sites.toml"])
+def test_a_stored_scenario_with_the_optional_keys_plays_the_same_episode(file):
+    assert episode_of(file) == pytest.approx(
+        json.loads((STORED / "options.json").read_text())[file], rel=1e-4
+    )

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 from rrm_env import Allocation, CellEnv, baselines, load_scenario
+from rrm_env.cli import main
 from rrm_env.study import bench, load_results, rollout
 from rrm_env.study.animation import animate
 from rrm_env.study.report.markdown import leaderboard_page
@@ -89,3 +90,27 @@ def test_a_function_for_one_cell_is_told_of_the_axis_of_sites():
 
     (failure,) = bench(SCENARIO, one_cell, episodes=1, quiet=True).failures
     assert "report.of_cell(i) is the report of one" in str(failure)
+
+
+def test_tuning_never_makes_a_reference_of_what_knows_all_gains(capsys):
+    with pytest.raises(SystemExit):
+        main(
+            [
+                "tune",
+                "MultiCell",
+                "-p",
+                "wmmse",
+                "-p",
+                "sfr",
+                "--episodes",
+                "1",
+                "--trials",
+                "1",
+                "--set",
+                "frames=3",
+            ]
+        )
+    printed = capsys.readouterr().out
+    assert 'reference = "sfr"' in printed
+    assert "knows all gains" in printed
+    assert printed.splitlines()[0].endswith("--set frames=3")

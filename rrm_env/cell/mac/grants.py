@@ -6,7 +6,7 @@ import numpy as np
 
 from rrm_env.cell import state
 from rrm_env.cell.mac.feasibility import assign_subchannels
-from rrm_env.cell.phy.link import spectral_efficiency
+from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power, fit_power
 from rrm_env.numerics.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.numerics.jit import inline, kernel, leaf
@@ -259,6 +259,4 @@ def _metric(weight: float, rate: float, by_rate: bool) -> float:
 def _best_free(setup: Record, user: Record, snr: Singles, free: Singles, first: int) -> tuple[int, float]:
     """A user's best free subchannel and its rate there. None before `first` is free."""
     n = largest_where(snr, free) if len(snr) > 1 else first
-    return n, setup.symbols_hz * spectral_efficiency(
-        setup, snr[min(n, len(snr) - 1)] * setup.equal_w, user.offset
-    )
+    return n, subchannel_bps(setup, user, snr, n)

@@ -41,6 +41,13 @@ def spectral_efficiencies(setup: Record, users: Records, snr: Floats, out: Float
 
 
 @inline
+def subchannel_bps(setup: Record, user: Record, snr: Singles, n: int) -> float:
+    """A user's bit/s on the whole of subchannel n at equal power. `snr` is (N,), or (1,) if it is flat."""
+    received = snr[min(n, len(snr) - 1)] * setup.equal_w
+    return float(setup.symbols_hz * spectral_efficiency(setup, received, user.offset))
+
+
+@inline
 def select_mcs(setup: Record, snr: float, offset: float) -> int:
     """The highest MCS whose threshold is met, counted from 1; 0 if there is none.
 

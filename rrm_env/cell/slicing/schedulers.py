@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from rrm_env.cell.mac.grants import grant_what_is_free, log_throughput, relative_weights, take_turns
-from rrm_env.cell.phy.link import spectral_efficiency
+from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.state import Config, SchedulerState
-from rrm_env.numerics.arrays import Floats, Record, Records, Singles, record_type
-from rrm_env.numerics.jit import inline, kernel
+from rrm_env.numerics.arrays import Floats, Record, Records, record_type
+from rrm_env.numerics.jit import kernel
 from rrm_env.numerics.vectors import clear
 
 SCHEDULERS = ("round-robin", "pf", "max-rate", "mlwdf")
@@ -40,7 +40,7 @@ def schedule_slices(
             for n in range(subchannels):
                 if share[k, n] > 0.0:
                     waiting[k].queue -= (
-                        share[k, n] * _rate(setup, users[k], state.snr[b, k], n) * setup.frame_s
+                        share[k, n] * subchannel_bps(setup, users[k], state.snr[b, k], n) * setup.frame_s
                     )
             waiting[k].queue *= waiting[k].queue > 1e-6
         # The slices take turns at being the first to borrow.
@@ -68,7 +68,9 @@ def _schedule(
         for k in range(len(users)):
             needed[k] = users[k].queue / setup.frame_s
             for n in range(len(free)):
-                rate[k, n] = _rate(setup, users[k], snr[k], n) if free[n] > 0.0 and needed[k] > 0.0 else 0.0
+                rate[k, n] = (
+                    subchannel_bps(setup, users[k], snr[k], n) if free[n] > 0.0 and needed[k] > 0.0 else 0.0
+                )
         take_turns(rate, needed, setup.units, state.cells[b].frame, free, share[first:end])
         return
     log_weights, weights = np.zeros(len(users)), np.empty(len(users))
@@ -84,10 +86,3 @@ def _schedule(
             log_weights[k] = -exponent * log_throughput(users[k], equal_bps)
     relative_weights(users, log_weights, weights)
     grant_what_is_free(setup, users, snr, weights, True, 0.0, free, share[first:end])
-
-
-@inline
-def _rate(setup: Record, user: Record, snr: Singles, n: int) -> float:
-    """The bit/s of one user on the whole of subchannel n."""
-    efficiency = spectral_efficiency(setup, snr[min(n, len(snr) - 1)] * setup.equal_w, user.offset)
-    return float(setup.symbols_hz * efficiency)

@@ -48,7 +48,7 @@ def histories(scenario: Scenario, policy: Policy, seed: int, pictures: int, ever
     batch = make_batch(scenario, 1, observed=False)
     batch.reset([seed])
     policy.reset([seed])
-    recorder, given = (_Recorder if scenario.sites == 1 else NetworkRecorder)(batch, every), 0
+    recorder, given = _Recorder(batch, every) if scenario.sites == 1 else NetworkRecorder(every), 0
     batch.watch = recorder.add
     while given < pictures:
         batch.step(as_allocation(policy.allocate(batch.simulator.report(batched=True))))

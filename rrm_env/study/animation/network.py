@@ -22,7 +22,7 @@ class NetworkHistory(NamedTuple):
 class NetworkRecorder:
     """Follows a network frame by frame, and puts a history in `ready` after each `every` frames."""
 
-    def __init__(self, batch: Batch, every: int) -> None:
+    def __init__(self, every: int) -> None:
         self.ready: deque[NetworkHistory] = deque()
         self._every, self._frame, self._reward = every, 0, 0.0
 

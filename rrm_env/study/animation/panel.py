@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from rrm_env.envs.drawing import POINTS, Canvas, draw_slice_borders, short, span_of, whole_numbers
 from rrm_env.envs.palette import Palette
-from rrm_env.envs.picture import POINTS, Canvas, draw_slice_borders, short, span_of, whole_numbers
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.animation.history import WINDOW, History, shown_users
@@ -58,7 +58,7 @@ class Panel:
         images = [
             colours[history.owner],
             1 - depth * (1 - colours[self._users]),
-            1 - (history.power_w / self._most_w)[..., None].repeat(3, axis=2),
+            1 - (history.power_w / self._most_w).clip(max=1)[..., None].repeat(3, axis=2),
         ]
         first = history.frame - len(history.owner)
         for strip, image in zip(self._strips, images, strict=False):

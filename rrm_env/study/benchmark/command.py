@@ -28,17 +28,24 @@ def bench_command(
                 return None
             words += ["-p", policy]
         words += ["--episodes", str(len(seeds)), "--seed", str(seeds[0])]
-        for key, value in _leaves(plain(overrides)):
-            if key in ("trace", "trace.files") and value:
-                for file in value if isinstance(value, list) else [value]:
-                    words += ["--trace", os.fspath(file)]
-            else:
-                words += ["--set", f"{key}={_word(value)}"]
+        words += override_words(overrides)
         for key, values in sweep.items():
             words += ["--sweep", f"{key}={','.join(_word(value) for value in plain(values))}"]
     except TypeError:
         return None
     return shlex.join(words + ["--costly-bound"] * costly_bound if bound else [*words, "--no-bound"])
+
+
+def override_words(overrides: Data) -> list[str]:
+    """The options that give these overrides. A TypeError means that one exists only in Python."""
+    words = []
+    for key, value in _leaves(plain(overrides)):
+        if key in ("trace", "trace.files") and value:
+            for file in value if isinstance(value, list) else [value]:
+                words += ["--trace", os.fspath(file)]
+        else:
+            words += ["--set", f"{key}={_word(value)}"]
+    return words
 
 
 def _leaves(data: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -23,7 +23,7 @@ class Result:
         difference, difference_low, difference_high: Policy - reference, paired by episode.
         bound: No policy's `mean` can be higher on these episodes.
         gap, gap_low, gap_high: Bound - policy, paired by episode.
-        decision_s: The seconds that one decision for one cell took.
+        decision_s: The seconds that one decision took, for one cell or for a whole network.
         metrics: The means over the episodes of throughput, fairness, delay and so on.
         runs: The training runs that this row pools; empty for a single policy.
         episodes: The results of each episode.

@@ -1,7 +1,6 @@
 """`bench`: every policy on the same episodes of every scenario."""
 
 import contextlib
-import numbers
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,14 +21,13 @@ from rrm_env.study.display import progress_bar
 from rrm_env.study.execution.provenance import code_digest, machine, versions
 from rrm_env.study.execution.store import Store
 from rrm_env.study.execution.units import Fault, Outcome, Unit
-from rrm_env.study.execution.workers import Finished, on_cluster, on_cores
+from rrm_env.study.execution.workers import Finished, checked_jobs, on_cluster, on_cores
 from rrm_env.study.policies import candidates
 from rrm_env.traces.trace import remarks
 from rrm_env.world.replay import logs_of
 
 EPISODES = 20
 MAX_EPISODES = 100_000
-MAX_JOBS = 1024
 
 
 def bench(
@@ -62,7 +60,9 @@ def bench(
     takes seconds for each episode, and needs `costly_bound`. `quiet` keeps the progress bar and the notes off
     standard error.
     """
-    seeds, jobs = _seeds(seed, episodes), _jobs(jobs, cluster)
+    if cluster is not None and jobs != 1:
+        raise ValueError("jobs and cluster are two places to run; give only one")
+    seeds, jobs = _seeds(seed, episodes), checked_jobs(jobs)
     single = isinstance(scenarios, str | os.PathLike | Scenario | Mapping)
     sources: list[Any] = [scenarios] if single else list(scenarios)  # type: ignore[arg-type]
     axes, notes = sweep_axes(sweep or {}), []
@@ -161,15 +161,3 @@ def _seeds(seed: int, episodes: int) -> range:
     if len(seeds) > MAX_EPISODES:
         raise ValueError(f"episodes must be at most {MAX_EPISODES:,}, not {episodes:,}")
     return seeds
-
-
-def _jobs(jobs: int, cluster: str | None) -> int:
-    if not isinstance(jobs, numbers.Integral) or not (jobs == -1 or 1 <= jobs <= MAX_JOBS):
-        raise ValueError(f"jobs must be from 1 to {MAX_JOBS:,}, or -1 for one a core, not {jobs!r}")
-    if cluster is not None and jobs != 1:
-        raise ValueError("jobs and cluster are two places to run; give only one")
-    if jobs == -1:
-        from joblib import cpu_count
-
-        return int(cpu_count())
-    return int(jobs)

@@ -1,5 +1,6 @@
 """Runs units of work here, on local cores, or on a Dask cluster, and yields each as it finishes."""
 
+import numbers
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -10,7 +11,19 @@ from rrm_env.study.execution.units import Fault, Outcome, Unit, run_unit
 
 Finished = Generator[tuple[str, Outcome], None, None]  # each unit's key and outcome
 
+MAX_JOBS = 1024
 _CONNECT_S = 10
+
+
+def checked_jobs(jobs: int) -> int:
+    """The number of processes that `jobs` asks for."""
+    if not isinstance(jobs, numbers.Integral) or not (jobs == -1 or 1 <= jobs <= MAX_JOBS):
+        raise ValueError(f"jobs must be from 1 to {MAX_JOBS:,}, or -1 for one a core, not {jobs!r}")
+    if jobs == -1:
+        from joblib import cpu_count
+
+        return int(cpu_count())
+    return int(jobs)
 
 
 def on_cores(units: Sequence[Unit], jobs: int) -> Finished:

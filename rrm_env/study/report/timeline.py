@@ -9,8 +9,8 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rrm_env.envs.drawing import draw_slice_borders
 from rrm_env.envs.palette import distinct_colours
-from rrm_env.envs.picture import draw_slice_borders
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.study.benchmark.tables import rate_unit
 from rrm_env.study.report.style import SETTINGS, Look, looks, new_figure

@@ -1,20 +1,17 @@
-"""One paper's measurements with the verdict on each claim, and the Markdown page that shows them."""
+"""The Markdown page of the reproductions, and the paths of its figures and tables."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
-import numpy as np
-
-from rrm_env.study.benchmark.tables import MISSING, Table
-from rrm_env.study.reproduce.declare import Claim, Data, Experiment, Grid, Paper, Size, at_size, if_measured
+from rrm_env.study.benchmark.tables import Table
+from rrm_env.study.reproduce.declare import Paper, at_size
+from rrm_env.study.reproduce.verdicts import Reproduction, lacking
 
 _INTRODUCTION = """\
 # Reproducing the papers
 
-`rrm reproduce` runs the experiments of six papers on this package's scenarios and baselines, and writes
-this page, with every measured value and verdict. No verdict rests on a constant that was fitted to a paper's
-results. The only fits are two settings of paper D, which are labelled "fit" wherever they appear.
+`rrm reproduce` runs the experiments of six papers on this package's scenarios, baselines and solvers, and
+writes this page, with every measured value and verdict. No verdict rests on a constant that was fitted to a
+paper's results. The only fits are two settings of paper D, which are labelled "fit" wherever they appear.
 
 ```sh
 rrm reproduce --out docs          # this page, its figures, and the CSV tables behind them
@@ -33,65 +30,8 @@ Seeds count from 0, and all policies meet the same channels. Only run times chan
 
 In the figures, each algorithm keeps one colour, and dashes and markers tell its settings apart. Filled stars,
 and the bands and levels labelled "paper", are values from a paper's text or tables, never from its plots.
+Those of paper F are from its authors' repository.
 Where the text does not say at which point of the axis a value holds, it is drawn across the whole axis."""
-_UNMEASURED = "its table is missing; `rrm reproduce --missing` measures it"
-
-
-class Verdict(NamedTuple):
-    """The outcome of one claim. `agrees` is true only if it was tested and passed."""
-
-    claim: Claim
-    measured: str
-    agrees: bool
-
-    @property
-    def word(self) -> str:
-        """One of "agrees", "differs" and "not comparable", or "not measured" if its table is missing."""
-        if not self.claim.comparable:
-            return "not comparable"
-        if self.measured == _UNMEASURED:
-            return "not measured"
-        return "agrees" if self.agrees else "differs"
-
-
-class Reproduction(NamedTuple):
-    """What one paper's experiments gave.
-
-    Attributes:
-        paper: Its letter, title, experiments and claims.
-        data: A `Sheet` of measurements for each experiment.
-        verdicts: For each claim, what was measured and whether it agrees.
-        tables: The page's tables as rows of text, by title.
-        size: "default", or "full" for the paper's own sizes.
-        cpu_s, machine: The processor seconds that the experiments took, and on what.
-    """
-
-    paper: Paper
-    data: Data
-    verdicts: list[Verdict]
-    tables: dict[str, Table]
-    size: Size
-    cpu_s: float
-    machine: str
-
-    @classmethod
-    def of(cls, paper: Paper, data: Data, size: Size, cpu_s: float, machine: str) -> "Reproduction":
-        """Check every claim, and fill every table."""
-        verdicts = []
-        for claim in paper.claims:
-            with np.errstate(all="ignore"):  # a ratio to nothing is inf or NaN, and fails its test
-                measured, passes = if_measured(claim.check, paper, data) or (_UNMEASURED, False)
-            verdicts.append(Verdict(claim, measured, claim.comparable and bool(passes)))
-        filled = {grid.title: if_measured(partial(_filled, grid), paper, data) for grid in paper.grids}
-        tables = {title: table for title, table in filled.items() if table}
-        return cls(paper, data, verdicts, tables, size, float(cpu_s), machine)
-
-
-def lacking(one: Reproduction) -> list[Experiment]:
-    """The experiments that have no table, as in a folder that an earlier release wrote."""
-    return [experiment for experiment in one.paper.experiments if experiment.name not in one.data]
-
-
 def figure_path(paper: Paper) -> str:
     return f"figures/paper-{paper.letter.lower()}.png"
 
@@ -129,16 +69,6 @@ def _section(one: Reproduction) -> list[str]:
     parts.append(f"![The experiments of paper {paper.letter}]({figure_path(paper)})")
     parts += [f"{title}:\n\n{_markdown(table)}" for title, table in one.tables.items()]
     return [*parts, _markdown(sizes)]
-
-
-def _filled(grid: Grid, data: Data) -> Table:
-    sheet = grid.sheet(data)
-    columns = list(sheet.split(grid.column))
-    table = [["", *columns]]
-    for label, rows in sheet.split(grid.row).items():
-        cells = rows.split(grid.column)
-        table.append([label, *(grid.cell(cells[name]) if name in cells else MISSING for name in columns)])
-    return table + [list(row) for row in grid.printed]
 
 
 def _markdown(table: Table) -> str:

@@ -67,7 +67,7 @@ def _shared_frames(users: int, drops: int, frames: int) -> Iterator[Row]:
         yield {"block": block, "policy": label, "gain": gain}
 
 
-def _schemes(drops: int, frames: int) -> Iterator[Row]:
+def _mcs_shares(drops: int, frames: int) -> Iterator[Row]:
     scenario = load_scenario("Bursty", frames=frames)
     rates = [frame.report.rate[:, :, 0] for frame in play(scenario, "round-robin", drops)]
     bits, counts = np.unique((np.array(rates) / scenario.symbols_hz).round(6), return_counts=True)
@@ -177,7 +177,7 @@ checks that they share. They neither confirm nor refute the paper's, even where 
             {"scenario": ("Elastic", "Bursty")},
             {"drops": Sized(1, 5, 20), "frames": Sized(10, 200, 500), "repeats": Sized(3, 9, 9)},
         ),
-        Experiment("schemes", _schemes, {}, {"drops": Sized(1, 40, 100), "frames": Sized(3, 25, 100)}),
+        Experiment("schemes", _mcs_shares, {}, {"drops": Sized(1, 40, 100), "frames": Sized(3, 25, 100)}),
     ],
     [
         _panel("Table III: scenario 1", rows_of("scenario-1"), y="utility", y_label="Sum of utilities"),

@@ -109,7 +109,8 @@ in the authors' code. A rate is
 log2(1 + SINR), with the SINR capped at 30 dB. WMMSE stops after 100 rounds, or when a round gains at most
 0.01. The published values are those in the README of sinannasir/Power-Control-asilomar; the paper itself has
 0.68 for random and full power at 40 links. The authors average over five drops of moving users, and we over
-independent drops. Their row of 10 cells is shown too, and does not reproduce. Their agents are not rerun.""",
+independent drops. The column `deviation_of_a_drop` of our table shows how much one drop varies.
+Their agents are not rerun.""",
     [Experiment("rates", _rates, {("cells", "links"): tuple(_TABLE_I)}, {"draws": Sized(3, 5000, 50_000)})],
     [
         Panel(f"Table I: {title}", rows_of("rates", cells=20, policy=policies), "links", "rate", "{policy}",
@@ -123,10 +124,10 @@ independent drops. Their row of 10 cells is shown too, and does not reproduce. T
              [[f"paper: {one}", *(f"{rate:.2f}" for rate in _printed(one))] for one in _POLICIES]),
     ],
     [
-        Claim("Table I", f"With {links} links in 20 cells, WMMSE, random and full power earn "
-              + "{:.2f}, {:.2f} and {:.2f}".format(*_TABLE_I[20, links]),
-              "All three are within 4%", partial(_row_agrees, 20, links))
-        for links in _LINKS
+        Claim("Table I", f"With {links} links in {cells} cells, WMMSE, random and full power earn "
+              + "{:.2f}, {:.2f} and {:.2f}".format(*_TABLE_I[cells, links]),
+              "All three are within 4%", partial(_row_agrees, cells, links))
+        for cells, links in _TABLE_I
     ],
     _POLICIES,
 )  # fmt: skip

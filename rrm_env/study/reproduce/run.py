@@ -8,12 +8,13 @@ from typing import NamedTuple, get_args
 
 from rrm_env.files import replacing, write_text
 from rrm_env.names import unknown
-from rrm_env.study.benchmark.run import MAX_JOBS
+from rrm_env.study.execution.workers import checked_jobs
 from rrm_env.study.reproduce import paper_a, paper_b, paper_c, paper_d, paper_e, paper_f
 from rrm_env.study.reproduce.declare import Experiment, Paper, Size, at_size
 from rrm_env.study.reproduce.folder import load, store
-from rrm_env.study.reproduce.page import Reproduction, figure_path, lacking, page
+from rrm_env.study.reproduce.page import figure_path, page
 from rrm_env.study.reproduce.sheet import Row, Sheet
+from rrm_env.study.reproduce.verdicts import Reproduction, lacking
 
 PAPERS = {one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f)}
 
@@ -46,8 +47,7 @@ def reproduce(
             raise ValueError(unknown("paper", letter, PAPERS))
     if size not in get_args(Size):
         raise ValueError(unknown("size", size, get_args(Size)))
-    if not isinstance(jobs, int) or not (jobs == -1 or 1 <= jobs <= MAX_JOBS):
-        raise ValueError(f"jobs must be from 1 to {MAX_JOBS:,}, or -1 for one a core, not {jobs!r}")
+    jobs = checked_jobs(jobs)
     if redraw and missing:
         raise ValueError("choose one of redraw, which measures nothing, and missing, which measures the rest")
     held = {letter: load(paper, folder) for letter, paper in PAPERS.items()}

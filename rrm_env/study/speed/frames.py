@@ -15,7 +15,7 @@ from rrm_env.cell.utility.packing import pack
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
-from rrm_env.study.speed.timing import Figure, Work, costs_us, stepping
+from rrm_env.study.speed.timing import Figure, Work, costs_us, run_by, stepping
 
 _UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
 _PLAIN_PF = {"pf": {"fairness": 1, "bias": dict.fromkeys(("voice", "video", "gaming"), 0)}}
@@ -158,12 +158,6 @@ def _counted(play: Callable[[], Any]) -> Work:
 def _sampled(env: Any) -> tuple[Any, Any]:
     env.action_space.seed(0)
     return env, env.action_space.sample()
-
-
-def run_by(env: Any, name: str) -> Work:
-    """An episode under a baseline."""
-    policy = baselines.make(name, env)
-    return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)
 
 
 def _against_slsqp(name: str, ours: Callable[[], Any], loss: Any, caps: Any, repeats: int) -> Figure:

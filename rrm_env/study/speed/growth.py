@@ -11,8 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from rrm_env import baselines
-from rrm_env.study.speed.timing import Figure, costs_us, stepping
+from rrm_env.study.speed.timing import Figure, costs_us, run_by
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
 # The most that ten times the size may cost. Granting is O(N (K + N)) a cell, and the rest O(K N).
@@ -106,8 +105,7 @@ def _episode(sizes: dict[str, int], repeats: int) -> tuple[float, int]:
         env: Any = gym.make_vec(
             "rrm_env/Deadline-v0", sizes["cells"], users=sizes["users"], cell=cell, frames=sizes["frames"]
         )
-        policy = baselines.make("pf", env)
-        return stepping(env, lambda: policy.allocate(env.report), sizes["frames"])
+        return run_by(env, "pf")
 
     cost_us = costs_us(make(), repeats=repeats)[0]
     return cost_us * sizes["cells"] * sizes["frames"] / 1e6, peak_bytes(lambda: make()())

@@ -5,9 +5,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from rrm_env.study.speed.frames import run_by
 from rrm_env.study.speed.growth import NOISE, peak_bytes
-from rrm_env.study.speed.timing import Figure, Work, costs_us, stepping
+from rrm_env.study.speed.timing import Figure, Work, costs_us, run_by, stepping
 
 # Each change, and by what factor it raises sites x all users x subchannels
 _LARGER: dict[str, tuple[dict[str, Any], float]] = {

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from rrm_env import baselines
+
 # Does some work, and returns how many units of it, such as frames of one cell
 Work = Callable[[], int]
 
@@ -21,11 +23,9 @@ class Figure:
     detail: str = ""
 
     @property
-    def met(self) -> bool | None:
-        """None where there is no target."""
-        if self.at_most is not None:
-            return self.value <= self.at_most
-        return None if self.at_least is None else self.value >= self.at_least
+    def met(self) -> bool:
+        """Whether the value is within its target."""
+        return self.value <= self.at_most if self.at_most is not None else self.value >= (self.at_least or 0)
 
 
 def costs_us(*works: Work, repeats: int) -> list[float]:
@@ -60,3 +60,9 @@ def stepping(env: Any, action: Any, frames: int) -> Work:
         return int(frames * env.num_envs)
 
     return single if cells is None else batch
+
+
+def run_by(env: Any, name: str) -> Work:
+    """An episode under a baseline."""
+    policy = baselines.make(name, env)
+    return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)

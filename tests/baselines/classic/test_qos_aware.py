@@ -8,8 +8,9 @@ from own import PACKETS
 from stable_baselines3.common.vec_env import DummyVecEnv
 from toys import LINEAR, assert_same, blank, expert, make, nothing, play, toy
 
-from rrm_env import Allocation, CellEnv, baselines
+from rrm_env import Allocation, CellEnv, baselines, load_scenario
 from rrm_env.baselines.bases.guarantees import offered_bps
+from rrm_env.study import run_episodes
 
 
 def user(arrivals=None, deadline=None, gbr=1.0, throughput=1.0, window=1e6):
@@ -153,3 +154,17 @@ def test_the_offered_rate_is_the_mean_of_the_arrivals(traffic):
     scenario = blank(users=300, frames=1500, traffic=traffic, cell={"frame_s": 0.02, "subchannels": 1})
     mean_bps = play(CellEnv(scenario), nothing)["arrived_bits"].mean() / 0.02
     assert offered_bps(scenario)[0] == pytest.approx(mean_bps, rel=0.05)
+
+
+def test_a_deadline_gives_a_full_buffer_no_priority():
+    plain, timed = (
+        load_scenario("Deadline", groups={"best-effort": {"traffic": traffic}})
+        for traffic in ({}, {"deadline_s": 0.05})
+    )
+    rewards = [run_episodes(one, baselines.make("qos", one), [0]).reward[0] for one in (plain, timed)]
+    assert rewards[0] == rewards[1]
+
+
+def test_a_misspelt_group_in_a_scenarios_bias_gets_a_warning():
+    with pytest.warns(UserWarning, match="unknown group 'typo'"):
+        baselines.make("pf", load_scenario("Fairness", baselines={"pf": {"bias": {"typo": 3}}}))

@@ -1,0 +1,40 @@
+"""What schedulers read of a scenario's groups: each user's deadline and target, and parameters by group."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rrm_env.names import unknown
+from rrm_env.numerics.arrays import Floats, Ints
+from rrm_env.scenario.loader import BUILT_IN, load_scenario
+from rrm_env.scenario.scenario import Scenario
+
+
+def deadline_frames(scenario: Scenario) -> Ints:
+    """(K,) each user's packet delay budget in frames; 0 for none, as with a full buffer."""
+    return np.array([group.traffic.deadline_frames(scenario.cell.frame_s) for group in scenario.members])
+
+
+def utility_targets(scenario: Scenario) -> Floats:
+    """(K,) the x above which each user's utility stops rising; inf for none."""
+    return np.array([group.utility.target or math.inf for group in scenario.members])
+
+
+def misnamed_group(scenario: Scenario, parameter: str, values: Mapping[str, float], kind: str) -> str | None:
+    """What is wrong with the names in a parameter that has a value for each group, or None.
+
+    The tuned parameters of a built-in scenario may outlive an override of its groups.
+    """
+    names = [group.name for group in scenario.groups]
+    for name in values.keys() - set(names):
+        if values not in (tuned.get(parameter) for tuned in _built_in_parameters()):
+            return f"{parameter}: {unknown(kind, name, names)}"
+    return None
+
+
+@functools.cache
+def _built_in_parameters() -> list[dict[str, Any]]:
+    return [tuned for name in BUILT_IN for tuned in load_scenario(name).baselines.values()]
