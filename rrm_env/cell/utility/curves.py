@@ -23,7 +23,7 @@ CURVE = record_type(
     alpha=float,
     steepness=float,  # of the logistic
     shift=float,
-    log_weight=float,  # this field and those below follow from the others, and save a kernel their cost
+    # These two follow from a logistic's steepness and scale, which must therefore not change after packing.
     logistic_start=float,  # the plain logistic function at x = 0
     log_logistic_gain=float,  # ln of the factor from its derivative to that of f
 )
@@ -84,7 +84,7 @@ def log_slope(curve: Record, tables: Floats, x: float) -> float:
         f = curve.log_logistic_gain - z - 2.0 * math.log1p(math.exp(-z))
     else:
         f = np.log(_interpolate(tables[curve.table, KNOTS], tables[curve.table, SLOPES], y))
-    return float(f + curve.log_weight)
+    return f + math.log(curve.weight)
 
 
 @leaf
@@ -96,7 +96,7 @@ def demand(curve: Record, tables: Floats, log_price: float) -> float:
     first and last knots.
     """
     kind, scale = curve.kind, curve.scale
-    q = log_price - curve.log_weight
+    q = log_price - math.log(curve.weight)
     y: float
     if kind == LOG1P:
         y = math.exp(-q) - scale
@@ -160,7 +160,7 @@ def log_gain(curve: Record, tables: Floats, x: float, more: float) -> float:
     else:
         rise = value(curve, tables, x + more) - value(curve, tables, x)
         return math.log(rise) if rise > 0.0 else -math.inf
-    return float(f + curve.log_weight)
+    return f + math.log(curve.weight)
 
 
 @leaf

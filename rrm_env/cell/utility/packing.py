@@ -67,7 +67,7 @@ def _pack(utilities: tuple[Utility, ...]) -> Utilities:
         shift = utility.offset if offset else 0.0
         parameters = utility.weight, utility.scale, utility.alpha, utility.steepness
         start = 1.0 / (1.0 + math.exp(utility.steepness))
-        derived = math.log(utility.weight), start, math.log(utility.steepness / utility.scale / (1.0 - start))
+        derived = start, math.log(utility.steepness / utility.scale / (1.0 - start))
         rows[utility] = (kind, len(tables) - 1, concave, *parameters, shift, *derived)
     packed = np.array([rows[utility] for utility in utilities], dtype=curves.CURVE)
     return Utilities(packed, np.array(tables).reshape(len(tables), 3, _KNOTS))

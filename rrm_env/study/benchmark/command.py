@@ -67,4 +67,6 @@ def _toml(value: Any) -> str:
         return "{" + ",".join(f"{_toml(key)}={_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_toml, value)) + "]"
-    return json.dumps(spelling_of(value) or value, ensure_ascii=False, default=os.fspath)
+    return json.dumps(
+        (callable(value) and spelling_of(value)) or value, ensure_ascii=False, default=os.fspath
+    )
