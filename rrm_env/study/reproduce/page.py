@@ -32,6 +32,8 @@ In the figures, each algorithm keeps one colour, and dashes and markers tell its
 and the bands and levels labelled "paper", are values from a paper's text or tables, never from its plots.
 Those of paper F are from its authors' repository.
 Where the text does not say at which point of the axis a value holds, it is drawn across the whole axis."""
+
+
 def figure_path(paper: Paper) -> str:
     return f"figures/paper-{paper.letter.lower()}.png"
 
