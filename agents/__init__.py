@@ -7,28 +7,27 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rrm_env.agents.demonstrations import load_demonstrations, record
-    from rrm_env.agents.models import model_policy
-    from rrm_env.agents.per_user.env import PerUserEnv
-    from rrm_env.agents.per_user.vec_env import make_training_env
+    from rrm_env.agents.environments.per_user import PerUserEnv
+    from rrm_env.agents.environments.vec_env import CellVecEnv, make_training_env
+    from rrm_env.agents.models.saved import Agent, load_agent
+    from rrm_env.agents.models.user_agent import model_policy
     from rrm_env.agents.policies import SharedPolicy, SharedSACPolicy, policy_kwargs
-    from rrm_env.agents.saved import Agent, load_agent
-    from rrm_env.agents.training import train
-    from rrm_env.agents.vec_env import CellVecEnv
+    from rrm_env.agents.training.demonstrations import load_demonstrations, record
+    from rrm_env.agents.training.run import train
 
 _HOMES = {
-    "Agent": "saved",
-    "CellVecEnv": "vec_env",
-    "PerUserEnv": "per_user.env",
+    "Agent": "models.saved",
+    "CellVecEnv": "environments.vec_env",
+    "PerUserEnv": "environments.per_user",
     "SharedPolicy": "policies",
     "SharedSACPolicy": "policies",
-    "load_agent": "saved",
-    "load_demonstrations": "demonstrations",
-    "make_training_env": "per_user.vec_env",
-    "model_policy": "models",
+    "load_agent": "models.saved",
+    "load_demonstrations": "training.demonstrations",
+    "make_training_env": "environments.vec_env",
+    "model_policy": "models.user_agent",
     "policy_kwargs": "policies",
-    "record": "demonstrations",
-    "train": "training",
+    "record": "training.demonstrations",
+    "train": "training.run",
 }
 __all__ = [
     "Agent",

@@ -1,4 +1,7 @@
-"""The shared networks as Stable-Baselines3 policies, and the same access to those and to `MlpPolicy`."""
+"""The shared networks as Stable-Baselines3 policies, and the same access to those and to `MlpPolicy`.
+
+Saved models name the classes of this module by their import path, so it must not move.
+"""
 
 from typing import Any
 
@@ -12,24 +15,26 @@ from stable_baselines3.sac.policies import Actor as SACActor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
-from rrm_env.agents.interface import Interface
-from rrm_env.agents.networks import Actor, Critic, Reader, mask_columns
-from rrm_env.agents.recipe import Network
+from rrm_env.agents.networks.shared import Actor, Critic, Reader, mask_columns
+from rrm_env.agents.recipes.recipe import Architecture
 from rrm_env.baselines.access import scenario_of
+from rrm_env.envs.interface import Interface
+from rrm_env.tasks.base.task import action_mode
 
 
 def policy_kwargs(env: Any, **network: Any) -> dict[str, Any]:
     """The `policy_kwargs` of `SharedPolicy` and `SharedSACPolicy`. Keywords: a recipe's `network`."""
-    if scenario_of(env).sliced:
-        raise ValueError("the shared network is for users; for slices, use Stable-Baselines3's MlpPolicy")
-    if scenario_of(env).sites > 1:
+    scenario = scenario_of(env)
+    if action_mode(scenario).outputs is None:
+        raise ValueError(f"the shared network is for users; for action='{scenario.action}', use MlpPolicy")
+    if scenario.sites > 1:
         raise ValueError(
             "the shared network is for one site's observation; for several sites, use `rrm train`, or "
             "rrm_env.agents.make_training_env with Stable-Baselines3's MlpPolicy"
         )
     return {
-        "interface": Interface.of(scenario_of(env)).model_dump(),
-        "network": Network(**network).model_dump(),
+        "interface": Interface.of(scenario).model_dump(),
+        "network": Architecture(**network).model_dump(),
     }
 
 
@@ -68,7 +73,7 @@ def _keywords(interface: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
 class _ActorCritic(nn.Module):
     """Stands in for Stable-Baselines3's `MlpExtractor`; its latents are already the action and the value."""
 
-    def __init__(self, interface: Interface, network: Network) -> None:
+    def __init__(self, interface: Interface, network: Architecture) -> None:
         super().__init__()
         reader = Reader(interface, network.ranked)
         self.policy_net, self.value_net = Actor(reader, interface, network), Critic(reader, network)
@@ -95,7 +100,7 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         extractor: Any = _ActorCritic(
-            Interface(**self._shape["interface"]), Network(**self._shape["network"])
+            Interface(**self._shape["interface"]), Architecture(**self._shape["network"])
         )
         identity: Any = nn.Identity()
         self.mlp_extractor, self.action_net, self.value_net = extractor, identity, identity
@@ -133,7 +138,7 @@ class SharedSACPolicy(SACPolicy):
 
     def __init__(self, *args: Any, interface: dict[str, Any], network: dict[str, Any], **kwargs: Any) -> None:
         self._shape = {"interface": interface, "network": network}
-        self._interface, self._network = Interface(**interface), Network(**network)
+        self._interface, self._network = Interface(**interface), Architecture(**network)
         if self._network.admission:
             raise ValueError(
                 "SAC squashes its actions, which would undo admission control; leave admission off"
@@ -151,7 +156,7 @@ class SharedSACPolicy(SACPolicy):
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         """Stable-Baselines3's critics, with the shared network inside."""
         critic, interface = super().make_critic(features_extractor), self._interface
-        actions, planes = (self.action_space.shape or (0,))[0], 1 + interface.sets_power
+        actions, planes = (self.action_space.shape or (0,))[0], 2 if interface.sets_power else 1
         for index in range(critic.n_critics):
             reader = Reader(interface, self._network.ranked)
             network = _QNetwork(Critic(reader, self._network, actions // interface.rows, planes), actions)
@@ -163,7 +168,9 @@ class SharedSACPolicy(SACPolicy):
         return super()._get_constructor_parameters() | self._shape
 
 
-def policy_for(algo: str, network: Network, interface: Interface) -> tuple[type[BasePolicy], dict[str, Any]]:
+def policy_for(
+    algo: str, network: Architecture, interface: Interface
+) -> tuple[type[BasePolicy], dict[str, Any]]:
     """The policy class and its keywords."""
     if algo == "dqn":
         return DQNPolicy, {"net_arch": [2 * network.width] * 2}

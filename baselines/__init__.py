@@ -5,12 +5,22 @@ papers/    the algorithms of the five papers, one file for each paper
 solvers/   the mathematics of those algorithms and of WMMSE, as plain functions on arrays
 bases/     base classes for schedulers, ours and yours
 bounds/    upper bounds on what any scheduler can earn
+
+The baselines of a task other than scheduling are in that task's folder.
 """
 
 # isort: off
+# ruff: noqa: E402
 from rrm_env.baselines import needs
 from rrm_env.baselines.policy import Policy
-from rrm_env.baselines.registry import make, names, register, register_path, summary
+from rrm_env.baselines.registry import (
+    import_baselines_of_tasks,
+    make,
+    names,
+    register,
+    register_path,
+    summary,
+)
 from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.bases.sharing import BlockPolicy, SharingPolicy
@@ -24,9 +34,10 @@ from rrm_env.baselines.classic import (  # noqa: F401
     queue_aware,
     qos_aware,
     slack,
-    slicing,
-    interference,
 )
+
+import_baselines_of_tasks()
+
 from rrm_env.baselines.papers import (  # noqa: F401
     a_concave_utilities,
     b_kuo_liao_hard_qos,
@@ -34,12 +45,12 @@ from rrm_env.baselines.papers import (  # noqa: F401
     d_lee_chong_power_allocation,
     e_zhang_tao_ng_time_sharing,
 )
-from rrm_env.baselines.bounds import bound
+from rrm_env.baselines.bounds.lookup import bound
 from rrm_env.baselines.classic.queue_aware import QueueRule
 from rrm_env.scenario.section import key
 
 # The shipped agents build on the baselines, and only using one loads torch.
-register_path("learned", "rrm_env.agents.shipped:Learned")
+register_path("learned", "rrm_env.agents.models.shipped:Learned")
 
 __all__ = [
     "ActingPolicy",

@@ -9,15 +9,13 @@ import numpy as np
 
 from rrm_env.baselines.access import reports_of, scenario_of
 from rrm_env.baselines.needs import flat
-from rrm_env.cell.allocation import first_cell
 from rrm_env.cell.report import Report, kernel_inputs
-from rrm_env.cell.slicing.split import Split
 from rrm_env.cell.state import Config
-from rrm_env.envs.actions import action_mode
-from rrm_env.envs.actions.mode import water_fills
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section
+from rrm_env.tasks.base.modes import for_next_frame, water_fills
+from rrm_env.tasks.base.task import action_mode
 
 # Says what a scenario lacks, as in "a flat channel", or None if it lacks nothing.
 Need = Callable[[Scenario], str | None]
@@ -34,6 +32,7 @@ class Policy:
         tunable: The names of the parameters that `rrm tune` searches.
         sets_power: Whether `decide` may set unequal powers, where the cell allows it.
         remembers: Whether it keeps state from frame to frame, and so must be asked in every frame.
+        every_frame: Whether it decides in every frame, even where an action lasts for several.
         knows_all_gains: Whether it reads the true gains between all sites, which no agent can see.
         scenario: The scenario that the policy was made for.
         parameters: Its instance of `Parameters`.
@@ -43,7 +42,9 @@ class Policy:
     tunable: ClassVar[tuple[str, ...]] = ()
     sets_power: ClassVar[bool] = True
     remembers: ClassVar[bool] = False
+    every_frame: ClassVar[bool] = True
     knows_all_gains: ClassVar[bool] = False
+    _plays_alone = False  # whether a benchmark must give it one episode at a time
     _warned = False
     _exact_in: Scenario | None = None  # the last scenario for which `acts_exactly` held
     _fits: Config | None = None  # that of the last report, which had the right size
@@ -82,20 +83,14 @@ class Policy:
 
         Unless a subclass knows better, these make weight x rate follow each user's part of the frame.
         """
-        parts = self.decide(report).share.mean(axis=2)
+        parts = for_next_frame(self.decide(report), report).share.mean(axis=2)
         log_weights: Floats = np.log((parts + 1e-9) / (report.rate.mean(axis=2) + 1e-300))
         return log_weights
 
     def allocate(self, report: Report) -> Any:
         """The `Allocation` or `Split` for `env.step`, with full control, and any cell axis of `report`."""
-        allocation = self.decide(self._checked(report))
-        if report.batched:
-            return allocation
-        return (
-            Split(allocation.parts[0], allocation.frames)
-            if isinstance(allocation, Split)
-            else first_cell(allocation)
-        )
+        decision = self.decide(self._checked(report))
+        return decision if report.batched else decision._of_first_cell()
 
     def act(self, env: Any) -> Any:
         """The decision as an action in `env.action_space`.
@@ -123,13 +118,13 @@ class Policy:
         """`act` for a report with a cell axis, in the action mode of `scenario`."""
 
         def decide(report: Report) -> Any:
-            allocation = self.decide(report)
+            allocation = for_next_frame(self.decide(report), report)
             if getattr(allocation, "offset_db", None) is not None:  # which no action holds
                 self._warn_inexact(scenario)
             return allocation
 
         if not self._warned and scenario is not self._exact_in:
-            if self.acts_exactly(scenario):
+            if self.acts_exactly(scenario) and not (self.every_frame and scenario.step_frames > 1):
                 self._exact_in = scenario
             else:
                 self._warn_inexact(scenario)

@@ -1,5 +1,6 @@
 """The baselines by name, and which of them fit a scenario."""
 
+import importlib
 import pkgutil
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from rrm_env.names import unknown
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import explain
+from rrm_env.tasks.base.task import tasks
 
 P = TypeVar("P", bound=type[Policy])
 
@@ -40,8 +42,17 @@ def register_path(name: str, path: str) -> None:
     _POLICIES[name] = path
 
 
+def import_baselines_of_tasks() -> None:
+    """Let each task register its baselines. A task may itself have been registered late."""
+    for task in tasks():
+        if task.baselines:
+            importlib.import_module(task.baselines)
+
+
 def policy_class(name: str) -> type[Policy]:
     """The class behind a name."""
+    if name not in _POLICIES:
+        import_baselines_of_tasks()
     if name not in _POLICIES:
         raise ValueError(unknown("baseline", name, _POLICIES))
     entry = _POLICIES[name]
@@ -51,10 +62,11 @@ def policy_class(name: str) -> type[Policy]:
 
 def names(env: Any = None) -> list[str]:
     """Every baseline, or those that fit an environment or scenario."""
+    import_baselines_of_tasks()
     if env is None:
         return list(_POLICIES)
     scenario = open_scenario(env)
-    return [name for name in _POLICIES if misfit(policy_class(name), scenario) is None]
+    return [name for name in _POLICIES if unmet_need(policy_class(name), scenario) is None]
 
 
 def summary(name: str) -> str:
@@ -62,7 +74,7 @@ def summary(name: str) -> str:
     return (policy_class(name).__doc__ or "").strip().partition("\n")[0].rstrip(".")
 
 
-def misfit(policy: type[Policy], scenario: Scenario) -> str | None:
+def unmet_need(policy: type[Policy], scenario: Scenario) -> str | None:
     """What a scheduler needs and the scenario lacks, or None if it fits."""
     return next(filter(None, (need(scenario) for need in policy.needs)), None)
 
@@ -81,7 +93,7 @@ def make(name: str | type[Policy], env: Any, /, **parameters: Any) -> Policy:
 
 def build(policy: type[Policy], name: str, parameters: dict[str, Any], scenario: Scenario) -> Policy:
     """`make` for a class and the name under which the scenario lists its parameters."""
-    if (lack := misfit(policy, scenario)) is not None:
+    if (lack := unmet_need(policy, scenario)) is not None:
         raise ValueError(
             f"{name} does not fit {scenario.name}: it needs {lack}. These do: {', '.join(names(scenario))}"
         )

@@ -1,1 +1,5 @@
 """Built-in scenarios and training recipes."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent

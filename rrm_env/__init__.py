@@ -5,23 +5,31 @@ Importing the package registers `rrm_env/<Name>-v0` for every built-in scenario.
 
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
-from rrm_env.cell.slicing.split import SliceReport, Split
 from rrm_env.envs.single import CellEnv
 from rrm_env.envs.vector import VectorCellEnv
-from rrm_env.scenario.loader import BUILT_IN as SCENARIOS
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.scenario.utility import Utility
+from rrm_env.tasks.base.task import register
+from rrm_env.tasks.power.task import POWER
+from rrm_env.tasks.scheduling.task import SCHEDULING
+from rrm_env.tasks.slicing.split import SliceReport, Split
+from rrm_env.tasks.slicing.task import SLICING
 from rrm_env.traces import PacketTrace, Trace, read_packets, read_trace, read_traces
 
 if TYPE_CHECKING:
     from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
 
-__version__ = "0.1.0"
+register(SCHEDULING)
+register(SLICING)
+register(POWER)
+
+SCENARIOS = tuple(built_in_scenarios())
+
+__version__ = "0.3.0"
 __all__ = [
     "SCENARIOS",
     "Allocation",
@@ -68,15 +76,3 @@ def parallel_env(
             'parallel_env needs PettingZoo; install it with pip install "pettingzoo>=1.25"', name=error.name
         ) from None
     return ParallelSitesEnv(scenario, agent_reward, render_mode, **overrides)
-
-
-for _name in SCENARIOS:
-    # The environment checks its own actions and call order, so `make` need not wrap it.
-    gymnasium.register(
-        f"rrm_env/{_name}-v0",
-        entry_point="rrm_env:CellEnv",
-        vector_entry_point="rrm_env:VectorCellEnv",
-        kwargs={"scenario": _name},
-        order_enforce=False,
-        disable_env_checker=True,
-    )

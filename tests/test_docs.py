@@ -10,9 +10,9 @@ import typer
 from rrm_env import SCENARIOS, CellEnv, __version__, baselines
 from rrm_env.baselines import registry
 from rrm_env.cli import app
-from rrm_env.envs.features import FEATURES
-from rrm_env.envs.slice_features import SLICE_FEATURES
-from rrm_env.envs.subchannel_features import NEIGHBOUR_FEATURES, OWN_FEATURES
+from rrm_env.tasks.power.features import NEIGHBOUR_FEATURES, OWN_FEATURES
+from rrm_env.tasks.scheduling.features import FEATURES
+from rrm_env.tasks.slicing.features import SLICE_FEATURES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,10 +11,10 @@ import pydantic
 import pytest
 
 from rrm_env import Scenario, baselines
-from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.baselines.registry import policy_class
-from rrm_env.envs.actions import MODES
-from rrm_env.envs.features import FEATURES
+from rrm_env.tasks.base.task import MODES
+from rrm_env.tasks.scheduling.features import FEATURES
 
 PACKAGES = ["rrm_env", "rrm_env.baselines", "rrm_env.agents", "rrm_env.study", "rrm_env.study.reproduce"]
 PUBLIC = {

@@ -12,8 +12,8 @@ from toys import MODES, blank, expert, play, sampler
 from rrm_env import SCENARIOS, CellEnv, baselines, load_scenario
 from rrm_env.agents import PerUserEnv
 from rrm_env.baselines.bounds import is_costly
-from rrm_env.envs.features import FEATURES
 from rrm_env.study import run_episodes
+from rrm_env.tasks.scheduling.features import FEATURES
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FRAMES = 8

@@ -1,14 +1,14 @@
 """The base of schedulers that choose an action, and leave it to the cell to carry it out."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report
-from rrm_env.envs.actions import action_mode
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.task import action_mode
 
 
 class ActingPolicy(Policy):
@@ -17,6 +17,8 @@ class ActingPolicy(Policy):
     Attributes:
         mode: The action mode of the policy's own scenario. `mode.space` is one cell's action space.
     """
+
+    every_frame: ClassVar[bool] = False
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
@@ -35,8 +37,7 @@ class ActingPolicy(Policy):
         return np.clip(self.choose(report), -1, 1).astype(float) * self.scenario.weight_range
 
     def acts_exactly(self, scenario: Scenario) -> bool:
-        finer = (self.scenario.action, scenario.action) == ("split", "slices")
-        return scenario.action == self.scenario.action or finer or super().acts_exactly(scenario)
+        return action_mode(scenario).can_express(self.mode) or super().acts_exactly(scenario)
 
     def action(self, scenario: Scenario, report: Report) -> Array:
         if (scenario.action, scenario.weight_range) == (self.scenario.action, self.scenario.weight_range):

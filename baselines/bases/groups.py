@@ -9,8 +9,9 @@ import numpy as np
 
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Ints
-from rrm_env.scenario.loader import BUILT_IN, load_scenario
+from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tasks import built_in_scenarios
 
 
 def deadline_frames(scenario: Scenario) -> Ints:
@@ -37,4 +38,4 @@ def misnamed_group(scenario: Scenario, parameter: str, values: Mapping[str, floa
 
 @functools.cache
 def _built_in_parameters() -> list[dict[str, Any]]:
-    return [tuned for name in BUILT_IN for tuned in load_scenario(name).baselines.values()]
+    return [tuned for name in built_in_scenarios() for tuned in load_scenario(name).baselines.values()]

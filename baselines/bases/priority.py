@@ -14,11 +14,11 @@ from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.mac.grants import grant_by_weight, grant_with_power, log_throughput, relative_weights
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config, Grants, SchedulerState
-from rrm_env.envs.actions.mode import run_decoder, water_fills
 from rrm_env.numerics.arrays import Floats, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
+from rrm_env.tasks.base.modes import run_decoder, water_fills
 
 
 class PriorityPolicy(Policy):

@@ -9,17 +9,16 @@ from rrm_env.baselines import needs
 from rrm_env.baselines.bases.groups import misnamed_group
 from rrm_env.baselines.policy import Need, Policy
 from rrm_env.cell.report import Report
-from rrm_env.cell.slicing.split import Split
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
+from rrm_env.tasks.slicing.split import Split
 
 
 class SlicePolicy(Policy):
     """A policy that gives each slice a part of the band in proportion to its `claims` x exp(bias).
 
     Attributes:
-        every_frame: Whether it decides in every frame, and so more often than an agent may.
         slice_weights: (S,) exp(bias), and 0 for a slice with no UE slots.
     """
 
@@ -59,4 +58,4 @@ class SlicePolicy(Policy):
         return Split(claims / claims.sum(axis=1, keepdims=True), 1 if self.every_frame else None)
 
     def acts_exactly(self, scenario: Scenario) -> bool:
-        return scenario.action == "slices" and (not self.every_frame or scenario.decision_frames == 1)
+        return scenario.action == "slices" and (not self.every_frame or scenario.step_frames == 1)

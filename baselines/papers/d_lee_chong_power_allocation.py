@@ -16,9 +16,9 @@ from rrm_env.baselines.solvers.exhaustive import always_finishes, opt
 from rrm_env.baselines.solvers.power_allocation import ROUNDS, algorithm_1
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
-from rrm_env.envs.actions.mode import water_fills
 from rrm_env.numerics.arrays import Floats, Ints, Singles
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.modes import water_fills
 
 
 def _small(scenario: Scenario) -> str | None:

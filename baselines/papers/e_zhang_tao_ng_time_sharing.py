@@ -32,11 +32,11 @@ from rrm_env.baselines.solvers.time_sharing import gs, ts
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
 from rrm_env.cell.utility.curves import log_gain
-from rrm_env.envs.actions.mode import water_fills
 from rrm_env.numerics.arrays import Array, Floats, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 from rrm_env.scenario.utility import Utility
+from rrm_env.tasks.base.modes import water_fills
 
 _MAX_TABLE = 2**13  # regions x slots
 _MAX_CORRECTION = 50.0  # of a log weight in TUMM

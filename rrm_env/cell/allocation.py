@@ -1,11 +1,32 @@
 """A scheduler's decision in physical terms."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rrm_env.cell.layout import Layout
 from rrm_env.numerics.arrays import Floats, Ints
+from rrm_env.scenario.scenario import Scenario
+
+
+class Decision:
+    """The base of all that `env.step` takes besides a plain action.
+
+    Its methods are for the package. Their names start with an underscore, as users see its subclasses.
+    """
+
+    _needs = "another action mode"  # what a scenario must have to take it
+
+    def _of_first_cell(self) -> "Decision":
+        """The same decision without its cell axis."""
+        raise NotImplementedError
+
+    @classmethod
+    def _stacked(cls, decisions: Sequence[Any], layout: Layout, scenario: Scenario) -> "Decision":
+        """The decisions of single environments, each of that `layout`, as one for their batch."""
+        raise NotImplementedError
 
 
 class Owners(NamedTuple):
@@ -16,7 +37,7 @@ class Owners(NamedTuple):
     users: int
 
 
-class Allocation:
+class Allocation(Decision):
     """Who holds each subchannel, for how long, and at what power.
 
     `share[k, n]` is the part of the frame in which user k holds subchannel n, and `power[k, n]` the watts
@@ -52,7 +73,8 @@ class Allocation:
         power = None if watts is None else real_array(watts, "watts")
         if power is not None and power.shape != held.shape:
             raise ValueError(f"watts has shape {power.shape}, but owner has shape {held.shape}")
-        return _of_owners(Owners(np.array(held, np.int64, order="C"), power, users), offset_db)
+        offsets = None if offset_db is None else real_array(offset_db, "Allocation.offset_db")
+        return _of_checked(Owners(np.array(held, np.int64, order="C"), power, users), None, None, offsets)
 
     @property
     def share(self) -> Floats:
@@ -75,6 +97,35 @@ class Allocation:
         offset = "" if self.offset_db is None else f", offset_db={self.offset_db!r}"
         return f"Allocation(share={self.share!r}, power={self.power!r}{offset})"
 
+    def _of_first_cell(self) -> "Allocation":
+        offset_db = None if self._offset_db is None else self._offset_db[0]
+        if self._owners is None:
+            return _of_checked(
+                None, self._share[0], None if self._power is None else self._power[0], offset_db
+            )
+        owner, watts, users = self._owners
+        return _of_checked(
+            Owners(owner[0], None if watts is None else watts[0], users), None, None, offset_db
+        )
+
+    @classmethod
+    def _stacked(cls, decisions: Sequence["Allocation"], layout: Layout, scenario: Scenario) -> "Allocation":
+        links = scenario.users, scenario.cell.subchannels
+
+        def stack(name: str, axes: str, shape: tuple[int, ...], default: float) -> Floats | None:
+            fields = [getattr(one, name) for one in decisions]
+            if all(field is None for field in fields):
+                return None
+            missing = np.full((layout.cells, *shape), default)
+            label = f"Allocation.{name}"
+            return np.concatenate(
+                [missing if one is None else layout.per_cell(one, label, axes, shape) for one in fields]
+            )
+
+        share: Any = stack("share", "users, subchannels", links, 0.0)
+        power = stack("power", "users, subchannels", links, scenario.cell.equal_power_w)
+        return Allocation(share, power, stack("offset_db", "users", links[:1], np.nan))
+
     def _build_matrices(self) -> None:
         """From here on the matrices count, because the caller may write to them."""
         if self._owners is not None:
@@ -84,28 +135,19 @@ class Allocation:
             self._power = None if watts is None else np.where(held, watts[..., None, :], 0.0)
 
 
-def _of_owners(owners: Owners, offset_db: ArrayLike | None) -> Allocation:
-    """`Allocation.from_owners` for arrays that have been checked."""
+def _of_checked(
+    owners: Owners | None, share: Any, power: Floats | None, offset_db: Floats | None
+) -> Allocation:
+    """An allocation of either `owners` or a `share`, from arrays that need no further check."""
     allocation = Allocation.__new__(Allocation)
-    allocation._owners = owners
-    allocation._offset_db = None if offset_db is None else real_array(offset_db, "Allocation.offset_db")
+    allocation._owners, allocation._share, allocation._power = owners, share, power
+    allocation._offset_db = offset_db
     return allocation
 
 
 def owners_of(allocation: Allocation) -> Owners | None:
     """The short form of an allocation that still has it."""
     return allocation._owners
-
-
-def first_cell(allocation: Allocation) -> Allocation:
-    """An allocation without its cell axis."""
-    offset_db = None if allocation.offset_db is None else allocation.offset_db[0]
-    if allocation._owners is None:
-        return Allocation(
-            allocation.share[0], None if allocation.power is None else allocation.power[0], offset_db
-        )
-    owner, watts, users = allocation._owners
-    return _of_owners(Owners(owner[0], None if watts is None else watts[0], users), offset_db)
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:

@@ -7,7 +7,18 @@ from rrm_env.cell.mac.queues import admit, deliver_and_drop, queues_of_cell, tra
 from rrm_env.cell.phy.interference import interfere, report_interference
 from rrm_env.cell.phy.power import count_airtime, spend_power
 from rrm_env.cell.phy.transport_block import serve_full_buffers
-from rrm_env.cell.state import SERVED, UTILITY, Config, Coupling, FrameResults, Grants, Queues
+from rrm_env.cell.state import (
+    ARRIVED,
+    BACKLOG,
+    DROPPED,
+    SERVED,
+    UTILITY,
+    Config,
+    Coupling,
+    FrameResults,
+    Grants,
+    Queues,
+)
 from rrm_env.cell.utility.reward import compute_reward, compute_utilities, update_averages
 from rrm_env.numerics.arrays import Floats, Records
 from rrm_env.numerics.jit import leaf
@@ -74,3 +85,16 @@ def run_frame(
         report_interference(setup, coupling, now, ahead, cells[0].frame)
     if queues is not None:
         admit(config, all_users, queues, now.events, cells[0].frame)
+
+
+@leaf
+def add_frame(frame: FrameResults, sums: FrameResults) -> None:
+    """Add the last frame to the results of a step of many frames. The backlog is the newest, and no sum."""
+    for b in range(len(frame.reward)):
+        sums.reward[b] += frame.reward[b]
+        sums.power_w[b] += frame.power_w[b]
+        for row in (UTILITY, SERVED, ARRIVED, DROPPED):
+            for k in range(frame.per_user.shape[2]):
+                sums.per_user[b, row, k] += frame.per_user[b, row, k]
+        for k in range(frame.per_user.shape[2]):
+            sums.per_user[b, BACKLOG, k] = frame.per_user[b, BACKLOG, k]

@@ -17,29 +17,30 @@ MAX_THREADS = 1024
 MAX_BYTES = 16 * 2**30
 
 
-def check_size(scenario: Scenario, cells: int, threads: int) -> None:
+def check_size(scenario: Scenario, envs: int, threads: int) -> None:
     """Raise a ValueError that names what to reduce."""
-    for name, count, most in (("cells (num_envs)", cells, MAX_CELLS), ("threads", threads, MAX_THREADS)):
+    for name, count, most in (("cells (num_envs)", envs, MAX_CELLS), ("threads", threads, MAX_THREADS)):
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= count <= most:
             raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
-    needed = cells * bytes_per_cell(scenario)
+    needed = envs * bytes_per_env(scenario)
     if needed > MAX_BYTES:
         what = "cell(s) of" if scenario.sites == 1 else f"network(s) of {scenario.sites} sites, each with"
         raise ValueError(
-            f"{cells:,} {what} {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels "
+            f"{envs:,} {what} {scenario.users:,} users and {scenario.cell.subchannels:,} subchannels "
             f"would take about {needed / 2**30:,.0f} GiB, over the limit of {MAX_BYTES // 2**30} GiB; use "
             "fewer cells, users or subchannels, or a smaller traffic.buffer_bits or feedback.delay_frames"
         )
 
 
-def bytes_per_cell(scenario: Scenario) -> int:
-    """An estimate of the memory that one cell holds, or with several sites one network."""
+def bytes_per_env(scenario: Scenario) -> int:
+    """An estimate of the memory that one environment holds, with all its sites."""
     users, subchannels, channel = scenario.users, scenario.cell.subchannels, scenario.channel
     flat = len(taps(channel.profile, 0.0)[0]) == 1 and not scenario.trace.files and channel.model is None
     sites = scenario.sites
     width = 1 if flat and sites == 1 else subchannels
     moving = channel.doppler_hz is not None or any(g.speed_mps or channel.speed_mps for g in scenario.groups)
-    channels = 2 * channel_span(users, width, sites) + 2 * scenario.feedback.delay_frames + 64 * moving
+    rays = 64 if moving else 0  # the values that Doppler fading keeps for each link
+    channels = 2 * channel_span(users, width, sites) + 2 * scenario.feedback.delay_frames + rays
     total = users * (16 * subchannels + 4 * width * channels + state.USER.itemsize)
     if scenario.link.errors or not scenario.full_buffer:
         total += (
@@ -47,8 +48,8 @@ def bytes_per_cell(scenario: Scenario) -> int:
             + 8 * DELAY_BINS
         )
     if sites > 1:
-        cross = (sites - 1) * (channel_span(users, width, sites) + 2 + 64 * moving)
+        cross = (sites - 1) * (channel_span(users, width, sites) + 2 + rays)
         measured = (ADJACENT + 1) * (frames_on_the_way(scenario) + 2)
-        sessions = CHUNK_FRAMES * scenario.has_sessions
-        total += 4 * users * (width * (cross + measured) + sites * (128 * moving + sessions))
+        sessions = CHUNK_FRAMES if scenario.has_sessions else 0
+        total += 4 * users * (width * (cross + measured) + sites * (2 * rays + sessions))
     return sites * total

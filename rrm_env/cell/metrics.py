@@ -9,7 +9,7 @@ from rrm_env.numerics.arrays import Array, Bools, Floats
 
 
 def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
-    """Each metric of the episode so far, (cells,). One that has nothing to measure is 0.
+    """Each metric of the episode so far, (envs,). One that has nothing to measure is 0.
 
     Delay and loss appear where the scenario has packets, and `bler` where transport blocks can fail. With
     several sites, the cell's throughput, use and power are means over them, and the others cover all users.
@@ -17,7 +17,7 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
     scenario, cells, flows = simulator.scenario, simulator.cells, simulator.queues.flows
 
     def total(values: Floats) -> Floats:
-        sums: Floats = by_network(simulator, values).sum(axis=1)
+        sums: Floats = _by_env(simulator, values).sum(axis=1)
         return sums
 
     frames, frame_s = np.maximum(total(cells["frame"]), 1), scenario.cell.frame_s
@@ -48,29 +48,29 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
     return metrics
 
 
-def by_network(simulator: Simulator, values: Array) -> Array:
-    """Values of each cell, with those of a network's sites joined in one row."""
-    return values.reshape(len(values) // simulator.scenario.sites, -1)
+def _by_env(simulator: Simulator, values: Array) -> Array:
+    """Values of each cell, with those of an environment's sites joined in one row."""
+    return values.reshape(simulator.layout.envs, -1)
 
 
 def user_throughput_bps(simulator: Simulator) -> tuple[Floats, Bools]:
-    """Each UE slot's throughput while it had a user, and whether it ever had one: (cells, all users) each."""
+    """Each UE slot's throughput while it had a user, and whether it ever had one: (envs, all users) each."""
     flows, users = simulator.queues.flows, simulator.users
-    frames = by_network(simulator, flows["active_frames"] if flows.size else users["age"])
-    bits = by_network(simulator, users["total_bits"])
+    frames = _by_env(simulator, flows["active_frames"] if flows.size else users["age"])
+    bits = _by_env(simulator, users["total_bits"])
     return _ratio(bits, frames * simulator.scenario.cell.frame_s), frames > 0
 
 
 def delay_counts(simulator: Simulator) -> Floats:
-    """(cells, bins): the histogram of the delivered packets' delays."""
-    return _sum_over_sites(simulator, simulator.queues.delays)
+    """(envs, bins): the histogram of the delivered packets' delays."""
+    return simulator.layout.sum_of_sites(simulator.queues.delays)
 
 
 def sinr_counts(simulator: Simulator) -> Floats:
-    """(cells, bins): the histogram of the transmissions' SINRs, in subchannel-frames. One site has none."""
+    """(envs, bins): the histogram of the transmissions' SINRs, in subchannel-frames. One site has none."""
     if simulator.coupling is None:
         return np.zeros((len(simulator.cells), 0))
-    return _sum_over_sites(simulator, simulator.coupling.sinr_counts)
+    return simulator.layout.sum_of_sites(simulator.coupling.sinr_counts)
 
 
 def sinr_of_bin(bins: Array) -> Floats:
@@ -82,13 +82,6 @@ def sinr_of_bin(bins: Array) -> Floats:
 def delay_of_bin(bins: Floats) -> Floats:
     """The longest delay, in frames, that each bin of the delay histogram holds."""
     return np.where(bins <= EXACT_DELAYS, bins, EXACT_DELAYS * DELAY_GROWTH ** (bins - EXACT_DELAYS))
-
-
-def _sum_over_sites(simulator: Simulator, counts: Floats) -> Floats:
-    if (sites := simulator.scenario.sites) == 1:
-        return counts
-    sums: Floats = counts.reshape(len(counts) // sites, sites, counts.shape[1]).sum(axis=1)
-    return sums
 
 
 def _quantile_bin(counts: Floats, part: float) -> Floats:

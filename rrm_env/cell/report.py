@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrm_env.cell.phy.link import fill_rates
-from rrm_env.cell.slicing.split import SliceReport, slice_report
 from rrm_env.cell.state import AVERAGE_PER_USER, Config, Interference, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
 from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.slicing.split import SliceReport, slice_report
 
 
 class SiteState(NamedTuple):
@@ -48,11 +48,11 @@ class Report:
         config: Config,
         state: SchedulerState,
         batched: bool,
-        slices: Records | None = None,
+        task_state: Records | None = None,
         sites: SiteState | None = None,
     ) -> None:
         self._sites = sites
-        self._config, self._state, self._batched, self._slices = config, state, batched, slices
+        self._config, self._state, self._batched, self._task_state = config, state, batched, task_state
 
     @property
     def batched(self) -> bool:
@@ -182,13 +182,13 @@ class Report:
     @cached_property
     def slices(self) -> SliceReport:
         """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
-        if self._slices is None:
-            raise AttributeError("only an environment with action='slices' or 'split' reports on slices")
-        return slice_report(self._slices if self._batched else self._slices[0], self._config.setup[0])
+        return slice_report(self._task_state, self._config.setup[0], self._batched)
 
     def with_cell_axis(self) -> "Report":
         """The same report, with a leading cell axis even if it covers one cell."""
-        return self if self._batched else Report(self._config, self._state, True, self._slices, self._sites)
+        return (
+            self if self._batched else Report(self._config, self._state, True, self._task_state, self._sites)
+        )
 
     def of_cell(self, index: int) -> "Report":
         """The report of one cell of a batch, or of one site, without a cell axis."""
@@ -202,9 +202,9 @@ class Report:
 
     def _part(self, cells: slice, batched: bool) -> "Report":
         state = SchedulerState(*(array[cells] for array in self._state))
-        slices = None if self._slices is None else self._slices[cells]
+        task_state = None if self._task_state is None else self._task_state[cells]
         sites = self._sites and SiteState._make(array[cells] for array in self._sites)
-        return Report(self._config, state, batched, slices, sites)
+        return Report(self._config, state, batched, task_state, sites)
 
     def __repr__(self) -> str:
         cells, users = self._state.users.shape
@@ -242,9 +242,16 @@ def stack_reports(reports: Sequence[Report]) -> Report | None:
         first._config,
         SchedulerState(*(np.concatenate(parts, dtype=parts[0].dtype) for parts in arrays)),
         batched=True,
-        slices=None if first._slices is None else np.concatenate([report._slices for report in reports]),
+        task_state=None if first._task_state is None else np.concatenate(list(map(task_state_of, reports))),
         sites=first._sites and SiteState(*map(np.concatenate, zip(*map(site_state, reports), strict=True))),
     )
+
+
+def task_state_of(report: Report) -> Records:
+    """The records that the task's controller keeps, with a cell axis. It is not a public interface."""
+    if report._task_state is None:
+        raise ValueError("this report is from a task that keeps no state of its own")
+    return report._task_state
 
 
 def site_state(report: Report) -> SiteState:

@@ -1,13 +1,15 @@
 """A batch of cells that move through their episodes together. It knows nothing of Gymnasium."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from rrm_env.cell import state
-from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.allocation import Allocation, owners_of
 from rrm_env.cell.config import config_of, ring_size
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
+from rrm_env.cell.layout import Layout
 from rrm_env.cell.limits import check_size
 from rrm_env.cell.mac import feasibility
 from rrm_env.cell.mac.packets import DELAY_BINS
@@ -15,13 +17,14 @@ from rrm_env.cell.mac.queues import admit
 from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
 from rrm_env.cell.report import Report, SiteState
 from rrm_env.cell.state import Config, FrameResults, Grants, Queues, SchedulerState
-from rrm_env.numerics.arrays import Floats, Ints, Records
+from rrm_env.numerics.arrays import Floats, Records
 from rrm_env.numerics.threads import BoundKernel, Threads
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.streams import Streams
 from rrm_env.world.world import World
 
+_MOST_OFFSET_DB = 100
 _SMALL_BYTES = 16_384  # below which copying twice is quicker than asking NumPy for a view
 
 
@@ -31,20 +34,18 @@ class Simulator:
     To play a frame, fill `grants` (directly or by `accept`), call `world.draw_ahead()`, and run `run_frame`
     on each of the `threads`. That overwrites `results` and updates `scheduler_state`.
 
-    With several sites, `cells` and the streams count networks. Every array then has one row for each site
-    on its cell axis, and `coupling` ties the rows of a network together.
+    There are `envs` environments, and None is a single one that users see without a batch axis. Every array
+    has one row for each site of each environment, and `coupling` ties an environment's sites together.
     """
 
-    def __init__(self, scenario: Scenario, cells: int = 1, threads: int = 1) -> None:
-        check_size(scenario, cells, threads)
-        self.scenario, self.config, self.threads = (
-            scenario,
-            config_of(scenario),
-            Threads(cells, threads, scenario.sites),
-        )
-        cells *= scenario.sites
+    def __init__(self, scenario: Scenario, envs: int | None = 1, threads: int = 1) -> None:
+        count = 1 if envs is None else envs
+        check_size(scenario, count, threads)
+        self.scenario, self.config = scenario, config_of(scenario)
+        self.layout = Layout(count, scenario.sites, batched=envs is not None)
+        self.threads, cells = Threads(count, threads, scenario.sites), self.layout.cells
         self.world = world = World(scenario, cells, self.threads)
-        self.streams: Sequence[Streams] = ()  # of each cell's episode; none before the first reset
+        self.streams: Sequence[Streams] = ()  # of each environment's episode; none before the first reset
         users, subchannels, link = scenario.users, scenario.cell.subchannels, scenario.link
         self.cells: Records = np.zeros(cells, state.CELL)
         self.users: Records = np.zeros((cells, users), state.USER)
@@ -63,19 +64,23 @@ class Simulator:
         self.scheduler_state = SchedulerState(
             self.cells, self.users, world.now.reported_snr, world.now.mean_snr, flows
         )
-        self.slice_counters: Records | None = None  # (cells, S), if a batch divides the band into slices
+        self.task_state: Records | None = None  # (cells, ...), if the task adds records to the reports
         self.coupling = empty_coupling(scenario, world.cross) if scenario.sites > 1 else None
         self._has_empty_slots = False  # whether the episodes can have any
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
 
         queues, scratch = self.queues if queued else None, np.zeros((cells, SCRATCH_ROWS, users))
-        # The arguments of `run_frame` after its coupling
-        self.frame_arrays = queues, world.now, world.ahead, self.grants, self.results, scratch
-        arrays = self.cells, self.users, self.coupling, *self.frame_arrays
-        self.run_frame = BoundKernel(run_frame, (self.config,), arrays, self.threads)
+        arrays = self.cells, self.users, self.coupling, queues, world.now, world.ahead, self.grants
+        self.run_frame = self.bind(run_frame, (self.config,), (*arrays, self.results, scratch))
+
+    def bind(
+        self, kernel: Callable[..., Any], shared: tuple[Any, ...], per_cell: tuple[Any, ...]
+    ) -> BoundKernel:
+        """A function with its arguments, to run on this simulator's threads. `per_cell` have a cell axis."""
+        return BoundKernel(kernel, shared, per_cell, self.threads)
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
-        """Start an episode in every cell. `ranges` replace `scenario.randomize`, cell by cell."""
+        """Start an episode in every environment. `ranges` replace `scenario.randomize` in each."""
         self.streams, sites = streams, range(self.scenario.sites)
         if self.coupling is None:
             self.world.reset(streams, ranges)
@@ -112,20 +117,52 @@ class Simulator:
                 self.users["active"][b, absent], self.users["queue"][b, absent] = False, 0.0
                 self.results.per_user[b, state.BACKLOG, absent] = 0.0
 
-    def accept(self, share: Floats, power: Floats | None) -> None:
-        """Take an allocation, (cells, K, N), for the next frame. A ValueError says why it is infeasible."""
-        setup, power = self.config.setup, self._no_power if power is None else power
-        fault = feasibility.accept(setup, self.cells, self.users, share, power, *self.grants, self._booked)
-        if fault[0] != feasibility.FEASIBLE:
-            raise ValueError(feasibility.explain(fault, setup[0], self.cells, self.users))
+    def accept(self, allocation: Allocation) -> None:
+        """Take an allocation for the next frame. A ValueError says why it is malformed or infeasible."""
+        per_cell, links = self.layout.per_cell, self.grants.share.shape[1:]
+        offset_db = None if allocation.offset_db is None else self._checked_offsets(allocation.offset_db)
+        if not self._accept_owners(allocation):
+            setup, power = self.config.setup, self._no_power
+            if allocation.power is not None:
+                power = per_cell(allocation.power, "Allocation.power", "users, subchannels", links)
+            share = per_cell(allocation.share, "Allocation.share", "users, subchannels", links)
+            fault = feasibility.accept(
+                setup, self.cells, self.users, share, power, *self.grants, self._booked
+            )
+            if fault[0] != feasibility.FEASIBLE:
+                raise ValueError(feasibility.explain(fault, setup[0], self.cells, self.users))
+        if offset_db is not None:  # outer-loop link adaptation goes on from these
+            self.users["offset"] = 10 ** (offset_db / 10)
 
-    def accept_owners(self, owner: Ints, watts: Floats) -> bool:
-        """`accept` for whole subchannels, (cells, N), if they are clearly feasible; else nothing is taken."""
-        return feasibility.accept_owners(self.config.setup, self.cells, owner, watts, *self.grants)
+    def _accept_owners(self, allocation: Allocation) -> bool:
+        """Take an allocation of whole subchannels in its short form, if it is clearly feasible."""
+        if (owners := owners_of(allocation)) is None or owners.watts is None:
+            return False
+        owner, watts = owners.owner, owners.watts
+        if not self.layout.has_cell_axis:
+            owner, watts = owner[None], watts[None]
+        fits = (*owner.shape[:-1], owners.users, owner.shape[-1]) == self.grants.share.shape
+        return fits and feasibility.accept_owners(self.config.setup, self.cells, owner, watts, *self.grants)
 
-    def set_offsets(self, offset_db: Floats) -> None:
-        """Replace the offsets of outer-loop link adaptation, (cells, K). The loop goes on from them."""
-        self.users["offset"] = 10 ** (offset_db / 10)
+    def _checked_offsets(self, offset_db: Floats) -> Floats:
+        if not self.scenario.link.errors:
+            raise ValueError(
+                "Allocation.offset_db needs link.errors = true; without errors, the cell already picks the "
+                "highest MCS that the true channel carries"
+            )
+        offset_db = self.layout.per_cell(offset_db, "Allocation.offset_db", "users", self.users.shape[1:])
+        if not (np.abs(offset_db) <= _MOST_OFFSET_DB).all():
+            raise ValueError(
+                f"Allocation.offset_db must be from -{_MOST_OFFSET_DB} to {_MOST_OFFSET_DB} dB, and not NaN"
+            )
+        return offset_db
+
+    def site_info(self, results: FrameResults) -> dict[str, Floats]:
+        """What several sites add to `info`, with a row for each cell. `results` are those of the step."""
+        if self.coupling is None:
+            return {}
+        sent_w, sinr = self.coupling.sent_w.copy(), self.coupling.sinr.copy()
+        return {"site_reward": results.reward.copy(), "subchannel_power_w": sent_w, "sinr": sinr}
 
     def report(self, batched: bool) -> Report:
         """A snapshot of what the base station knows. That of several sites always has a cell axis."""
@@ -134,12 +171,12 @@ class Simulator:
         snr, mean_snr = self.world.now.reported_snr.copy(), self.world.now.mean_snr.copy()
         if self._has_empty_slots and not (active := users["active"]).all():
             snr[~active], mean_snr[~active] = 0, 0  # the channel of an empty UE slot is its next user's
-        slices = None if self.slice_counters is None else _copy(self.slice_counters)
+        of_task = None if self.task_state is None else _copy(self.task_state)
         known = SchedulerState(cells, users, snr, mean_snr, flows)
         if self.coupling is None:
-            return Report(self.config, known, batched, slices)
+            return Report(self.config, known, batched, of_task)
         sites = SiteState(*self.coupling.reported, self.world.now.snr, self.coupling.cross.now)
-        return Report(self.config, known, True, slices, SiteState._make(array.copy() for array in sites))
+        return Report(self.config, known, True, of_task, SiteState._make(array.copy() for array in sites))
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell."""

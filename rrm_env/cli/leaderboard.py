@@ -17,8 +17,8 @@ from rrm_env.cli.options import (
     scenario_options,
 )
 from rrm_env.files import write_text
-from rrm_env.scenario.loader import BUILT_IN
 from rrm_env.scenario.overrides import Data
+from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.run import bench
 from rrm_env.study.report.markdown import leaderboard_page
@@ -44,7 +44,7 @@ def command(
     overrides: Data,
 ) -> None:
     """Write one Markdown page of every scenario, with every baseline and shipped agent that fits it."""
-    sources = scenarios or list(BUILT_IN)
+    sources = scenarios or list(built_in_scenarios())
     check_overrides(sources, overrides)
     if out.is_dir():
         raise ValueError(f"{out} is a folder; --out names the page, as in {out / 'leaderboard.md'}")

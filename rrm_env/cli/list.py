@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from rrm_env import baselines
-from rrm_env.scenario.loader import BUILT_IN, load_scenario
+from rrm_env.scenario.loader import load_scenario
+from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.study.display import text_table
 
 
@@ -15,7 +16,7 @@ def command(
     ] = None,
 ) -> None:
     """Show the scenarios and the policies, one line each."""
-    shown = [load_scenario(source) for source in (BUILT_IN if scenario is None else [scenario])]
+    shown = [load_scenario(source) for source in (built_in_scenarios() if scenario is None else [scenario])]
     scenarios = [(one.name, one.reference, one.description) for one in shown]
     names = baselines.names(None if scenario is None else shown[0])
     policies = [(name, baselines.summary(name)) for name in names]

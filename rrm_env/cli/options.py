@@ -10,7 +10,7 @@ import typer
 from rrm_env.cli.console import note
 from rrm_env.names import unknown
 from rrm_env.scenario.loader import load_scenario
-from rrm_env.scenario.overrides import FOR_EVERY_GROUP, Data, merge, parse
+from rrm_env.scenario.overrides import Data, merge, override_keys, parse
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.execution.user_code import with_functions
 from rrm_env.traces.trace import remarks
@@ -93,7 +93,7 @@ def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_overrides(sources: Iterable[str], overrides: Data, swept: Iterable[str] = ()) -> None:
     """Refuse keys that no scenario has, and trace options that have no log to apply to."""
-    keys = [*Scenario.model_fields, "users", *FOR_EVERY_GROUP]
+    keys = override_keys()
     for key in overrides:
         if key not in keys:
             raise ValueError(unknown("key", key, keys))

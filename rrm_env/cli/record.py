@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rrm_env.agents.demonstrations import record
+from rrm_env.agents.training.demonstrations import record
 from rrm_env.cli.console import late_bar, note
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data

@@ -11,6 +11,7 @@ import typer
 from rrm_env.cli.console import late_bar, note
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data, parse
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.run import EPISODES
 
@@ -20,7 +21,9 @@ _MOST_ROWS = 10  # of the learning curve that the command prints
 @scenario_options
 def command(
     scenario: ScenarioArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder, which `rrm bench -p` accepts.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder, which `rrm bench -p` accepts.")
+    ] = None,
     steps: Annotated[int | None, typer.Option(help="Frames of RL. By default the recipe's.")] = None,
     algo: Annotated[str | None, typer.Option(metavar="ppo|sac|dqn", help="By default ppo.")] = None,
     imitate: Annotated[
@@ -30,7 +33,8 @@ def command(
         int | None, typer.Option(help="Of the network and the training episodes. By default 0.")
     ] = None,
     recipe: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In place of the scenario's recipe.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Replaces the scenario's recipe, or with format = 2 changes it."),
     ] = None,
     settings_of_recipe: Annotated[
         list[str] | None,
@@ -40,12 +44,22 @@ def command(
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
     threads: Annotated[int, typer.Option(min=1, help="Cores for the network.")] = 1,
+    show_recipe: Annotated[
+        bool, typer.Option("--show-recipe", help="Print the recipe that would run, as a file, and stop.")
+    ] = False,
     *,
     overrides: Data,
 ) -> None:
     """Train a scheduler, and keep the checkpoint that does best on validation episodes."""
     opened, settings = open_scenario(scenario, overrides), parse(settings_of_recipe or ())
-    from rrm_env.agents.training import train
+    if out is None and (resume or not show_recipe):
+        raise ValueError("give the run folder, as in --out runs/mine")
+    if show_recipe:
+        named = {"steps": steps, "algo": algo, "imitate": imitate}
+        changes = settings | {key: value for key, value in named.items() if value is not None}
+        return _show_recipe(opened, recipe or (out / "recipe.toml" if resume and out else None), changes)
+    assert out is not None
+    from rrm_env.agents.training.run import train
 
     try:
         with late_bar() as show:
@@ -71,6 +85,16 @@ def command(
     _show_curve(out)
     compare = bench_command([scenario], [str(out), opened.reference], range(EPISODES), {}, overrides)
     note(f"saved in {out}" + (f"; compare it with: {compare}" if compare else ""))
+
+
+def _show_recipe(scenario: Scenario, path: Path | None, changes: Data) -> None:
+    from rrm_env.agents.recipes.layers import as_toml, load_recipe, recipe_layers
+
+    recipe = load_recipe(scenario, path, changes)
+    print(f"# The recipe for {scenario.name}. Each of these layers wins over those before it:")
+    for source in ("the defaults", *(layer.source for layer in recipe_layers(scenario, path, changes))):
+        print(f"#   {source}")
+    print(as_toml(recipe), end="")
 
 
 def _show_curve(folder: Path) -> None:

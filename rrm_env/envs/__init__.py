@@ -1,1 +1,1 @@
-"""Gymnasium adapters over the simulator."""
+"""The batch that plays any task, and the Gymnasium and PettingZoo environments over it."""

@@ -8,16 +8,21 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from rrm_env.cell.allocation import Allocation
-from rrm_env.envs.actions.checked import CheckedAction
-from rrm_env.envs.batch import info_of, row_of, seeds_of
-from rrm_env.envs.observations import observer_of
-from rrm_env.envs.priced_sites import PricedSites, check_harm
+from rrm_env.cell.allocation import Decision
+from rrm_env.cell.layout import Layout
+from rrm_env.envs.batch import Batch, info_of, row_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, picture_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.network import ADJACENT
+from rrm_env.seeds import seeds_of
+from rrm_env.tasks.base.checked import CheckedAction
+from rrm_env.tasks.base.interference_credit import (
+    InterferenceCredit,
+    check_difference_rewards,
+    difference_rewards,
+)
 from rrm_env.world.hexagons import seen_from
 
 AgentReward = Literal["network", "own", "own-less-harm"]
@@ -32,7 +37,6 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
     """
 
     metadata = {**CellEnv.metadata, "name": "rrm_env_sites_v0", "is_parallelizable": True}  # noqa: RUF012
-    _batch: PricedSites
 
     def __init__(
         self,
@@ -49,17 +53,17 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         if agent_reward not in get_args(AgentReward):
             raise ValueError(unknown("agent_reward", agent_reward, get_args(AgentReward)))
         if agent_reward == "own-less-harm":
-            check_harm(loaded)
+            check_difference_rewards(loaded)
         self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
-        self._batch = batch = PricedSites(loaded)
-        self._one_action = CheckedAction(batch.mode, None, sites=1)
+        self._batch = batch = Batch(loaded, credit=InterferenceCredit)
+        self._one_action = CheckedAction(batch.mode, Layout(1, 1, batched=False))
         self.possible_agents = names = [f"site_{site}" for site in range(loaded.sites)]
         self.agents: list[str] = []
         self.neighbours = {
             name: [names[j] for j in row[1 : 1 + ADJACENT]]
             for name, row in zip(names, seen_from(loaded.sites), strict=True)
         }
-        self.observation_spaces = {name: observer_of(loaded).space for name in names}
+        self.observation_spaces = dict.fromkeys(names, batch.observer.space)
         self.action_spaces = {name: copy.deepcopy(batch.mode.space) for name in names}
         self.state_space = batch.observation_space
 
@@ -81,24 +85,21 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         return self._observations(), {name: self._batch.reset_infos()[0] for name in self.agents}
 
     def step(
-        self, actions: Mapping[str, Any] | Allocation
+        self, actions: Mapping[str, Any] | Decision
     ) -> tuple[dict[str, Singles], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Play one frame with an action for each agent, or with an `Allocation` for all sites.
+        """Play an action for each agent, or an `Allocation` or a `Split` for all sites.
 
         An agent's info is that of `CellEnv.step` for its own site, with its `value` and `harm`. A bad action
         raises a ValueError, and changes nothing.
         """
         batch, names = self._batch, self.possible_agents
         batch.step(
-            actions if isinstance(actions, Allocation) or not batch.frames_left else self._joint(actions)
+            actions if isinstance(actions, Decision) or not batch.frames_left else self._joint(actions)
         )
-        ended, results = not batch.frames_left, batch.simulator.results
-        further = row_of(batch.further_info(), 0)
-        further |= {"value": batch.values.sum(axis=1), "harm": batch.prices.sum(axis=1)} | (
-            {} if batch.penalty is None else {"penalty": batch.penalty}
-        )
+        ended, results, rows = not batch.frames_left, batch.cell_results, batch.row_rewards
+        extra = batch.extra_cell_info() | {"value": rows.values.sum(axis=1), "harm": rows.prices.sum(axis=1)}
         infos = {
-            name: info_of(results.per_user[site].copy(), results.power_w[site].item()) | row_of(further, site)
+            name: info_of(results.per_user[site].copy(), results.power_w[site].item()) | row_of(extra, site)
             for site, name in enumerate(names)
         }
         if ended:
@@ -132,7 +133,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         joint = np.empty((len(names), self._batch.mode.size))
         for name, row in zip(names, joint, strict=True):
             if name not in actions:
-                raise ValueError(f"{name} has no action; every site acts in every frame")
+                raise ValueError(f"{name} has no action; every site acts in every step")
             try:
                 self._one_action.take(actions[name])
             except ValueError as error:
@@ -141,11 +142,11 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         return joint.ravel()
 
     def _observations(self) -> dict[str, Singles]:
-        return dict(zip(self.possible_agents, self._batch.site_observations(), strict=True))
+        return dict(zip(self.possible_agents, self._batch.cell_observations(), strict=True))
 
     def _rewards(self) -> Floats:
         if self._agent_reward == "network":
             return self._batch.results.reward.repeat(self.scenario.sites)
         if self._agent_reward == "own":
-            return self._batch.simulator.results.reward
-        return self._batch.rewards_less_harm()
+            return self._batch.cell_results.reward
+        return difference_rewards(self._batch.row_rewards, self._batch.penalty)

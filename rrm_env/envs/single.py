@@ -1,18 +1,21 @@
 """The Gymnasium environment of one cell."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.report import Report
-from rrm_env.envs.batch import Batch, info_of, row_of, seeds_of
-from rrm_env.envs.batches import make_batch
-from rrm_env.envs.observations import feature_names
+from rrm_env.envs.batch import Batch, info_of, row_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.seeds import seeds_of
+from rrm_env.tasks.base.task import picture_class
+
+_PICTURES: WeakKeyDictionary[Batch, Any] = WeakKeyDictionary()  # so that a batch can still be pickled
 
 
 class NoReportError(ResetNeeded, AttributeError):
@@ -32,19 +35,19 @@ class BatchShell:
     @property
     def feature_names(self) -> tuple[str, ...]:
         """The names of the observation's first columns, once it is reshaped to (rows, columns)."""
-        return feature_names(self.scenario)
+        return self._batch.observer.names
 
     @property
     def report(self) -> Report:
         """The scheduler state: what the base station knows before the next frame, in physical units."""
         if not self._batch.simulator.streams:
             raise NoReportError("call reset() before asking for the report")
-        return self._batch.simulator.report(self._batch.batched)
+        return self._batch.simulator.report(self._batch.layout.batched)
 
     def action_masks(self) -> Bools:
         """The users with data, for sb3-contrib: (K,) for action="user", and (N x K,) for "assignment"."""
         masks = self._batch.masks()
-        return masks if self._batch.batched else masks[0]
+        return masks if self._batch.layout.batched else masks[0]
 
     def _first_seed(self: Any) -> int:
         """The seed of an environment that was never given one. As in Gymnasium, it is `np_random_seed`."""
@@ -72,9 +75,9 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         split        Discrete            One of the scenario's listed ways to divide the band.
         power        Box (N,)            With several sites, a site's power on each subchannel.
 
-        In every mode, `step` also takes an `Allocation` in physical units. With slices, an action or a
-        `Split` lasts for `decision_frames` frames. The observation then has one row for each slice, and the
-        reward is the mean over those frames.
+        In every mode, `step` also takes an `Allocation` in physical units, which lasts for one frame. An
+        action or a `Split` lasts for `scenario.step_frames` frames, which the key `decision_frames` sets.
+        The reward is then the mean over those frames. With slices, the observation has a row for each slice.
 
     Observations
         A flat float32 Box in [-1, 1], which reshapes to one row for each user. `feature_names` names the
@@ -108,7 +111,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
 
     def __init__(self, scenario: ScenarioSource, render_mode: str | None = None, **overrides: Any) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = make_batch(load_scenario(scenario, **overrides))
+        self._batch = Batch(load_scenario(scenario, **overrides))
         self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
 
     def reset(
@@ -130,7 +133,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         return self._batch.observations.flatten(), self._batch.reset_infos()[0]
 
     def step(self, action: Any) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
-        """Play one frame with an action of `action_space`, or with an `Allocation`.
+        """Play an action of `action_space`, or an `Allocation`.
 
         Returns the observation, the reward, `terminated` (always False), `truncated` and `info`, which holds:
 
@@ -141,6 +144,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
             backlog_bits   (K,) bits left in the buffer; inf for a full buffer
             power_w        the frame's mean transmit power in watts
             penalty        only with a `penalty` function: what it subtracted from the reward
+            frames         only with `decision_frames`: the frames that the step played
             metrics        only in the last frame: the episode's throughput, fairness, delay and loss
 
         With S sites, the arrays are (S, K) and `power_w` is the mean over the sites. `info` then also holds:
@@ -155,8 +159,8 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         batch.step(action)
         per_user, reward, power_w = batch.results
         info = info_of(per_user[0].copy(), power_w.item())
-        if batch.has_further_info:
-            info |= row_of(batch.further_info(), 0)
+        if batch.has_extra_info:
+            info |= row_of(batch.extra_info(), 0)
         if not batch.frames_left:
             info["metrics"] = row_of(batch.metrics(), 0)
         return batch.observations.flatten(), reward.item(), False, not batch.frames_left, info
@@ -171,9 +175,18 @@ def picture_of(batch: Batch, render_mode: str | None) -> Array | None:
     if render_mode is None:
         gym.logger.warn("render() draws nothing unless the environment is made with render_mode='rgb_array'")
         return None
-    from rrm_env.envs.rendering import draw_cell
+    return pictures_of(batch)[0]
 
-    return draw_cell(batch.simulator)
+
+def pictures_of(batch: Batch) -> list[Array]:
+    """The last frame of each environment of a batch, as a (480, 720, 3) uint8 image."""
+    simulator, scenario = batch.simulator, batch.scenario
+    if not simulator.streams:
+        raise ResetNeeded("call reset() before render()")
+    if batch not in _PICTURES:
+        _PICTURES[batch] = picture_class(scenario)(scenario)
+    picture, title = _PICTURES[batch], f"{scenario.name}, frame {simulator.cells['frame'][0]}"
+    return [picture.draw(picture.snapshot(simulator, env), title) for env in range(batch.layout.envs)]
 
 
 def checked_render_mode(mode: str | None) -> str | None:

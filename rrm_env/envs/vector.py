@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rrm_env.envs.batch import seeds_of
-from rrm_env.envs.batches import make_batch
-from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode
+from rrm_env.envs.batch import Batch
+from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, pictures_of
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.randomize import Randomize
+from rrm_env.seeds import seeds_of
 
 
 class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
@@ -41,7 +41,7 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
             frames = load_scenario(loaded, frames=max_episode_steps).frames
             limited = loaded.model_copy(update={"frames": frames * loaded.step_frames})
             loaded = limited if limited.frames < loaded.frames else loaded
-        self._batch = batch = make_batch(loaded, num_envs, threads)
+        self._batch = batch = Batch(loaded, num_envs, threads)
         self.single_action_space, self.single_observation_space = batch.action_space, batch.observation_space
         self.action_space = batch_space(batch.action_space, num_envs)
         self.observation_space = batch_space(batch.observation_space, num_envs)
@@ -62,22 +62,22 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
         super().reset(seed=None if seeds[0] is None else int(seeds[0]))
         if seed is None and not self._batch.simulator.streams:
             seeds = seeds_of(self._first_seed(), self.num_envs)
-        self._batch.reset(seeds, self._options_of_cells(options) if options else ())
-        return self._batch.flat_observations(), self._reset_info()
+        self._batch.reset(seeds, self._options_of_envs(options) if options else ())
+        return self._batch.env_observations(), self._reset_info()
 
     def step(self, actions: Any) -> tuple[Singles, Floats, Bools, Bools, dict[str, Any]]:
-        """Play one frame in every cell, as `CellEnv.step` does. Rewards and flags are (cells,)."""
-        batch, cells = self._batch, self.num_envs
-        terminated, truncated = np.zeros(cells, bool), np.zeros(cells, bool)
+        """Play one step in every cell, as `CellEnv.step` does. Rewards and flags are (cells,)."""
+        batch, envs = self._batch, self.num_envs
+        terminated, truncated = np.zeros(envs, bool), np.zeros(envs, bool)
         if not batch.frames_left and batch.simulator.streams and not batch.failed:
-            batch.reset([None] * cells)
-            return batch.flat_observations(), np.zeros(cells), terminated, truncated, self._reset_info()
+            batch.reset([None] * envs)
+            return batch.env_observations(), np.zeros(envs), terminated, truncated, self._reset_info()
         batch.step(actions)
         info = batch.info()
         if not batch.frames_left:
             info["metrics"], truncated[:] = self._with_masks(batch.metrics()), True
         return (
-            batch.flat_observations(),
+            batch.env_observations(),
             batch.results.reward.copy(),
             terminated,
             truncated,
@@ -86,28 +86,24 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
 
     def render(self) -> Any:
         """With render_mode="rgb_array", a tuple of each cell's (480, 720, 3) uint8 picture."""
-        if self.render_mode is None:
-            return None
-        from rrm_env.envs.rendering import draw_cell
+        return None if self.render_mode is None else tuple(pictures_of(self._batch))
 
-        return tuple(draw_cell(self._batch.simulator, cell) for cell in range(self.num_envs))
-
-    def _options_of_cells(self, options: dict[str, Any]) -> list[dict[str, Any]]:
-        cells = [dict(options) for _ in range(self.num_envs)]
+    def _options_of_envs(self, options: dict[str, Any]) -> list[dict[str, Any]]:
+        of_envs = [dict(options) for _ in range(self.num_envs)]
         for name in options.keys() & Randomize.model_fields.keys():
             if np.ndim(values := options[name]):
                 if len(values) != self.num_envs:
                     raise ValueError(
                         f"reset's option {name} has {len(values)} values for {self.num_envs} cells"
                     )
-                for own, value in zip(cells, values, strict=True):
+                for own, value in zip(of_envs, values, strict=True):
                     own[name] = value
-        return cells
+        return of_envs
 
     def _reset_info(self) -> dict[str, Any]:
         info: dict[str, Any] = {}
-        for cell, own in enumerate(self._batch.reset_infos()):
-            info = self._add_info(info, own, cell) if own else info
+        for env, own in enumerate(self._batch.reset_infos()):
+            info = self._add_info(info, own, env) if own else info
         return info
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:

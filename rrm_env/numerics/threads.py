@@ -3,7 +3,7 @@
 import functools
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any
@@ -14,12 +14,12 @@ import numba
 class Threads:
     """Runs work that releases the GIL on equal parts of the cells. It can be pickled, and survives a fork.
 
-    With several `sites`, each of the `cells` has so many rows in the arrays, and they stay on one thread.
+    Each of the `envs` environments has one cell for each of its `sites`, and those stay on one thread.
     """
 
-    def __init__(self, cells: int, threads: int = 1, sites: int = 1) -> None:
-        self.count = min(threads, cells)
-        edges = [sites * (cells * thread // self.count) for thread in range(self.count + 1)]
+    def __init__(self, envs: int, threads: int = 1, sites: int = 1) -> None:
+        self.count = min(threads, envs)
+        edges = [sites * (envs * thread // self.count) for thread in range(self.count + 1)]
         self.cells = [slice(start, stop) for start, stop in itertools.pairwise(edges)]  # of each thread
 
     def run(self, work: Callable[[int], None]) -> None:
@@ -66,6 +66,26 @@ class BoundKernel:
         if hasattr(kernel, "compile"):  # it is plain Python under NUMBA_DISABLE_JIT
             kernel = kernel.compile(tuple(map(numba.typeof, arguments)))
         return functools.partial(kernel, *arguments)
+
+
+class Stages:
+    """Bound kernels that run one after another. Each thread runs all of them on its own cells."""
+
+    def __init__(
+        self, repeated: Sequence[BoundKernel], last: Sequence[BoundKernel], threads: Threads
+    ) -> None:
+        self._repeated, self._last, self._threads = tuple(repeated), tuple(last), threads
+
+    def run(self, times: int = 1) -> None:
+        """Run the `repeated` kernels so many times, and then the `last` ones once."""
+        if self._threads.count == 1:
+            self._run_on(times, 0)
+        else:
+            self._threads.run(functools.partial(self._run_on, times))
+
+    def _run_on(self, times: int, thread: int) -> None:
+        for kernel in self._repeated * times + self._last:
+            kernel.on_thread[thread]()
 
 
 def _cut(value: Any, cells: slice) -> Any:

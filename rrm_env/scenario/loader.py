@@ -3,36 +3,20 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from rrm_env.names import unknown
-from rrm_env.scenario.overrides import FOR_EVERY_GROUP, Data, apply, plain
-from rrm_env.scenario.scenario import FORMAT, Scenario
+from rrm_env.scenario.overrides import Data, apply, override_keys, plain
+from rrm_env.scenario.scenario import DEFAULT_ACTION, FORMATS, Scenario
 from rrm_env.scenario.section import explain
+from rrm_env.scenario.tasks import TASKS, built_in_scenarios, rules_of
 from rrm_env.text import read_text
 
-BUILT_IN = (
-    "Elastic",
-    "Bursty",
-    "HardQoS",
-    "Mixed",
-    "SemiElastic",
-    "Fairness",
-    "TimeSharing",
-    "PowerControl",
-    "LimitedFeedback",
-    "MaxMin",
-    "Deadline",
-    "StaleCSI",
-    "Churn",
-    "Slicing",
-    "MultiCell",
-)
 _MAX_BYTES = 1_000_000
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
@@ -55,24 +39,28 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     elif isinstance(source, str | os.PathLike):
         data, label = _read(source), os.fspath(source)
     elif isinstance(source, Mapping) and "groups" in source:  # without them, it is only overrides
-        data, label = apply({}, source), str(source.get("name", "the scenario"))
+        data, label = _with_origin(apply({}, source)), str(source.get("name", "the scenario"))
     else:
         raise ValueError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
-    keys = [*Scenario.model_fields, "users", *FOR_EVERY_GROUP]
-    for key in overrides.keys() - set(keys):
+    keys = override_keys()
+    if wrong := [key for key in overrides if key not in keys]:
         raise UnknownKeywordError(
-            f"{label}: {unknown('key', key, keys)} (unexpected keyword argument {key!r})"
+            f"{label}: {unknown('key', wrong[0], keys)} (unexpected keyword argument {wrong[0]!r})"
         )
     try:
         data = apply(data, overrides)
-        for key in data.keys() - set(keys):
-            raise ValueError(unknown("key", key, keys))
+        if wrong := [key for key in data if key not in keys]:
+            raise ValueError(unknown("key", wrong[0], keys))
+        if "decision_frames" in overrides and not _holds_decisions(data):
+            data["format"] = 2
         groups = [{**group, "name": name} for name, group in data["groups"].items()]
         scenario = Scenario.model_validate({**data, "groups": groups})
         if "snr_db" in plain(overrides.get("channel", {})) and scenario.channel.path_loss != "none":
             raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
-        for key in () if scenario.sliced else overrides.keys() & {"decision_frames", "slicing"}:
-            raise ValueError(f"{key} counts only with slices; also give action='slices' or 'split'")
+        for task in TASKS.values():
+            if task.table and task.name in overrides and scenario.action not in task.modes:
+                modes = " or ".join(map(repr, task.modes))
+                raise ValueError(f"{task.name} counts only in that task; also give action={modes}")
         if "network" in overrides and scenario.sites == 1:
             raise ValueError("network counts only with several sites; also give sites=7 or 19")
         return scenario
@@ -110,38 +98,58 @@ def _read(source: str | os.PathLike[str]) -> Data:
         return _read_built_in(name)
     path = Path(text)
     if not path.is_file() and not path.suffix and len(path.parts) <= 1:
-        raise ValueError(unknown("scenario", text, BUILT_IN))
+        raise ValueError(unknown("scenario", text, built_in_scenarios()))
     content = read_text(path, max_bytes=_MAX_BYTES)
     try:
         data = tomllib.loads(content)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
-    if str(data.get("format", FORMAT)) != str(FORMAT):
-        raise ValueError(f"{path} has format {data['format']!r}; this rrm-env reads format {FORMAT}")
+    if str(data.get("format", 1)) not in map(str, FORMATS):
+        raise ValueError(
+            f"{path} has format {data['format']!r}; this rrm-env reads formats up to {FORMATS[-1]}"
+        )
     base = data.pop("base", None)
     start = {}
     if base is not None:
         if (name := _built_in(str(base))) is None:
-            raise ValueError(f"{path}: {unknown('base', base, BUILT_IN)}")
+            raise ValueError(f"{path}: {unknown('base', base, built_in_scenarios())}")
         start = _read_built_in(name)
     try:
-        return _beside(path, apply(start, {"name": path.stem, **data}))
+        merged = apply(start, {"name": path.stem, **data})
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    # A run folder's file has every key, and so the default of this one, which nobody asked for.
+    stored = (
+        "format" in data and data.get("decision_frames") == Scenario.model_fields["decision_frames"].default
+    )
+    if "decision_frames" in data and not stored and not _holds_decisions(merged):
+        warnings.warn(
+            f"{path}: in format 1, decision_frames has no effect on this action mode; add format = 2",
+            stacklevel=3,
+        )
+    return _beside(path, _with_origin(merged))
+
+
+def _holds_decisions(data: Data) -> bool:
+    return rules_of(data.get("action", DEFAULT_ACTION)).holds_decisions(data.get("format", 1))
+
+
+def _with_origin(data: Data) -> Data:
+    """Earlier releases stored no origin. A stored scenario that has a built-in name was derived from it."""
+    return {"origin": data["name"], **data} if str(data.get("name")) in built_in_scenarios() else data
 
 
 def _built_in(text: str) -> str | None:
     wanted = re.sub(r"^(rrm_env:)?rrm_env/|-v0$", "", text).lower()
-    return next((name for name in BUILT_IN if name.lower() == wanted), None)
+    return next((name for name in built_in_scenarios() if name.lower() == wanted), None)
 
 
 def _read_built_in(name: str) -> Data:
-    folder = resources.files("rrm_env.configs")
-    data = tomllib.loads(folder.joinpath(f"{name}.toml").read_text(encoding="utf-8"))
-    tuned = folder.joinpath("tuned", f"{name}.toml")
+    path = built_in_scenarios()[name]
+    data, tuned = tomllib.loads(path.read_text(encoding="utf-8")), path.parent / "tuned" / path.name
     if tuned.is_file():
         data |= tomllib.loads(tuned.read_text(encoding="utf-8"))
-    return apply({}, {"name": name, **data})
+    return apply({}, {"name": name, "origin": name, **data})
 
 
 def _beside(path: Path, data: Data) -> Data:

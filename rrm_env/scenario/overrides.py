@@ -8,12 +8,18 @@ from typing import Any
 from pydantic import BaseModel
 
 from rrm_env.names import unknown
-from rrm_env.scenario.slicing import SLICE_MODES
+from rrm_env.scenario.scenario import DEFAULT_ACTION, Scenario
+from rrm_env.scenario.tasks import rules_of, task_tables
 from rrm_env.scenario.users import MAX_USERS, SOURCE_KEYS
 
 Data = dict[str, Any]
 
 FOR_EVERY_GROUP = ("traffic", "utility", "stay")
+
+
+def override_keys() -> list[str]:
+    """Every key that an override may have."""
+    return list(dict.fromkeys([*Scenario.model_fields, *task_tables(), "users", *FOR_EVERY_GROUP]))
 
 
 def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
@@ -40,9 +46,18 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
         groups[name] = merge(groups.get(name, {}), _spelt_out(change))
     if users is not None:
         groups = _scale(groups, users)
-    if (data.get("action") in SLICE_MODES) != ((data | changes).get("action") in SLICE_MODES):
-        data = {key: value for key, value in data.items() if key != "reference"}  # it was for another task
-    return {**merge(data, changes), "groups": groups}
+    return {**merge(_for_next_task(data, changes), changes), "groups": groups}
+
+
+def _for_next_task(data: Data, changes: Data) -> Data:
+    """Where the changes choose another task, `data` without the values that were meant for the old one."""
+    old, new = (rules_of(one.get("action", DEFAULT_ACTION)) for one in (data, data | changes))
+    kept = dict(data)
+    if old.reference != new.reference:
+        kept.pop("reference", None)
+    if old is not new and old.holds_decisions(data.get("format", 1)):
+        kept.pop("decision_frames", None)
+    return kept
 
 
 def merge(base: Data, changes: Mapping[str, Any]) -> Data:

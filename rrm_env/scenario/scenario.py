@@ -3,22 +3,23 @@
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ConfigDict, ValidationError, field_validator, model_validator
 
-from rrm_env.scenario.network import Network, check_sites
+from rrm_env.names import unknown
+from rrm_env.scenario.network import MAX_GAINS, SITE_COUNTS, Network
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
-from rrm_env.scenario.section import Section, key
-from rrm_env.scenario.slicing import SLICE_MODES, Slicing
+from rrm_env.scenario.section import Section, explain, key
+from rrm_env.scenario.tasks import built_in_scenarios, rules_of, task_tables
 from rrm_env.scenario.users import MAX_USERS, Group, Traffic
+from rrm_env.tasks.slicing.table import SLICE_MODES, Slicing
 
-FORMAT = 1
+FORMATS = (1, 2)
+DEFAULT_ACTION = "weights"
 MAX_LINKS = 2**24  # users x subchannels
 MAX_GROUPS = 32
 _MAX_EVENTS = 100  # ON periods, video frames or files of one user in one frame
 _MAX_PACKETS = 1e7  # likewise
-
-ActionName = Literal["allocation", "assignment", "power", "shares", "slices", "split", "user", "weights"]
 
 
 class Scenario(Section):
@@ -28,8 +29,14 @@ class Scenario(Section):
     `help(scenario.cell)` or `help(scenario.groups[0].traffic)`.
     """
 
-    format: int = key("The version of the scenario file format.", FORMAT)
+    model_config = ConfigDict(extra="allow")  # for the tables of tasks. Any other key is still refused.
+
+    format: int = key("The version of the scenario file format. See `decision_frames` for format 2.", 1)
     name: str = key("The name under which results are reported.", "Custom", min_length=1, max_length=200)
+    origin: str | None = key(
+        "The built-in scenario from which this one was derived. It gives the training recipe and `learned`.",
+        None,
+    )
     description: str = key("The task in one line.", "")
     frames: int = key("The frames in an episode.", 1000, ge=1, le=2_000_000_000)
     sites: int = key(
@@ -46,10 +53,14 @@ class Scenario(Section):
         "frame. Both have a leading cell axis, and the result is (cells,).",
         None,
     )
-    action: ActionName = key("The action mode; see `help(rrm_env.CellEnv)`.", "weights")
+    action: str = key(
+        "The action mode, which also chooses the task; see `help(rrm_env.CellEnv)`.", DEFAULT_ACTION
+    )
     weight_range: float = key("The log priority that a 'weights' action of 1 stands for.", 5.0, gt=0, le=300)
     decision_frames: int = key(
-        "The frames for which one action lasts, in the action modes 'slices' and 'split'.",
+        "The frames for which one action lasts. The default shown is that of slicing; scheduling and power "
+        "control decide in every frame. To change that, give this key as an override, or in a file that "
+        "has format = 2. `step_frames` is the number in effect.",
         20,
         ge=1,
         le=1_000_000,
@@ -98,11 +109,11 @@ class Scenario(Section):
     @property
     def step_frames(self) -> int:
         """The frames for which one action lasts."""
-        return self.decision_frames if self.sliced else 1
+        return self.decision_frames if rules_of(self.action).holds_decisions(self.format) else 1
 
     @property
     def steps(self) -> int:
-        """The actions in an episode. The last decision about slices may last for fewer frames."""
+        """The actions in an episode. The last may last for fewer frames."""
         return -(-self.frames // self.step_frames)
 
     @property
@@ -146,15 +157,32 @@ class Scenario(Section):
     @field_validator("format")
     @classmethod
     def _readable(cls, version: int) -> int:
-        if version != FORMAT:
-            raise ValueError(f"this rrm-env reads format {FORMAT}, not {version}; upgrade rrm-env")
+        if version not in FORMATS:
+            raise ValueError(
+                f"this rrm-env reads formats up to {FORMATS[-1]}, not {version}; upgrade rrm-env"
+            )
         return version
+
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return list({**cls.model_fields, **task_tables()})
 
     @model_validator(mode="before")
     @classmethod
-    def _reference_for_slices(cls, data: Any) -> Any:
-        sliced = isinstance(data, dict) and data.get("action") in SLICE_MODES
-        return {"reference": "equal-split", **data} if sliced else data
+    def _with_defaults_of_task(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        task = rules_of(data.get("action", DEFAULT_ACTION))
+        data = {"reference": task.reference, **data}
+        if task.holds_decisions(data.get("format", 1)):
+            data.setdefault("decision_frames", task.decision_frames)
+        for name, table in task_tables().items():
+            if name in data or name == task.name:
+                try:
+                    data[name] = table.model_validate(data.get(name, {}))
+                except ValidationError as error:
+                    raise ValueError(explain(error, within=name)) from None
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -172,15 +200,11 @@ class Scenario(Section):
             first, *others = (group.utility for group, _ in self.spans)
             if first.kind == "step" or first.target or any(other != first for other in others):
                 raise ValueError("reward 'equivalent' needs one strictly increasing utility for all users")
-        if self.sliced and self.observation == "full":
-            raise ValueError(f"observation='full' is for users, but action='{self.action}' observes slices")
-        for index, split in enumerate(self.slicing.splits or () if self.action == "split" else ()):
-            if len(split) != len(self.groups):
-                raise ValueError(
-                    f"slicing.splits: split {index} has {len(split)} numbers, but there are "
-                    f"{len(self.groups)} slices; list other splits, or set slicing.splits=null"
-                )
-        check_sites(self)
+        if self.origin not in (None, *built_in_scenarios()):
+            raise ValueError(f"origin: {unknown('scenario', self.origin, built_in_scenarios())}")
+        _check_sites(self)
+        if check := rules_of(self.action).check:
+            check(self)
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self
 
@@ -196,6 +220,37 @@ class Scenario(Section):
                 group,
                 group.traffic.at_load(ranges.load[1]) if ranges.load else group.traffic,
                 self.cell.frame_s,
+            )
+
+
+def _check_sites(scenario: Scenario) -> None:
+    """Raise a ValueError if the scenario's other keys do not go with its number of sites."""
+    sites, channel = scenario.sites, scenario.channel
+    if sites not in SITE_COUNTS:
+        raise ValueError(
+            f"sites must be 1, 7 or 19, which fill a hexagonal grid that wraps around, not {sites}"
+        )
+    if sites == 1:
+        return
+    if (gains := sites**2 * scenario.users * scenario.cell.subchannels) > MAX_GAINS:
+        raise ValueError(
+            f"sites x all users x cell.subchannels must be at most {MAX_GAINS:,}, but {sites} sites with "
+            f"{scenario.users:,} users each and {scenario.cell.subchannels:,} subchannels make {gains:,}"
+        )
+    if scenario.trace.files or channel.model is not None:
+        raise ValueError(
+            f"{'a channel log' if scenario.trace.files else 'channel.model'} gives the channels of one cell, "
+            f"but {sites} sites need the gain from every site to every user; leave it out, or use one site"
+        )
+    if channel.path_loss == "none":
+        raise ValueError("several sites need distances; set channel.path_loss to 'uma', 'umi' or 'power-law'")
+    if scenario.reward in ("equivalent", "max-min"):
+        raise ValueError(f"reward='{scenario.reward}' does not add up over sites; use 'sum' or 'gain'")
+    for group, _ in scenario.spans:
+        if (near_m := (group.distance_m or channel.distance_m)[0]) > scenario.network.site_distance_m / 2:
+            raise ValueError(
+                f"the users of {group.name} stay at least {near_m:g} m from their site (distance_m), where "
+                f"another site is nearer; make network.site_distance_m at least {2 * near_m:g}"
             )
 
 
@@ -219,5 +274,7 @@ def _check_timing(group: Group, traffic: Traffic, frame_s: float) -> None:
         if gap_s * _MAX_EVENTS < frame_s:
             raise ValueError(f"{where}.{name} must be at least 1/{_MAX_EVENTS} of cell.frame_s")
     burst_bits = max(traffic.rate_bps, traffic.rate_max_bps or 0) * max(frame_s, traffic.period_s)
-    if max(burst_bits, traffic.file_bits * (traffic.kind == "files")) > _MAX_PACKETS * traffic.packet_bits:
+    if traffic.kind == "files":
+        burst_bits = max(burst_bits, traffic.file_bits)
+    if burst_bits > _MAX_PACKETS * traffic.packet_bits:
         raise ValueError(f"{where} brings over {_MAX_PACKETS:,.0f} packets at once; raise packet_bits")

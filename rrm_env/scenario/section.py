@@ -53,14 +53,19 @@ class Section(BaseModel):
             summary = inspect.cleandoc(cls.__doc__ or "The parameters.").partition(f"\n\n{_KEYS}\n")[0]
             cls.__doc__ = "\n".join([summary, "", _KEYS, *lines])
 
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
             for name, value in data.items():
                 if name not in cls.model_fields:
-                    raise ValueError(unknown("key", name, cls.model_fields))
-                if isinstance(value, bool) and _is_number(cls.model_fields[name].annotation):
+                    if name not in cls._keys():
+                        raise ValueError(unknown("key", name, cls._keys()))
+                elif isinstance(value, bool) and _is_number(cls.model_fields[name].annotation):
                     raise ValueError(f"{name} takes a number, not {str(value).lower()}")
         return data
 
@@ -70,10 +75,15 @@ def _is_number(annotation: Any) -> bool:
     return annotation in (int, float) or any(_is_number(part) for part in get_args(annotation))
 
 
-def explain(error: ValidationError, item_names: Mapping[str, Sequence[str]] | None = None) -> str:
-    """The first fault as one line: its key, and what is wrong. `item_names` names the items of lists."""
+def explain(
+    error: ValidationError, item_names: Mapping[str, Sequence[str]] | None = None, within: str | None = None
+) -> str:
+    """The first fault as one line: its key, and what is wrong.
+
+    `item_names` names the items of lists, and `within` is the key of the table that was checked.
+    """
     fault = error.errors()[0]
-    keys: list[str] = []
+    keys = [within] if within else []
     for part in fault["loc"]:
         if isinstance(part, int) and keys and keys[-1] in (item_names or {}):
             keys.append((item_names or {})[keys[-1]][part])

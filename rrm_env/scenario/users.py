@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from rrm_env.scenario.radio import Metres, Speed, ordered, paths_or_traces
 from rrm_env.scenario.section import Decibels, NonNegative, Positive, Section, key
-from rrm_env.scenario.slicing import SliceScheduler
 from rrm_env.scenario.utility import Utility
+from rrm_env.tasks.slicing.table import SliceScheduler
 
 MAX_USERS = 10_000
 SOURCE_KEYS = {"model": "model", "files": "trace"}  # each of these keys belongs to one kind of traffic

@@ -1,6 +1,6 @@
 """Evaluation, statistics, reports and paper reproductions."""
 
-from rrm_env.agents.user_agent import Agent
+from rrm_env.agents.models.user_agent import Agent
 from rrm_env.study.benchmark.folder import load_results, save_results
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Failure, Result

@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rrm_env.baselines import Policy
-from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.allocation import Decision
 from rrm_env.cell.metrics import delay_counts, delay_of_bin, sinr_counts, sinr_of_bin, user_throughput_bps
-from rrm_env.cell.slicing.split import Split
-from rrm_env.envs.batch import Batch, seeds_of
-from rrm_env.envs.batches import make_batch
+from rrm_env.envs.batch import Batch
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.seeds import seeds_of
 
 T = TypeVar("T")
 
@@ -64,12 +63,12 @@ def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Ep
 def run_watched(scenario: Scenario, policy: Policy, seeds: Sequence[int], watch: Watcher | None) -> Episodes:
     """`run_episodes`, with a function that sees every frame."""
     listed = list(seeds)
-    batch = make_batch(scenario, len(listed), observed=False)
+    batch = Batch(scenario, len(listed), observed=False)
     batch.reset(seeds_of(listed, len(listed)))
     policy.reset(listed)
     score = Score(batch, listed, watch)
     while batch.frames_left:
-        decision = as_allocation(score.timed(policy.allocate, batch.simulator.report(batched=True)))
+        decision = as_decision(score.timed(policy.allocate, batch.simulator.report(batched=True)))
         batch.step(decision)
         score.add_step()
     return score.episodes()
@@ -80,7 +79,10 @@ class Score:
 
     def __init__(self, batch: Batch, seeds: Sequence[int], watch: Watcher | None) -> None:
         self._batch, self._seeds = batch, seeds
-        self._reward, self._decisions_s = np.zeros(batch.cells), [0.0, 0.0]  # the first, and all the others
+        self._reward, self._decisions_s = (
+            np.zeros(batch.layout.envs),
+            [0.0, 0.0],
+        )  # the first, and all the others
         self._decisions = 0
         batch.watch = watch
         if watch:
@@ -100,7 +102,7 @@ class Score:
 
     def episodes(self) -> Episodes:
         """The results so far."""
-        simulator, cells = self._batch.simulator, self._batch.cells
+        simulator, envs = self._batch.simulator, self._batch.layout.envs
         rates, present = user_throughput_bps(simulator)
         delays, sinrs = delay_counts(simulator), sinr_counts(simulator)
         bins, sinr_bins = np.flatnonzero(delays.any(axis=0)), np.flatnonzero(sinrs.any(axis=0))
@@ -112,7 +114,7 @@ class Score:
             user_throughput_bps=np.where(present, rates, np.nan),
             delay_s=delay_of_bin(bins.astype(float)) * simulator.scenario.cell.frame_s,
             delay_packets=delays[:, bins],
-            decision_s=np.full(cells, decision_s / cells),
+            decision_s=np.full(envs, decision_s / envs),
             sinr_db=sinr_of_bin(sinr_bins),
             sinr_frames=sinrs[:, sinr_bins],
         )
@@ -144,9 +146,9 @@ def _join_histograms(parts: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Fl
     return joined, np.concatenate(spread)
 
 
-def as_allocation(decision: object) -> Allocation | Split:
-    """Refuse what a policy returned unless it is an `Allocation` or a `Split`."""
-    if not isinstance(decision, Allocation | Split):
+def as_decision(decision: object) -> Decision:
+    """Refuse what a policy returned unless it is a decision that a batch takes."""
+    if not isinstance(decision, Decision):
         raise ValueError(
             f"a policy must return an rrm_env.Allocation or Split, not {type(decision).__name__}"
         )

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from rrm_env.baselines import Policy
-from rrm_env.cell.allocation import Allocation, first_cell
+from rrm_env.cell.allocation import Decision
+from rrm_env.cell.layout import Layout
 from rrm_env.cell.report import Report
-from rrm_env.cell.slicing.split import Split
-from rrm_env.envs.actions import action_mode
-from rrm_env.envs.actions.checked import CheckedAction
-from rrm_env.envs.observations import observer_of
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.checked import CheckedAction
+from rrm_env.tasks.base.task import action_mode, observer_of
 
 _INPUT_BY_NAME = {
     "report": "report",
@@ -31,21 +30,31 @@ class FunctionPolicy(Policy):
     With several sites, it gets what a single environment would give, and decides for all of them.
     """
 
+    _plays_alone = True  # as it may keep state
+    every_frame = False  # unless it returns an `Allocation`
+
     def __init__(self, scenario: Scenario, function: Callable[[Any], Any]) -> None:
         super().__init__(scenario)
         self._function, self._mode, self._observer = function, action_mode(scenario), observer_of(scenario)
-        self._checked_action = CheckedAction(self._mode, None)
+        self._layout = Layout(1, scenario.sites, batched=False)
+        self._checked_action = CheckedAction(self._mode, self._layout)
         self._input = _INPUT_BY_NAME.get(_first_parameter(function))
         self._pending: list[Any] = []  # what `action` has already asked, so that each frame makes one call
 
-    def decide(self, report: Report) -> Allocation | Split:
-        return self._as_allocation(report, self._pending or self._decisions(report))
+    def decide(self, report: Report) -> Decision:
+        decisions = [
+            one if isinstance(one, Decision) else self._decoded(report.of_network(env), one)
+            for env, one in enumerate(self._pending or self._decisions(report))
+        ]
+        if len(kinds := {type(one) for one in decisions}) > 1:
+            raise ValueError("the cells of a batch must all get the same kind of decision")
+        return kinds.pop()._stacked(decisions, self._layout, self.scenario)
 
     def action(self, scenario: Scenario, report: Report) -> Any:
         self._pending = self._decisions(report)
         try:
             if scenario.action == self.scenario.action and not any(
-                isinstance(one, Allocation | Split) for one in self._pending
+                isinstance(one, Decision) for one in self._pending
             ):
                 return np.reshape(self._pending, (report.cells, *self._mode.shape))
             return super().action(scenario, report)
@@ -53,8 +62,8 @@ class FunctionPolicy(Policy):
             self._pending = []
 
     def _decisions(self, report: Report) -> list[Any]:
-        cells = map(report.of_network, range(report.cells // report.sites))
-        return [self._call(self._input, cell) if self._input else self._first_call(cell) for cell in cells]
+        envs = map(report.of_network, range(report.cells // report.sites))
+        return [self._call(self._input, one) if self._input else self._first_call(one) for one in envs]
 
     def _first_call(self, report: Report) -> Any:
         try:
@@ -80,7 +89,7 @@ class FunctionPolicy(Policy):
                     "sites. report.of_cell(i) is the report of one"
                 )
             raise
-        if not isinstance(decision, Allocation | Split):
+        if not isinstance(decision, Decision):
             try:
                 self._checked_action.take(decision)
             except ValueError as error:
@@ -90,54 +99,9 @@ class FunctionPolicy(Policy):
                 ) from None
         return decision
 
-    def _as_allocation(self, report: Report, decisions: list[Any]) -> Allocation | Split:
-        if self.scenario.sliced and not all(isinstance(one, Allocation) for one in decisions):
-            return self._as_split(report, decisions)
-        if any(isinstance(one, Split) for one in decisions):
-            raise ValueError(f"a Split needs action='slices' or 'split', not '{self.scenario.action}'")
-        cells = [
-            one if isinstance(one, Allocation) else self._decoded(report.of_network(b), one)
-            for b, one in enumerate(decisions)
-        ]
-        scenario = self.scenario
-        users = ({"sites": scenario.sites} if scenario.sites > 1 else {}) | {"users": scenario.users}
-        links = users | {"subchannels": scenario.cell.subchannels}
-        equal_w = np.full(tuple(links.values()), scenario.cell.equal_power_w)
-        return Allocation(
-            _stacked("share", cells, links, None),
-            _stacked("power", cells, links, equal_w),
-            _stacked("offset_db", cells, users, None),
-        )
-
-    def _decoded(self, report: Report, action: Any) -> Allocation:
-        allocation: Allocation = self._mode.decode(report, action)
-        return allocation if report.batched else first_cell(allocation)
-
-    def _as_split(self, report: Report, decisions: list[Any]) -> Split:
-        if any(isinstance(one, Allocation) for one in decisions):
-            raise ValueError("the cells of a batch must all get a split, or all get an Allocation")
-        splits = [
-            one if isinstance(one, Split) else Split(self._mode.decode(report.of_cell(b), one).parts[0])
-            for b, one in enumerate(decisions)
-        ]
-        if len({split.frames for split in splits}) > 1:
-            raise ValueError("the splits of the cells of a batch must last for the same frames")
-        return Split([split.parts for split in splits], splits[0].frames)
-
-
-def _stacked(name: str, cells: list[Allocation], axes: dict[str, int], default: Any) -> Any:
-    """One field of each cell's allocation along a cell axis, or None if no cell gives it."""
-    fields = [getattr(allocation, name) for allocation in cells]
-    if all(field is None for field in fields):
-        return None
-    fields = [default if field is None else field for field in fields]
-    shape = tuple(axes.values())
-    for field in fields:
-        if np.shape(field) != shape:
-            raise ValueError(
-                f"Allocation.{name} has shape {np.shape(field)}, not ({', '.join(axes)}) = {shape}"
-            )
-    return np.concatenate(fields) if "sites" in axes else np.array(fields)
+    def _decoded(self, report: Report, action: Any) -> Decision:
+        decision: Decision = self._mode.decode(report, action)
+        return decision if report.batched else decision._of_first_cell()
 
 
 def _first_parameter(function: Callable[..., Any]) -> str:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from rrm_env import baselines
-from rrm_env.agents.saved import Agent as SavedAgent
-from rrm_env.agents.saved import load_agent
-from rrm_env.agents.user_agent import Agent
+from rrm_env.agents.models.saved import Agent as SavedAgent
+from rrm_env.agents.models.saved import load_agent
+from rrm_env.agents.models.user_agent import Agent
 from rrm_env.baselines import Policy
 from rrm_env.baselines.registry import build, policy_class
 from rrm_env.names import unknown
@@ -38,7 +38,7 @@ class Candidate:
     family: str | None = None  # shared by agents that differ only in their training seed
     seed: int | None = None
     sequential: bool = False  # whether its wrappers may carry state from one episode to the next
-    trained_on: range = range(0)  # the episode seeds that its training may have played
+    trained_on: frozenset[int] = frozenset()  # the seeds of the test episodes that its training played
     knows_all_gains: bool = False
 
     def policy(self, scenario: Scenario) -> Policy:

@@ -25,6 +25,7 @@ _OF_EACH_SITE = (
     "arrived_bits",
     "dropped_bits",
     "utility",
+    "split",
 )
 
 
@@ -32,7 +33,7 @@ _OF_EACH_SITE = (
 class Rollout:
     """One episode of T frames, K users and N subchannels. `plot` draws it.
 
-    With several sites, the arrays from `allocation` to `utility` have an axis of sites after that of time.
+    With several sites, `split` and the arrays from `allocation` to `utility` have a second axis, of sites.
 
     Attributes:
         scenario, policy, seed: What was played. `policy` is its name.
@@ -47,7 +48,7 @@ class Rollout:
         arrived_bits, dropped_bits: (T, K) as in `info`.
         utility: (T, K) what each user earned.
         reward: (T,) the scenario's reward. Its mean is the episode's in `bench`.
-        split: (T, S) each slice's fraction of the band. Without slices, S is 0.
+        split: (T, S) each slice's fraction of the band. Without slices, it is (T, 0).
         metrics: The episode's throughput, fairness, delay and loss, as in the last `info`.
     """
 
@@ -79,8 +80,13 @@ class Rollout:
 
         if site not in range(sites := self.scenario.sites):
             raise ValueError(f"site must be from 0 to {sites - 1}, not {site!r}")
-        of_site = {name: getattr(self, name)[:, site] for name in _OF_EACH_SITE if sites > 1}
-        figure = timeline(replace(self, **of_site), f", site {site}" * (sites > 1))
+        if sites == 1:
+            figure = timeline(self)
+        else:
+            of_site = {
+                name: getattr(self, name)[:, site] for name in _OF_EACH_SITE if getattr(self, name).size
+            }
+            figure = timeline(replace(self, **of_site), f", site {site}")
         if out is not None:
             figure.savefig(out, dpi=150)
         return figure
@@ -122,13 +128,13 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
 def _outcome(batch: Batch) -> dict[str, Any]:
     info, cell = batch.frame_info(), batch.scenario.cell
     share, power = batch.simulator.grants
-    own = 0 if batch.scenario.sites == 1 else slice(None)
+    own, split = 0 if batch.layout.sites == 1 else slice(None), batch.controller.band_parts()
     return {
         "allocation": share[own].astype(np.float32),
         "power_w": (share * (power if power.size else cell.equal_power_w)).sum(axis=1)[own],
         "rate": info["served_bits"][own] / cell.frame_s,
         "reward": batch.simulator.results.reward.sum(),
-        "split": batch.split()[0],
+        "split": split[own] if split.size else split[0],
         **{name: info[name][own] for name in ("arrived_bits", "dropped_bits", "utility")},
     }
 

@@ -89,7 +89,7 @@ def tune(
 
 def _advantage(scenario: Scenario, name: str) -> str | None:
     """What a baseline may do that an agent may not. With any such advantage, it is never the reference."""
-    if scenario.step_frames > 1 and getattr(policy_class(name), "every_frame", True):
+    if scenario.step_frames > 1 and policy_class(name).every_frame:
         return "decides in every frame"
     return "knows all gains" if policy_class(name).knows_all_gains else None
 

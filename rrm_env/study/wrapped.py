@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rrm_env.agents.model_checks import layers_of
-from rrm_env.agents.user_agent import Agent
+from rrm_env.agents.models.checks import layers_of
+from rrm_env.agents.models.user_agent import Agent
 from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import Episodes, Score, Watcher
@@ -45,19 +45,21 @@ class _ScoredEnv(CellEnv):
 class WrappedAgent:
     """An agent with `wrap`, for one scenario. It keeps one environment, as a user's loop over seeds does."""
 
+    _plays_alone = True
+
     def __init__(self, agent: Agent, scenario: Scenario) -> None:
         assert agent.wrap is not None
-        self._cell = _ScoredEnv(scenario)
+        self._scored = _ScoredEnv(scenario)
         try:
-            self._env = agent.wrap(self._cell)
+            self._env = agent.wrap(self._scored)
         except AttributeError as error:
             if error.name != "num_envs":
                 raise
             from stable_baselines3.common.vec_env import DummyVecEnv  # which the wrappers asked for
 
-            self._env = agent.wrap(DummyVecEnv([lambda: self._cell]))
+            self._env = agent.wrap(DummyVecEnv([lambda: self._scored]))
         layers = layers_of(self._env)
-        if not layers or layers[-1] is not self._cell:
+        if not layers or layers[-1] is not self._scored:
             raise ValueError("wrap must return the environment that it is given, inside its wrappers")
         self._vector = hasattr(self._env, "step_wait")
         if getattr(self._env, "num_envs", 1) != 1 or (hasattr(self._env, "num_envs") and not self._vector):
@@ -68,15 +70,15 @@ class WrappedAgent:
 
     def play(self, seed: int, watch: Watcher | None = None) -> Episodes:
         """The episode of `env.reset(seed=seed)`."""
-        cell, first, ended = self._cell, True, False
-        cell.expect(seed, watch)
+        scored, first, ended = self._scored, True, False
+        scored.expect(seed, watch)
         observations = self._reset(seed)
-        while cell.finished is None:
-            if ended or cell.score is None:
-                raise _cut_short(cell)
-            actions = cell.score.timed(self._predictor, observations, first, self._masks)
+        while scored.finished is None:
+            if ended or scored.score is None:
+                raise _cut_short(scored)
+            actions = scored.score.timed(self._predictor, observations, first, self._masks)
             (observations, ended), first = self._step(actions), False
-        return cell.finished
+        return scored.finished
 
     # These three give a single environment the leading cell axis that a vector environment has.
 

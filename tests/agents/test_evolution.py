@@ -4,7 +4,7 @@ import pytest
 
 from rrm_env import baselines, load_scenario, seeds
 from rrm_env.agents import load_agent, train
-from rrm_env.agents.recipe_loader import load_recipe
+from rrm_env.agents.recipes.layers import load_recipe
 from rrm_env.study import run_episodes
 
 

@@ -10,9 +10,9 @@ import torch
 
 from rrm_env import baselines, load_scenario, seeds
 from rrm_env.agents import load_agent, train
-from rrm_env.agents.interface import Interface
-from rrm_env.agents.per_user.ppo import PerUserBuffer
-from rrm_env.agents.recipe_loader import load_recipe
+from rrm_env.agents.networks.per_row import PerUserBuffer
+from rrm_env.agents.recipes.layers import load_recipe
+from rrm_env.envs.interface import Interface
 from rrm_env.study import run_episodes
 
 

@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 
 from rrm_env import SCENARIOS, baselines, load_scenario
 from rrm_env.agents import load_agent, model_policy, train
-from rrm_env.agents.shipped import FOLDER
+from rrm_env.agents.models.shipped import FOLDER
 from rrm_env.study.episodes import run_episodes
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from rrm_env.agents import CellVecEnv
-from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.agents.shaping import Shaped
 
 

@@ -6,10 +6,10 @@ from rrm_env import CellEnv, VectorCellEnv, baselines, load_scenario, seeds
 from rrm_env.agents import CellVecEnv, load_demonstrations, make_training_env, policy_kwargs, record, train
 from rrm_env.agents.per_site import PerSite
 from rrm_env.agents.per_user.view import UserView
-from rrm_env.agents.recipe_loader import load_recipe
-from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.agents.recipes.layers import load_recipe
 from rrm_env.study import bench
 from rrm_env.study.episodes import run_episodes
+from rrm_env.tasks.base.interference_credit import PricedSites
 
 TINY = {"frames": 12, "users": 3, "cell": {"subchannels": 3}}
 QUICK = {"cells": 2, "rollout": 8, "batch": 16, "validations": 1, "validation_episodes": 2}

@@ -9,7 +9,7 @@ import pytest
 
 from rrm_env import SCENARIOS, baselines, load_scenario, seeds
 from rrm_env.agents import load_agent, train
-from rrm_env.agents.recipe_loader import load_recipe
+from rrm_env.agents.recipes.layers import load_recipe
 from rrm_env.study.episodes import run_episodes
 
 

@@ -5,7 +5,7 @@ import pytest
 from toys import REPORT_FIELDS, assert_same, everything, expert, make, play, sampler, started, steady, toy
 
 from rrm_env import Allocation, VectorCellEnv
-from rrm_env.envs.features import FEATURES
+from rrm_env.tasks.scheduling.features import FEATURES
 from rrm_env.world.traffic import SOURCES, Poisson
 
 ALL_FEATURES = {"features": list(FEATURES), "observation": "full"}

@@ -11,9 +11,9 @@ from matplotlib.text import Text
 from toys import assert_same, make, play, sampler, toy
 
 from rrm_env import SCENARIOS, Allocation, load_scenario
-from rrm_env.envs.palette import Palette
-from rrm_env.envs.picture import Picture
-from rrm_env.envs.snapshot import take_snapshot
+from rrm_env.pictures.cell import Picture
+from rrm_env.pictures.palette import Palette
+from rrm_env.pictures.snapshot import take_snapshot
 
 pytestmark = pytest.mark.filterwarnings("error")
 BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)

@@ -9,7 +9,7 @@ from toys import LINEAR, nothing, steady, toy
 from rrm_env import load_scenario
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.priced_batch import PricedBatch
-from rrm_env.envs.reward_units import memory_frames
+from rrm_env.tasks.base.credit import memory_frames
 
 
 def priced(scenario, cells=1, threads=1):

@@ -8,8 +8,8 @@ from grid import sinr, true_gains, wrapped_distances
 
 from rrm_env import CellEnv, Trace, VectorCellEnv, baselines, load_scenario
 from rrm_env.cell.report import site_state
-from rrm_env.envs.observations import observer_of
-from rrm_env.envs.priced_sites import PricedSites
+from rrm_env.tasks.base.interference_credit import PricedSites
+from rrm_env.tasks.base.observer import observer_of
 from rrm_env.world.hexagons import site_positions
 
 EQUAL_W, GAP = 40 / 12, 10**0.3

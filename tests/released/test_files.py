@@ -12,7 +12,7 @@ import pytest
 
 from rrm_env import load_scenario, parallel_env, seeds
 from rrm_env.agents import load_agent, load_demonstrations, make_training_env, train
-from rrm_env.agents.model_files import load_model
+from rrm_env.agents.models.files import load_model
 from rrm_env.study import bench, load_results, run_episodes
 
 STORED = Path(__file__).with_name("format-1")

@@ -12,14 +12,14 @@ import typer
 
 import rrm_env
 from rrm_env import baselines
-from rrm_env.agents.recipe import Recipe
+from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.baselines.registry import policy_class
 from rrm_env.cli import app
-from rrm_env.envs.actions import MODES
-from rrm_env.envs.features import FEATURES
 from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
-from rrm_env.envs.slice_features import SLICE_FEATURES
-from rrm_env.envs.subchannel_features import subchannel_feature_names
+from rrm_env.tasks.base.task import action_modes
+from rrm_env.tasks.power.features import subchannel_feature_names
+from rrm_env.tasks.scheduling.features import FEATURES
+from rrm_env.tasks.slicing.features import SLICE_FEATURES
 
 PACKAGES = ["rrm_env", "rrm_env.baselines", "rrm_env.agents", "rrm_env.study", "rrm_env.study.reproduce"]
 SOLVERS = {
@@ -105,7 +105,7 @@ def offered():
     yield from members("parallel_env()", ParallelSitesEnv)
     yield from (f"parallel_env() reward {name}" for name in get_args(AgentReward))
     yield from (f"needs.{name}" for name, value in vars(baselines.needs).items() if is_need(name, value))
-    yield from (f"action {name}" for name in MODES)
+    yield from (f"action {name}" for name in action_modes())
     yield from (f"feature {name}" for name in FEATURES)
     yield from (f"feature of a slice {name}" for name in SLICE_FEATURES)
     yield from (f"feature of a subchannel {name}" for name in subchannel_feature_names())

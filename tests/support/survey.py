@@ -7,7 +7,7 @@ import numpy as np
 from toys import MODES, expert, make, play, sampler
 
 from rrm_env import SCENARIOS, baselines
-from rrm_env.envs.features import FEATURES
+from rrm_env.tasks.scheduling.features import FEATURES
 
 # Python is hundreds of times slower than compiled code, so the cells are small.
 SMALL = {

@@ -10,12 +10,14 @@ from PIL import Image
 
 from rrm_env import seeds
 from rrm_env.files import replacing
+from rrm_env.pictures.cell import CellPicture
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
-from rrm_env.study.animation.history import histories
-from rrm_env.study.animation.network import NetworkPanel
+from rrm_env.study.animation.history import Recorder, histories
 from rrm_env.study.animation.panel import Panel
+from rrm_env.study.animation.snapshots import SnapshotPanel, SnapshotRecorder
 from rrm_env.study.display import progress_bar
 from rrm_env.study.policies import candidates
+from rrm_env.tasks.base.task import picture_class
 
 MAX_PICTURES = 500  # a GIF is put together in memory
 MAX_POLICIES = 4
@@ -52,18 +54,21 @@ def animate(
     pictures = min(pictures, scenario.frames // every)
     path.parent.mkdir(parents=True, exist_ok=True)
 
+    # One cell has a view of its own, with its last frames side by side. Any other picture is drawn as it is.
+    of_one_cell = picture_class(scenario) is CellPicture
+    recorder, panel_class = (Recorder, Panel) if of_one_cell else (SnapshotRecorder, SnapshotPanel)
     with progress_bar(progress) as bar:
         runs = [
             list(
                 bar.track(
-                    histories(scenario, policy, seed, pictures, every), pictures, description=candidate.label
+                    histories(scenario, policy, seed, pictures, every, recorder),
+                    pictures,
+                    description=candidate.label,
                 )
             )
             for candidate, policy in zip(chosen, built, strict=True)
         ]
-        panel = (Panel if scenario.sites == 1 else NetworkPanel)(
-            scenario, [history for run in runs for history in run]
-        )
+        panel = panel_class(scenario, [history for run in runs for history in run])
         images = []
         for moment in bar.track(zip(*runs, strict=True), pictures, description="drawing"):
             panels = [

@@ -8,12 +8,10 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.batches import make_batch
-from rrm_env.envs.snapshot import owners
 from rrm_env.numerics.arrays import Array, Bools, Floats, Ints
+from rrm_env.pictures.cell import owners
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.study.animation.network import NetworkRecorder
-from rrm_env.study.episodes import as_allocation
+from rrm_env.study.episodes import as_decision
 
 WINDOW = 100  # frames
 _ROWS = 120  # of the resource grid, which is about its height in pixels
@@ -43,21 +41,23 @@ def shown_users(scenario: Scenario) -> Ints:
     return np.arange(rows) * scenario.users // rows
 
 
-def histories(scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int) -> Iterator[Any]:
-    """Play the episode of a seed, and give its `History` or `NetworkHistory` after each `every` frames."""
-    batch = make_batch(scenario, 1, observed=False)
+def histories(
+    scenario: Scenario, policy: Policy, seed: int, pictures: int, every: int, recording: Any
+) -> Iterator[Any]:
+    """Play the episode of a seed, and give what a recorder of that class holds after each `every` frames."""
+    batch = Batch(scenario, 1, observed=False)
     batch.reset([seed])
     policy.reset([seed])
-    recorder, given = _Recorder(batch, every) if scenario.sites == 1 else NetworkRecorder(every), 0
+    recorder, given = recording(batch, every), 0
     batch.watch = recorder.add
     while given < pictures:
-        batch.step(as_allocation(policy.allocate(batch.simulator.report(batched=True))))
+        batch.step(as_decision(policy.allocate(batch.simulator.report(batched=True))))
         while recorder.ready and given < pictures:
             given += 1
             yield recorder.ready.popleft()
 
 
-class _Recorder:
+class Recorder:
     """Follows a cell frame by frame, and puts a history in `ready` after each `every` frames."""
 
     def __init__(self, batch: Batch, every: int) -> None:
@@ -80,7 +80,12 @@ class _Recorder:
             band = (allocation.share * power_w).sum(axis=0)[:: -(-cell.subchannels // _ROWS)]
             per_user = self._delay_s, info["served_bits"], info["dropped_bits"] > 0
             self._recent.append(
-                (owner, batch.split()[0], band, *(values[0, self._users] for values in per_user))
+                (
+                    owner,
+                    batch.controller.band_parts()[0],
+                    band,
+                    *(values[0, self._users] for values in per_user),
+                )
             )
         self._delay_s = simulator.report(batched=True).delay
         if frame % self._every == 0:

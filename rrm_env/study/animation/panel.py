@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from rrm_env.envs.drawing import POINTS, Canvas, draw_slice_borders, short, span_of, whole_numbers
-from rrm_env.envs.palette import Palette
 from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.pictures.drawing import POINTS, Canvas, draw_borders, short, span_of, whole_numbers
+from rrm_env.pictures.palette import Palette
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.animation.history import WINDOW, History, shown_users
 from rrm_env.study.benchmark.tables import number, rate_unit
@@ -32,10 +32,11 @@ class Panel:
             max(self._summed(h.throughput_bps).max() for h in histories)
         )
 
-        titles = [
+        grid = (
             f"Resource grid: the {'traffic class' if self._palette.by_class else 'user'} on each subchannel"
-            + ". Lines divide the slices" * bool(scenario.sliced and scenario.cell.units)
-        ]
+        )
+        divided = scenario.cell.units and histories[0].split.size
+        titles = [f"{grid}. Lines divide the slices" if divided else grid]
         titles.append(self._scale_rows(histories))
         self._most_w = _high([history.power_w for history in histories])
         if scenario.cell.power != "equal":
@@ -68,7 +69,7 @@ class Panel:
         grid = self._strips[0].axes
         for old in list(grid.patches):
             old.remove()
-        draw_slice_borders(grid, self._scenario, history.split, np.arange(first, history.frame + 1))
+        draw_borders(grid, self._scenario, history.split, np.arange(first, history.frame + 1))
         frames, rows = np.nonzero(history.dropped)
         self._drops.set_data(first + frames + 0.5, rows)
         for axes, (name, totals) in zip(self._charts, self._totals(history).items(), strict=True):
@@ -85,8 +86,9 @@ class Panel:
         deadline_s = np.array(deadlines)[self._users]
         longest_s = max(history.delay_s[:, np.isinf(deadline_s)].max(initial=0) for history in histories)
         self._full_colour = np.where(np.isinf(deadline_s), longest_s or 1.0, deadline_s)
-        ends = ["the deadline"] * bool(np.isfinite(deadline_s).any())
-        ends += [f"{number(1e3 * longest_s)} ms"] * bool(longest_s or not ends)
+        ends = ["the deadline"] if np.isfinite(deadline_s).any() else []
+        if longest_s or not ends:
+            ends.append(f"{number(1e3 * longest_s)} ms")
         scale = f"from white (0) to full colour ({' or '.join(ends)})"
         return f"Each user's head-of-line delay, {scale}. \N{MULTIPLICATION SIGN} marks a drop"
 

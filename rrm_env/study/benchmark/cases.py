@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rrm_env.envs.batches import make_batch
+from rrm_env.envs.batch import Batch
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.overrides import Data, merge, nest, parse_value, plain
 from rrm_env.scenario.radio import Replay
@@ -51,7 +51,7 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
             for key, value in point.items():
                 changes = merge(changes, nest(key, value))
             scenario = _read_once(load_scenario(source, **changes), read)
-            make_batch(scenario)  # refuses what is too large, and features that do not exist
+            Batch(scenario)  # refuses what is too large, and features that do not exist
             grid[-1].append(({key: _shown(value) for key, value in point.items()}, scenario))
     names = distinct([points[0][1].name for points in grid])
     return [Case(name, *point) for name, points in zip(names, grid, strict=True) for point in points]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rrm_env import baselines
-from rrm_env.baselines.bounds import is_costly
+from rrm_env.baselines.bounds.lookup import is_costly
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.benchmark.cases import Case
 from rrm_env.study.execution.provenance import code_digest, versions
@@ -56,18 +56,18 @@ def plan(
 ) -> list[Comparison]:
     """With none chosen, every baseline that fits. A chosen policy must fit at least one case."""
     baseline = functools.cache(candidate)
-    misfits = [{one.label: _misfit(one, case.scenario) for one in chosen or ()} for case in cases]
+    refusals = [{one.label: _refusal(one, case.scenario) for one in chosen or ()} for case in cases]
     for one in chosen or ():
-        if all(faults[one.label] for faults in misfits):
-            raise ValueError(misfits[0][one.label])
-        if seen := range(max(one.trained_on.start, seeds.start), min(one.trained_on.stop, seeds.stop)):
+        if all(faults[one.label] for faults in refusals):
+            raise ValueError(refusals[0][one.label])
+        if seen := sorted(seed for seed in one.trained_on if seed in seeds):
             say(
-                f"{one.label} was trained with seed={one.trained_on.start}, so its training may have "
-                f"played the episodes {seen[0]} to {seen[-1]}; start from seed {one.trained_on.stop} to "
-                "leave them out"
+                f"{one.label} may have been trained on test episodes: its training environment played "
+                f"{len(seen)} of them, with seeds from {seen[0]} to {seen[-1]}; start from seed "
+                f"{max(one.trained_on) + 1} to leave them out"
             )
     comparisons = []
-    for case, faults in zip(cases, misfits, strict=True):
+    for case, faults in zip(cases, refusals, strict=True):
         scenario, serialised = case.scenario, Serialised(case.scenario)
         for label in filter(faults.get, faults):
             say(f"{case.title}: {label} is left out: {faults[label]}")
@@ -90,7 +90,7 @@ def plan(
     return comparisons
 
 
-def _misfit(one: Candidate, scenario: Scenario) -> str | None:
+def _refusal(one: Candidate, scenario: Scenario) -> str | None:
     try:
         one.builder.open()(scenario)
     except ValueError as error:

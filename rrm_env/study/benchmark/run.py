@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rrm_env.baselines.bounds import is_costly
+from rrm_env.baselines.bounds.lookup import is_costly
 from rrm_env.scenario.loader import ScenarioSource, describe
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_testing

@@ -10,9 +10,20 @@ from importlib import metadata, resources
 from pathlib import Path
 
 from rrm_env import __version__
-from rrm_env.agents.saved import CARD, WEIGHTS
+from rrm_env.agents.models.saved import CARD, WEIGHTS
 
-_LAYERS = ("agents", "baselines", "envs", "cell", "world", "traces", "scenario", "numerics", "configs")
+_LAYERS = (
+    "agents",
+    "baselines",
+    "envs",
+    "tasks",
+    "cell",
+    "world",
+    "traces",
+    "scenario",
+    "numerics",
+    "configs",
+)
 _RUNNERS = (
     "episodes.py",
     "execution/units.py",

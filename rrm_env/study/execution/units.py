@@ -10,17 +10,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rrm_env import baselines
-from rrm_env.agents.user_agent import ModelPolicy
-from rrm_env.cell.limits import bytes_per_cell
-from rrm_env.envs.observations import own_features
+from rrm_env.cell.limits import bytes_per_env
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import Episodes, Watcher, join, run_watched
 from rrm_env.study.execution.serialisation import Serialised
 from rrm_env.study.execution.user_code import describe_error, format_error
-from rrm_env.study.function_policy import FunctionPolicy
 from rrm_env.study.policies import Builder, Player
 from rrm_env.study.wrapped import WrappedAgent
+from rrm_env.tasks.base.observer import own_features
 
 EPISODES = 10
 _MAX_BYTES = 2**29
@@ -50,7 +48,7 @@ Outcome = Episodes | Floats | Fault  # the array is a bound for each episode, or
 
 def cut(scenario: Scenario, seeds: range) -> list[range]:
     """The seeds of each unit. They depend on the scenario alone, and never on the number of workers."""
-    size = min(max(_MAX_BYTES // bytes_per_cell(scenario), 1), EPISODES)
+    size = min(max(_MAX_BYTES // bytes_per_env(scenario), 1), EPISODES)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
@@ -74,10 +72,8 @@ def _attempt(packed: Serialised[Scenario], builder: Serialised[Builder] | None, 
             return _bound(scenario, seeds)
         with seeded(seeds[0]):
             player = builder.open()(scenario)
-        # A function or a model may keep state, and its last digit can depend on the size of its batch.
-        alone = isinstance(player, FunctionPolicy | ModelPolicy | WrappedAgent)
         # A penalty or feature that mixes cells by mistake must still give what a single environment gives.
-        alone = alone or scenario.penalty is not None or bool(own_features(scenario))
+        alone = player._plays_alone or scenario.penalty is not None or bool(own_features(scenario))
         return join([play(scenario, player, batch) for batch in ([[s] for s in seeds] if alone else [seeds])])
     except (Exception, SystemExit) as error:
         return Fault(seeds[0], describe_error(error), format_error(error))

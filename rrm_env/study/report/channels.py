@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rrm_env.envs.palette import COLOURS
+from rrm_env.pictures.palette import COLOURS
 from rrm_env.study.report.style import SETTINGS, looks, new_figure, plain
 from rrm_env.traces import Trace
 from rrm_env.traces.log import User

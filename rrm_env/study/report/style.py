@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rrm_env.envs.palette import COLOURS
+from rrm_env.pictures.palette import COLOURS
 
 _MARKERS = "os^DvPX*<>pdhx+"
 _DASHES = ("-", "--", ":", "-.")

@@ -1,6 +1,6 @@
 """The figure of one episode: its resource grid, and each group's throughput, delay, drops and utility."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -9,21 +9,20 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rrm_env.envs.drawing import draw_slice_borders
-from rrm_env.envs.palette import distinct_colours
 from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.pictures.drawing import draw_borders
+from rrm_env.pictures.palette import distinct_colours
 from rrm_env.study.benchmark.tables import rate_unit
 from rrm_env.study.report.style import SETTINGS, Look, looks, new_figure
 
-if TYPE_CHECKING:
-    from rrm_env.study.rollouts import Rollout
+Rollout = Any  # the class of `study/rollouts.py`, which imports this module
 
 _MOST_POINTS = 100  # of a curve; longer episodes are averaged over several frames
 _MOST_COLUMNS, _LEAST_ROWS = 1000, 150  # of the grid, which is about its size in pixels
 _MOST_USERS_APART = 7  # the users of a single group get a colour each, while the palette lasts
 
 
-def timeline(episode: "Rollout", title_end: str = "") -> Figure:
+def timeline(episode: Rollout, title_end: str = "") -> Figure:
     """Panels above one another, on one time axis. Delay and drops appear only where there are queues."""
     members = _members(episode)
     legend = looks(members)
@@ -49,7 +48,7 @@ def timeline(episode: "Rollout", title_end: str = "") -> Figure:
     return figure
 
 
-def _members(episode: "Rollout") -> dict[str, list[bool]]:
+def _members(episode: Rollout) -> dict[str, list[bool]]:
     """Which users each curve stands for."""
     groups, users = list(dict.fromkeys(episode.group.tolist())), range(len(episode.group))
     if len(groups) == 1 and len(users) <= _MOST_USERS_APART:
@@ -59,7 +58,7 @@ def _members(episode: "Rollout") -> dict[str, list[bool]]:
     return {group: (episode.group == group).tolist() for group in groups}
 
 
-def _panels(episode: "Rollout", selection: Floats, window: int) -> dict[str, Floats]:
+def _panels(episode: Rollout, selection: Floats, window: int) -> dict[str, Floats]:
     """Each panel's label and curves, (points, curves). A curve is the mean over its users who are present."""
     present = _window_means(episode.active @ selection, window)
 
@@ -78,7 +77,7 @@ def _panels(episode: "Rollout", selection: Floats, window: int) -> dict[str, Flo
     return panels | {"Utility\nper user": per_user(episode.utility)}
 
 
-def _draw_grid(axes: Axes, episode: "Rollout", selection: Floats, legend: list[Look], end: float) -> None:
+def _draw_grid(axes: Axes, episode: Rollout, selection: Floats, legend: list[Look], end: float) -> None:
     """Users who share a resource block are stacked in it. With a single curve, each user has a colour."""
     users, subchannels = episode.allocation.shape[1:]
     colours = selection @ to_rgba_array([look.color for look in legend])
@@ -97,7 +96,7 @@ def _draw_grid(axes: Axes, episode: "Rollout", selection: Floats, legend: list[L
         interpolation="nearest",
         extent=(0, end, -0.5, subchannels - 0.5),
     )
-    draw_slice_borders(axes, episode.scenario, episode.split, np.linspace(0, end, len(episode.split) + 1))
+    draw_borders(axes, episode.scenario, episode.split, np.linspace(0, end, len(episode.split) + 1))
     if len(legend) == 1 < users:
         key = axes.inset_axes((1.01, 0, 0.015, 1))
         axes.figure.colorbar(image, key, label="User", ticks=MaxNLocator(5, integer=True))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from rrm_env.envs.palette import COLOURS
+from rrm_env.pictures.palette import COLOURS
 from rrm_env.study.report.style import Look
 
 _COLOURS = (*COLOURS, "#8C510A")  # paper A has eight algorithms

@@ -94,15 +94,15 @@ def training_share(repeats: int) -> Iterator[Figure]:
     import torch
     from stable_baselines3.common.logger import Logger
 
-    from rrm_env.agents.recipe_loader import load_recipe
-    from rrm_env.agents.reinforcement import Learner
+    from rrm_env.agents.recipes.layers import load_recipe
+    from rrm_env.agents.training.reinforcement import Learner
 
     torch.set_num_threads(1)
     scenario = load_scenario("Deadline")
     learner = Learner(scenario, load_recipe(scenario, None, {"signal": "lasting"}), 0, 0, Logger(None, []))
     learner.learn()
-    cells = learner.model.env.venv
-    step, spent = cells.step_wait, [0.0]
+    vec_env = learner.model.env
+    step, spent = vec_env.step_wait, [0.0]
 
     def timed() -> Any:
         start = time.perf_counter()
@@ -110,9 +110,9 @@ def training_share(repeats: int) -> Iterator[Figure]:
         spent[0] += time.perf_counter() - start
         return result
 
-    vars(cells)["step_wait"] = timed
+    vars(vec_env)["step_wait"] = timed
     start, before = time.perf_counter(), learner.steps
-    while learner.steps - before < cells.num_envs * scenario.frames:  # one episode, with its reset
+    while learner.steps - before < vec_env.num_envs * scenario.frames:  # one episode, with its reset
         learner.learn()
     total = time.perf_counter() - start
     detail = f"{(learner.steps - before) / total:,.0f} frames a second"

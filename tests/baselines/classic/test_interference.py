@@ -6,8 +6,8 @@ from grid import sinr, true_gains, wrapped_distances
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rrm_env import CellEnv, baselines, load_scenario
-from rrm_env.baselines.classic.interference import REUSE_PLANS
 from rrm_env.study.episodes import run_episodes
+from rrm_env.tasks.power.baselines import REUSE_PLANS
 from rrm_env.world.hexagons import site_positions
 
 

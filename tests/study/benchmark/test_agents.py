@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from rrm_env import CellEnv
-from rrm_env.agents.training import train
+from rrm_env.agents.training.run import train
 from rrm_env.study import bench
 
 SCENARIO = {"frames": 10, "users": 3, "reference": "gradient"}

@@ -1,0 +1,1 @@
+"""Trained agents as policies: saved runs, the shipped agents and users' own models."""

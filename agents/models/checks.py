@@ -1,0 +1,172 @@
+"""Refuses a user's model where it would see or act otherwise than it did in training."""
+
+import warnings
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from rrm_env.envs.interface import Interface
+from rrm_env.envs.record import TrainingRecord
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.observer import GROUP
+
+_WRAP = (
+    "pass rrm_env.study.Agent(model, wrap=...), with a function that returns an environment in its wrappers"
+)
+_FEW_VALUES = 32  # so few normalised values could all lie within [-1, 1] by chance
+_HARMLESS = ("ClipAction", "FlattenObservation")  # they change nothing on these environments
+_OTHER_TRANSFORMS = ("ActionMasker", "StickyAction", "StickyActionEnv", "MaxAndSkipEnv")
+_TRANSFORMS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.wrappers.FrameStackObservation,
+    gym.wrappers.MaxAndSkipObservation,
+)
+
+
+def records_of(model: Any) -> list[TrainingRecord]:
+    """What the environments of a model's training recorded: the one that it still has, and its own copy."""
+    layers = layers_of(getattr(model, "get_env", lambda: None)())
+    found = (TrainingRecord.of(getattr(one, "action_space", None)) for one in (*layers[-1:], model))
+    return [record for record in found if record is not None]
+
+
+def trained_interface(model: Any) -> Interface | None:
+    """What a model saw and did in training, from its record or its shared network. It may lack some keys."""
+    if records := records_of(model):
+        return records[0].interface
+    of_network = (getattr(model, "policy_kwargs", None) or {}).get("interface")
+    return Interface(**of_network) if of_network else None
+
+
+def played_test_seeds(model: Any) -> frozenset[int]:
+    """The seeds of the test episodes that a model's training environments have played."""
+    seed, envs = getattr(model, "seed", None), getattr(model, "n_envs", None)
+    if not isinstance(envs, int):
+        return frozenset()
+    records = records_of(model)
+    played = {one for record in records for one in record.test_seeds(envs)}
+    # A single environment may be a copy, whose worker process has the real record. Stable-Baselines3 starts
+    # single environment i with the model's seed + i, so that is known even where there is no record.
+    if isinstance(seed, int) and not any(record.has_all_seeds for record in records):
+        played.update(range(seed, seed + envs))
+    return frozenset(played)
+
+
+def check_interface(trained: Interface, scenario: Scenario) -> None:
+    """Equal spaces can hide another action mode or other features."""
+    now, names = Interface.of(scenario), ["action", "features", "slices", "splits"]
+    if scenario.action == "weights":
+        names.append("weight_range")
+    for name in names:
+        if name in trained.model_fields_set and getattr(trained, name) != getattr(now, name):
+            raise ValueError(
+                f"the model was trained with {name}={getattr(trained, name)!r:.400}, but {scenario.name} has "
+                f"{name}={getattr(now, name)!r:.400}; give the overrides that it was trained with"
+            )
+
+
+def check_spaces(model: Any, scenario: Scenario, observation: Any, action: Any) -> None:
+    """The model's spaces must be the given ones, with or without `ClipAction`, as the cell clips too."""
+    for kind, space in (("observation", observation), ("action", action)):
+        own = getattr(model, f"{kind}_space", space)
+        boxes = kind == "action" and isinstance(own, spaces.Box) and isinstance(space, spaces.Box)
+        clipped = boxes and own.shape == space.shape and not (own.is_bounded() and space.is_bounded())
+        if own != space and not clipped:
+            raise ValueError(
+                f"the model's {kind} space is {own}, but {scenario.name} with {kind}="
+                f"'{getattr(scenario, kind)}' and {scenario.users} users has {space}; give the overrides "
+                f"that it was trained with, or, if it was trained under wrappers, {_WRAP}"
+            )
+
+
+def check_unwrapped(model: Any) -> None:
+    """A model that still has its environment shows the wrappers that it needs."""
+    layers = layers_of(getattr(model, "get_env", lambda: None)())
+    if (
+        layers and vars(layers[-1]).get("closed") is False
+    ):  # a SubprocVecEnv, whose wrappers are in its workers
+        for kind in _TRANSFORMS:
+            if any(layers[-1].env_is_wrapped(kind)):
+                raise ValueError(f"the model was trained under a {kind.__name__}; {_WRAP}")
+    for wrapper in layers[:-1]:
+        name, package = type(wrapper).__name__, type(wrapper).__module__.partition(".")[0]
+        if (isinstance(wrapper, _TRANSFORMS) and name not in _HARMLESS) or name in _OTHER_TRANSFORMS:
+            raise ValueError(f"the model was trained under {name}; {_WRAP}")
+        if package not in ("gymnasium", "stable_baselines3", "rrm_env") and not isinstance(
+            wrapper, gym.RewardWrapper
+        ):
+            warnings.warn(
+                f"the model was trained under {name}, and now runs without it; if that changes "
+                f"observations or actions, {_WRAP}",
+                stacklevel=2,
+            )
+
+
+def lost_its_normalizer(model: Any) -> bool:
+    """Whether a model was trained on normalised observations, and was saved without their statistics.
+
+    Stable-Baselines3 keeps the last observation that the model saw, and the same before `VecNormalize`.
+    Without that wrapper, an off-policy algorithm keeps the observation before the last in that place.
+    """
+    original = getattr(model, "_last_original_obs", None)
+    if original is None or model.get_vec_normalize_env() is not None:
+        return False
+    seen, space, off_policy = model._last_obs, model.observation_space, hasattr(model, "replay_buffer")
+    record = TrainingRecord.of(model.action_space)
+    if record is not None and isinstance(seen, np.ndarray):
+        if record.gave(seen[0]):
+            return False
+        if record.gave(original[0]):
+            return True
+        if record.interface.scaling is not None:  # whose space holds normalised values too
+            return not off_policy or _flags_changed(record.interface, seen)
+    if seen is None and off_policy:
+        _ask_for_normalizer("a model loaded with env= no longer shows")
+    known = isinstance(seen, np.ndarray) and isinstance(space, spaces.Box)
+    if known and ((seen < space.low) | (seen > space.high)).any():
+        return True
+    # Only the rewards were normalised, unless there is too little to go by.
+    conclusive = known and seen.size >= _FEW_VALUES and space.is_bounded()
+    return not (conclusive or off_policy)
+
+
+def _flags_changed(interface: Interface, seen: Any) -> bool:
+    """Whether the features that are 0 or 1 have other values than a row's scaling gives them."""
+    scaling = interface.scaling
+    flags = np.flatnonzero([name == "backlogged" or name.startswith(GROUP) for name in interface.features])
+    if scaling is None or not flags.size or seen.shape[1:] != scaling.centre.shape:
+        _ask_for_normalizer("this model does not show")
+        return False
+    ends = scaling.observations(np.stack([0 * scaling.centre, 0 * scaling.centre + 1]))
+    return not (seen[:, None, flags] == ends[:, flags]).any(axis=1).all()
+
+
+def _ask_for_normalizer(reason: str) -> None:
+    warnings.warn(
+        f"{reason} whether it was trained under VecNormalize; if it was, pass "
+        "rrm_env.study.Agent(model, normalizer=...), and otherwise normalizer=False",
+        stacklevel=3,
+    )
+
+
+def check_normalizer(needed: bool) -> None:
+    """Say how to give the statistics, if they are needed."""
+    if needed:
+        raise ValueError(
+            "the model was trained under VecNormalize, whose statistics it does not hold; pass "
+            "rrm_env.study.Agent(model, normalizer='vec_normalize.pkl'), or on the command line "
+            "-p model.zip:normalizer=vec_normalize.pkl. If only rewards were normalised, pass "
+            "normalizer=False"
+        )
+
+
+def layers_of(env: Any) -> list[Any]:
+    """An environment's wrappers from the outside in, and then itself. A vector leads to its first member."""
+    layers = []
+    while hasattr(env, "__dict__"):
+        layers.append(env)
+        env = vars(env).get("venv") or vars(env).get("env") or vars(env).get("envs", [None])[0]
+    return layers

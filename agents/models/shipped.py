@@ -1,0 +1,58 @@
+"""The policy `learned`: the small agents that ship in `configs/learned/`."""
+
+import functools
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from rrm_env.agents.models.saved import CARD, Card, load_agent, read_card
+from rrm_env.baselines.policy import Policy
+from rrm_env.cell.report import Report
+from rrm_env.numerics.arrays import Array
+from rrm_env.scenario.scenario import Scenario
+
+FOLDER = Path(str(resources.files("rrm_env.configs"))) / "learned"
+
+
+@functools.cache
+def _cards() -> dict[str, Card]:
+    return {path.parent.name: read_card(path.parent) for path in sorted(FOLDER.glob(f"*/{CARD}"))}
+
+
+def _candidates(scenario: Scenario) -> list[str]:
+    """The agent of the scenario's name. Otherwise those that fit: of its task first, and of its origin."""
+    if scenario.name in _cards():
+        return [scenario.name]
+    fitting = [name for name, card in _cards().items() if card.incompatibility(scenario) is None]
+    fitting = [name for name in fitting if scenario.action in _cards()[name].interface.task.modes] or fitting
+    return [scenario.origin] if scenario.origin in fitting else fitting
+
+
+def _an_agent(scenario: Scenario) -> str | None:
+    found = _candidates(scenario)
+    if len(found) != 1:
+        return "one shipped agent with this scenario's features (if several fit, origin=NAME picks one)"
+    difference = _cards()[found[0]].incompatibility(scenario)
+    return difference and f"the features that its agent was trained on ({difference})"
+
+
+class Learned(Policy):
+    """The scenario's shipped neural scheduler.
+
+        action = network(observation), without exploration noise
+
+    Source: ours. `configs/learned/` holds each agent's weights and recipe.
+    """
+
+    needs = (_an_agent,)
+    every_frame = False
+
+    def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
+        super().__init__(scenario, parameters)
+        self._agent = load_agent(FOLDER / _candidates(scenario)[0]).policy(scenario)
+
+    def decide(self, report: Report) -> Any:
+        return self._agent.decide(report)
+
+    def action(self, scenario: Scenario, report: Report) -> Array:
+        return self._agent.action(scenario, report)

@@ -1,0 +1,124 @@
+"""A user's own model, with the wrappers and the normalisation that it needs."""
+
+import copy
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rrm_env.agents.models import checks
+from rrm_env.agents.models.files import load_model
+from rrm_env.agents.models.policy import ModelPolicy, fitted
+from rrm_env.agents.models.predictor import Predictor
+from rrm_env.baselines.access import scenario_of
+from rrm_env.baselines.policy import Policy
+from rrm_env.cell.layout import Layout
+from rrm_env.envs.interface import Interface
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.task import action_mode, observer_of, task_of
+
+
+class Agent:
+    """Your own model as a policy for `bench` and `rollout`, which then play it as your own loop would.
+
+    That loop makes one environment, wraps it once, and resets it with each seed in turn. It acts without
+    exploration noise, and passes action masks and recurrent state to a model that takes them. The score
+    always uses the scenario's own reward, read beneath the wrappers.
+
+    Args:
+        model: A Stable-Baselines3 or sb3-contrib model, the path of its .zip, or a function from one
+            observation to one action. Loading a .zip can run code.
+        wrap: A function that takes the environment and returns it in your wrappers. These may be Gymnasium's,
+            or Stable-Baselines3's, as in `lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 4)`.
+        normalizer: The `VecNormalize` of the training, or the file that it saved, which can also run code.
+            Its frozen statistics go to a `VecNormalize` in `wrap`, or else apply after `wrap`. By default it
+            is the model's own, and False means none.
+
+    Attributes:
+        name: The label of its row.
+        trained_on: The seeds of the test episodes that the model's training environments have played.
+    """
+
+    def __init__(self, model: Any, wrap: Callable[[Any], Any] | None = None, normalizer: Any = None) -> None:
+        self.name = getattr(model, "__name__", type(model).__name__)
+        if isinstance(model, str | os.PathLike):
+            self.name, model = os.fspath(model), load_model(model)
+        if isinstance(model, type) or not (hasattr(model, "predict") or callable(model)):
+            raise ValueError(f"model must have predict(), or be a function or a .zip, not {model!r:.60}")
+        if wrap is not None and not callable(wrap):
+            raise ValueError(f"wrap must be a function that takes the environment, not {wrap!r:.60}")
+        self._trained = checks.trained_interface(model)
+        if wrap is not None and self._trained is not None and self._trained.scaling is not None:
+            raise ValueError("a model from make_training_env acts for single users, so it takes no wrap=")
+        if wrap is None:
+            checks.check_unwrapped(model)
+        self.wrap, self.trained_on = wrap, checks.played_test_seeds(model)
+        self._predictor = Predictor(model, normalizer)
+        self._given_normalizer = normalizer is not None
+        self._lacks_normalizer = normalizer is None and checks.lost_its_normalizer(model)
+
+    def policy(self, env: Any) -> Policy:
+        """An agent without `wrap` as a policy with `act` and `allocate`, for an environment or a scenario."""
+        if self.wrap is not None:
+            raise ValueError(
+                "an Agent with wrap= acts only through its wrappers, so only bench and rollout take it"
+            )
+        scenario, trained = scenario_of(env), self._trained
+        if trained is not None and trained.scaling is not None:
+            return self._for_each_row(scenario, trained)
+        mode = action_mode(scenario)
+        if trained is not None and trained.action in task_of(scenario.action).modes:
+            own = action_mode(scenario.model_copy(update={"action": trained.action}))
+            if own.can_express(mode) or mode.can_express(own):  # two ways to make the same decisions
+                scenario, mode = own.scenario, own
+        # A model that has one site's observation space runs at each site.
+        space = observer_of(scenario).space
+        sites = 1 if getattr(self._predictor.model, "observation_space", None) == space else scenario.sites
+        layout = Layout(1, sites, batched=False)
+        self.check(scenario, layout.joint_space(space), layout.joint_space(mode.space))
+        if self._predictor.takes_masks:
+            mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
+        return ModelPolicy(scenario, Interface.of(scenario), self.predictor(), sites, plays_alone=True)
+
+    def check(
+        self, scenario: Scenario, observation_space: Any, action_space: Any, normalized: bool = False
+    ) -> None:
+        """Raise a ValueError that says what the model needs, unless it fits these spaces of a scenario.
+
+        `normalized` says that the wrappers hold a `VecNormalize`.
+        """
+        checks.check_spaces(self._predictor.model, scenario, observation_space, action_space)
+        if self._trained is not None:
+            checks.check_interface(self._trained, scenario)
+        checks.check_normalizer(self._lacks_normalizer and not normalized)
+
+    def predictor(self, normalizing: Any = None) -> Predictor:
+        """What asks the model for actions. It leaves normalising to a `VecNormalize` among the wrappers."""
+        predictor = copy.copy(self._predictor)
+        if normalizing is not None:
+            if predictor.normalizer is not None:
+                predictor.normalizer.freeze_into(normalizing, replace=self._given_normalizer)
+            predictor.normalizer = None
+        return predictor
+
+    def _for_each_row(self, scenario: Scenario, trained: Interface) -> Policy:
+        """A model that was trained on per-user rewards, by `make_training_env`."""
+        predictor = self.predictor()
+        assert trained.scaling is not None
+        if predictor.takes_masks or predictor.model.observation_space.shape != trained.scaling.centre.shape:
+            raise ValueError(
+                "a model from make_training_env can have no masks, and no wrapper but VecNormalize"
+            )
+        checks.check_normalizer(self._lacks_normalizer)
+        return ModelPolicy(fitted(trained, scenario), trained, predictor)
+
+
+def model_policy(model: Any, env: Any) -> Policy:
+    """A Stable-Baselines3 model as a policy, for an environment with the spaces that it was trained on.
+
+    The model gets action masks and its recurrent state if it takes them. One that still has the
+    `VecNormalize` of its training sees observations through it. For wrappers or saved statistics, use
+    `rrm_env.study.Agent`.
+    """
+    return Agent(model).policy(env)

@@ -1,0 +1,74 @@
+"""How the cells of a simulator belong to environments. A cell is one site of one environment."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from rrm_env.cell.state import FrameResults
+from rrm_env.numerics.arrays import Array
+
+
+class Layout(NamedTuple):
+    """Inside the package, arrays have one row for each cell, and an environment's sites follow each other.
+
+    Users see an axis of environments only if they asked for a batch, and one of sites only if there are
+    several. This class converts between the two forms.
+    """
+
+    envs: int
+    sites: int
+    batched: bool
+
+    @property
+    def cells(self) -> int:
+        """The number of cells in all environments."""
+        return self.envs * self.sites
+
+    @property
+    def has_cell_axis(self) -> bool:
+        """Whether the reports and decisions that users see have a leading axis of cells."""
+        return self.batched or self.sites > 1
+
+    def by_env(self, values: Array) -> Array:
+        """Values of the cells as (envs, sites, ...), or as (envs, ...) for a single site."""
+        return values if self.sites == 1 else values.reshape(self.envs, self.sites, *values.shape[1:])
+
+    def sum_of_sites(self, values: Array) -> Array:
+        """Values of the cells, added up in each environment, as a new array."""
+        sums: Array = np.add.reduce(values.reshape(self.envs, self.sites, *values.shape[1:]), 1)
+        return sums
+
+    def joined(self, results: FrameResults) -> FrameResults:
+        """Each environment's results. The sites' rewards add up, and the power is their mean.
+
+        With several sites, `per_user` is (envs, 5, sites, K).
+        """
+        if self.sites == 1:
+            return results
+        reward, power_w = self.sum_of_sites(results.reward), self.sum_of_sites(results.power_w)
+        return FrameResults(self.by_env(results.per_user).swapaxes(1, 2), reward, power_w / self.sites)
+
+    def per_cell(self, values: Array, name: str, axes: str, shape: tuple[int, ...]) -> Array:
+        """A user's array with a cell axis. `shape` is that of one cell's values, and `axes` names it."""
+        if self.has_cell_axis:
+            shape = self.cells, *shape
+        if values.shape != shape:
+            first = " x ".join(
+                one for one, has in (("cells", self.batched), ("sites", self.sites > 1)) if has
+            )
+            axes = f"{first}, {axes}" if first else axes
+            raise ValueError(f"{name} has shape {values.shape}, but ({axes}) is {shape}")
+        return values if self.has_cell_axis else values[None]
+
+    def joint_space(self, space: Any) -> spaces.Space[Any]:
+        """The space of an agent that controls all sites: one site's flat space, once for each in turn."""
+        joint: spaces.Space[Any] = space
+        if self.sites > 1 and isinstance(space, spaces.Box):
+            joint = spaces.Box(
+                np.tile(space.low, self.sites), np.tile(space.high, self.sites), dtype=np.float32
+            )
+        elif self.sites > 1:
+            choices = space.n if isinstance(space, spaces.Discrete) else space.nvec
+            joint = spaces.MultiDiscrete(np.tile(choices, self.sites))
+        return joint

@@ -1,0 +1,60 @@
+"""The registry of tasks, and the part of a task that decides how a scenario is read and checked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rrm_env.names import unknown
+from rrm_env.scenario.section import Section
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaskRules:
+    """`rrm_env.tasks.base.task.Task` adds the parts that run.
+
+    Attributes:
+        name: It is also the key of the task's `table` in a scenario.
+        modes: Its action modes, by the names that the key `action` takes. That key so chooses the task.
+        table: The class of the scenario's table that holds the task's own settings, if it has any.
+        check: It is given a scenario, and raises a ValueError if the task cannot run there.
+        reference: The baseline that scores 1, unless the scenario names another.
+        decision_frames: The frames for which an action lasts, unless the scenario says otherwise.
+        scenarios: The files of its built-in scenarios. The folders `tuned/` and `recipes/` beside a file
+            may hold a file of the same name, with the baselines' parameters and with the training recipe.
+    """
+
+    name: str
+    modes: Mapping[str, Any]
+    table: type[Section] | None = None
+    check: Callable[[Any], None] | None = None
+    reference: str = "gradient"
+    decision_frames: int = 1
+    scenarios: tuple[Path, ...] = ()
+
+    def holds_decisions(self, scenario_format: Any) -> bool:
+        """Whether `decision_frames` counts. In format 1, a task that decides in every frame ignores it."""
+        return self.decision_frames > 1 or str(scenario_format) != "1"
+
+
+TASKS: dict[str, Any] = {}  # by name. `rrm_env.tasks.base.task.register` fills it.
+
+
+def rules_of(action: Any) -> TaskRules:
+    """The task that has an action mode."""
+    task: TaskRules
+    for task in TASKS.values():
+        if isinstance(action, str) and action in task.modes:
+            return task
+    known = sorted(name for task in TASKS.values() for name in task.modes)
+    raise ValueError(f"action: {unknown('value', action, known)}")
+
+
+def task_tables() -> dict[str, type[Section]]:
+    """The tables that the tasks add to a scenario, by their keys."""
+    return {task.name: task.table for task in TASKS.values() if task.table}
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    """The file of each built-in scenario, by its name."""
+    return {path.stem: path for task in TASKS.values() for path in task.scenarios}

@@ -1,0 +1,59 @@
+"""Checks an action, and copies it into the array that a decoder reads."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rrm_env.cell.allocation import real_array
+from rrm_env.cell.layout import Layout
+from rrm_env.numerics.arrays import Floats
+from rrm_env.numerics.jit import leaf
+from rrm_env.numerics.threads import BoundKernel, Threads
+from rrm_env.tasks.base.modes import ActionMode
+
+
+class CheckedAction:
+    """`values`, (cells, size), holds the last action taken.
+
+    With several sites, an action may be joint, or have a row for each cell as `values` has.
+    """
+
+    def __init__(self, mode: ActionMode, layout: Layout) -> None:
+        joint = mode.shape if layout.sites == 1 else (layout.sites * mode.size,)
+        self._mode, self._shape = mode, (layout.envs, *joint) if layout.batched else joint
+        self.values = np.zeros((layout.cells, mode.size))
+        self._by_site = (layout.cells, *mode.shape) if layout.sites > 1 else None
+        self._reshapes = not mode.shape or layout.sites > 1
+        self._first_invalid = BoundKernel(_first_invalid, (self.values, mode.choices), (), Threads(1))
+
+    def take(self, action: Any) -> None:
+        """Copy an action into `values`, or raise a ValueError that says what is wrong with it."""
+        if type(action) is not np.ndarray or action.dtype.kind not in "fi":
+            action = real_array(action, "the action")
+        if action.shape != self._shape and action.shape != self._by_site:
+            raise ValueError(
+                f"the action has shape {action.shape}, but action='{self._mode.scenario.action}' "
+                f"needs shape {self._shape}" + (f", or {self._by_site} by site" if self._by_site else "")
+            )
+        self.values[...] = action.reshape(self.values.shape) if self._reshapes else action
+        if (index := self._first_invalid.on_thread[0]()) >= 0:
+            where = str([int(i) for i in np.unravel_index(index, action.shape)]) if action.shape else ""
+            need = (
+                f"{mode.choice_name} from 0 to {mode.choices - 1}"
+                if (mode := self._mode).choices
+                else "finite"
+            )
+            found = "NaN" if np.isnan(action.flat[index]) else action.flat[index]
+            raise ValueError(f"action{where} is {found}; it must be {need}")
+
+
+@leaf
+def _first_invalid(action: Floats, choices: int) -> int:
+    """The flat index of the first value that is not finite, or is no choice if `choices` > 0; else -1."""
+    for b in range(action.shape[0]):
+        for i in range(action.shape[1]):
+            x = action[b, i]
+            if not abs(x) < math.inf or (choices > 0 and not (0 <= x < choices and x == math.floor(x))):
+                return int(b * action.shape[1] + i)
+    return -1

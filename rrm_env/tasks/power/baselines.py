@@ -1,0 +1,206 @@
+"""The standard ways to coordinate interference between sites."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rrm_env.baselines import needs
+from rrm_env.baselines.policy import Need, Policy
+from rrm_env.baselines.registry import register
+from rrm_env.baselines.solvers.interference import wmmse_round
+from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.mac.grants import grant_at_powers, relative_weights
+from rrm_env.cell.report import Report, kernel_inputs, site_state
+from rrm_env.cell.simulator import empty_grants
+from rrm_env.cell.state import Config, Grants, SchedulerState
+from rrm_env.numerics.arrays import Floats, Ints, Records, Singles
+from rrm_env.numerics.jit import kernel, leaf
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.section import key
+from rrm_env.world.hexagons import seen_from
+
+# Each site's third of the band. No plan with three parts fits a wrapped grid of 7 or 19 sites, so some
+# adjacent sites must share a part. These plans have the fewest such pairs.
+REUSE_PLANS = {7: "0001122", 19: "0011212120200102012"}
+
+
+class _SitePowers(Policy):
+    """Sets each site's power on each subchannel, and then schedules by marginal utility x rate."""
+
+    needs: ClassVar[tuple[Need, ...]] = (needs.sites, needs.cell_budget)
+
+    def schedule(self, report: Report, watts: Floats, sinr_per_w: Singles) -> Allocation:
+        """The allocation at `watts`, (cells, N), for users whose SINRs are taken to be those given."""
+        config, state = kernel_inputs(report)
+        grants = empty_grants(config, report.cells)
+        _grant(config, state._replace(snr=sinr_per_w), report.log_marginal_utility, watts, grants)
+        return Allocation(*grants)
+
+
+class _Reuse(_SitePowers):
+    """A fixed pattern of powers, in which each site favours its own third of the band."""
+
+    def _low_over_high(self) -> float:
+        return 0.0
+
+    def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
+        super().__init__(scenario, parameters)
+        subchannels = scenario.cell.subchannels
+        own = np.array(list(REUSE_PLANS[scenario.sites]), int)[:, None] == np.arange(subchannels) % 3
+        levels = np.where(own, 1.0, self._low_over_high())
+        self._watts = scenario.cell.power_w * levels / levels.sum(axis=1, keepdims=True)
+
+    def decide(self, report: Report) -> Allocation:
+        site_state(report)  # which refuses a part of a network
+        if report.sites != self.scenario.sites:
+            raise ValueError(
+                f"this policy was made for {self.scenario.sites} sites, but the report has {report.sites}"
+            )
+        watts = np.tile(self._watts, (report.cells // report.sites, 1))
+        return self.schedule(report, watts, kernel_inputs(report)[1].snr)
+
+    def acts_exactly(self, scenario: Scenario) -> bool:
+        within_range = self._watts.max() <= 4 * scenario.cell.equal_power_w
+        return scenario.action == "allocation" or (scenario.action == "power" and within_range)
+
+
+@register("reuse-3")
+class ReuseThree(_Reuse):
+    """Hard frequency reuse: each site spends its whole budget on its own third of the band.
+
+        power[n] = 3 x equal power on every third subchannel, and 0 on the others
+
+    Users are then scheduled by marginal utility x rate, which for a log utility is proportional fairness.
+
+    Source: the textbook rule.
+    """
+
+    needs = (*_Reuse.needs, needs.three_subchannels)
+
+
+@register("sfr")
+class SoftFrequencyReuse(_Reuse):
+    """Soft frequency reuse: each site sends at high power on its own third of the band, and low elsewhere.
+
+        power[n] = high on every third subchannel, and ratio x high on the others, which spends the budget
+
+    No user is tied to a part of the band. Scheduling by marginal utility x rate finds the users at the cell's
+    edge their high-power subchannels, and in each frame earns at least as much as a fixed division would.
+
+    Source: the textbook rule of inter-cell interference coordination (ICIC) in LTE.
+    """
+
+    needs = ReuseThree.needs
+    tunable = ("ratio",)
+
+    class Parameters(Policy.Parameters):
+        ratio: float = key("The low power over the high one. At 1, power is equal.", 0.3, ge=1e-4, le=1)
+
+    def _low_over_high(self) -> float:
+        return float(self.parameters.ratio)
+
+
+@register("wmmse")
+class Wmmse(_SitePowers):
+    """Centralised WMMSE power control with proportional-fair weights. It knows all gains (global CSI).
+
+        maximise the sum over sites and subchannels of U'[k] x log(1 + SINR[k, n] / gap), for its user k
+
+    It alternates two steps, of which neither lowers that sum. Each site gives each subchannel to its best
+    user at the present powers, and rounds of WMMSE improve the powers for those users, within each site's
+    budget. The weights U' are the marginal utilities, which are 1 / average throughput for a log utility.
+
+    Source: Shi, Razaviyayn, Luo and He, "An iteratively weighted MMSE approach to distributed sum-utility
+    maximization for a MIMO interfering broadcast channel", IEEE Transactions on Signal Processing, 2011.
+    """
+
+    needs = (*_SitePowers.needs, needs.full_buffers)
+    knows_all_gains = True
+
+    class Parameters(Policy.Parameters):
+        schedules: int = key("How often the users are chosen anew.", 10, ge=1, le=10_000)
+        rounds: int = key("The rounds of WMMSE after each choice.", 40, ge=1, le=10_000)
+        warm_start: float = key(
+            "The weight of the last reported powers in the first guess. Equal power has the rest.",
+            0.8,
+            ge=0,
+            le=0.999,
+        )
+
+    def decide(self, report: Report) -> Allocation:
+        (config, state), known, sites = kernel_inputs(report), site_state(report), report.sites
+        gains = np.concatenate([known.true_snr[:, None], known.true_cross], axis=1)
+        log_weights, settings, cell = report.log_marginal_utility, self.parameters, self.scenario.cell
+        watts = cell.equal_power_w + settings.warm_start * (known.sent_w - cell.equal_power_w)
+        sinr_per_w, effort = np.empty_like(known.true_snr), (settings.schedules, settings.rounds)
+        for first in range(0, report.cells, sites):
+            own = slice(first, first + sites)
+            network = state.users[own], gains[own], seen_from(sites), log_weights[own]
+            _maximise_weighted_rate(config.setup, *network, *effort, watts[own], sinr_per_w[own])
+        return self.schedule(report, watts, sinr_per_w)
+
+    def acts_exactly(self, scenario: Scenario) -> bool:
+        return scenario.action == "allocation"
+
+
+@kernel
+def _grant(config: Config, state: SchedulerState, log_weights: Floats, watts: Floats, grants: Grants) -> None:
+    weights = np.empty(log_weights.shape[1])
+    for b in range(len(watts)):
+        users, share, power = state.users[b], grants.share[b], grants.power[b]
+        relative_weights(users, log_weights[b], weights)
+        grant_at_powers(config.setup[0], state.cells[b], users, state.snr[b], weights, watts[b], share, power)
+
+
+@kernel
+def _maximise_weighted_rate(
+    setups: Records,
+    users: Records,
+    gains: Singles,
+    sites_of: Ints,
+    log_weights: Floats,
+    schedules: int,
+    rounds: int,
+    watts: Floats,
+    sinr_per_w: Singles,
+) -> None:
+    """Improve one network's `watts`, (S, N), and fill in the `sinr_per_w` that they give, (S, K, N).
+
+    `gains[i, d]`, (K, N), is from site `sites_of[i, d]` to the users of site i.
+    """
+    setup, (sites, _, count, subchannels) = setups[0], gains.shape
+    weights, budget_w = np.empty((sites, count)), np.full(sites, setup.power_w)
+    relative_weights(users.reshape(-1), log_weights.reshape(-1), weights.reshape(-1))
+    snr, served_weights = np.empty((sites, sites, subchannels)), np.empty((sites, subchannels))
+    for _ in range(schedules):
+        _fill_sinrs(gains, sites_of, watts, sinr_per_w)
+        for i in range(sites):
+            for n in range(subchannels):
+                best, most = 0, -1.0
+                for k in range(count):
+                    usable = sinr_per_w[i, k, n] * users[i, k].offset / setup.gap
+                    value = weights[i, k] * math.log1p(usable * watts[i, n])
+                    if value > most:
+                        best, most = k, value
+                served_weights[i, n] = weights[i, best]
+                for d in range(sites):
+                    snr[i, sites_of[i, d], n] = gains[i, d, best, n]
+                snr[i, i, n] *= users[i, best].offset / setup.gap
+        for _ in range(rounds):
+            wmmse_round(snr, budget_w, served_weights, watts)
+    _fill_sinrs(gains, sites_of, watts, sinr_per_w)
+
+
+@leaf
+def _fill_sinrs(gains: Singles, sites_of: Ints, watts: Floats, sinr_per_w: Singles) -> None:
+    for i in range(len(gains)):
+        for k in range(gains.shape[2]):
+            row = sinr_per_w[i, k]
+            for n in range(len(row)):
+                row[n] = 1.0
+            for d in range(1, len(gains)):
+                for n in range(len(row)):
+                    row[n] += gains[i, d, k, n] * np.float32(watts[sites_of[i, d], n])
+            for n in range(len(row)):
+                row[n] = gains[i, 0, k, n] / row[n]

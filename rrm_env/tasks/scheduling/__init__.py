@@ -1,0 +1,1 @@
+"""Scheduling: the agent divides each frame between the users."""

@@ -1,0 +1,1 @@
+"""The action modes of scheduling, one file each. `task.py` lists them."""

@@ -1,0 +1,81 @@
+"""Carries out a split of the band: a scheduler works in each slice, and counters follow the slices."""
+
+import numpy as np
+
+from rrm_env.cell.allocation import Decision
+from rrm_env.cell.simulator import Simulator
+from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.tasks.base.controller import Controller
+from rrm_env.tasks.slicing.actions import SlicesMode
+from rrm_env.tasks.slicing.counters import count_after_frame, count_before_frame, describe_slices
+from rrm_env.tasks.slicing.schedulers import divide_band, schedule_slices, slices_of
+from rrm_env.tasks.slicing.split import COUNTERS, Split, slice_report
+
+_ROUNDING = 1e-6  # by which the parts of a split may exceed the band
+
+
+class SliceController(Controller):
+    """It takes an action or a `Split`. Under an `Allocation`, no slice owns any of the band."""
+
+    mode: SlicesMode
+
+    def __init__(self, simulator: Simulator, mode: SlicesMode, action: Floats) -> None:
+        super().__init__(simulator, mode, action)
+        scenario, config, state = simulator.scenario, simulator.config, simulator.scheduler_state
+        slices, shape = slices_of(scenario), (len(action), len(scenario.groups))
+        self._owned = owned = np.zeros((*shape, scenario.cell.subchannels))  # each slice's part of each
+        simulator.task_state = self._counters = counters = np.zeros(shape, COUNTERS)  # of the present step
+        self._violations, self._user_frames = np.zeros(shape), np.zeros(shape)  # of the episode
+        bind, grants, per_user = simulator.bind, simulator.grants, simulator.results.per_user
+        self.decode = [bind(schedule_slices, (config, slices, scenario.slicing.lend), (state, owned, grants))]
+        self.before_frame = [
+            bind(count_before_frame, (config, slices), (state, owned, grants.share, counters))
+        ]
+        self.after_frame = [bind(count_after_frame, (config.profiles, slices), (per_user, counters))]
+        shared = config.setup, slices, scenario.decision_frames
+        self.summarise = [bind(describe_slices, shared, (state, counters))]
+
+    def reset(self) -> None:
+        self._violations[:], self._user_frames[:] = 0, 0
+        self._counters.view(np.uint8)[...] = 0
+
+    def check(self, decision: Decision) -> int | None:
+        if not isinstance(decision, Split):
+            return super().check(decision)
+        parts = decision._by_cell(self.simulator.layout, self.simulator.scenario)
+        if not (valid := parts >= 0).all():
+            cell, index = np.argwhere(~valid)[0]
+            name = self.simulator.scenario.groups[index].name
+            raise ValueError(f"Split.parts gives the slice {name} {parts[cell, index]}; it must be 0 or more")
+        if (total := parts.sum(axis=1).max()) > 1 + _ROUNDING:
+            raise ValueError(f"Split.parts sums to {total:g}, more than the whole band; give fractions of it")
+        return decision.frames
+
+    def begin_step(self, decision: Decision | None) -> None:
+        self._counters.view(np.uint8)[...] = 0
+        if decision is None:
+            parts = self.mode.parts(self.action)
+        elif isinstance(decision, Split):
+            parts = decision.parts.reshape(self._counters.shape)
+            parts = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1.0)
+        else:
+            parts = np.zeros(self._counters.shape)
+        divide_band(self.simulator.config.setup, parts, self._owned)
+
+    def end_step(self) -> None:
+        self._violations += self._counters["violations"]
+        self._user_frames += self._counters["user_frames"]
+
+    def info(self) -> dict[str, Array]:
+        return {"sla_violations": self._counters["violations"] / np.maximum(self._counters["user_frames"], 1)}
+
+    def metrics(self) -> dict[str, Floats]:
+        total = self.simulator.layout.sum_of_sites
+        rates = total(self._violations) / np.maximum(total(self._user_frames), 1)
+        groups = enumerate(self.simulator.scenario.groups)
+        return {
+            f"sla_violations_{one.name}": rates[:, s] for s, one in groups if one.utility.target is not None
+        }
+
+    def band_parts(self) -> Floats:
+        return slice_report(self._counters, self.simulator.config.setup[0]).share

@@ -1,0 +1,125 @@
+"""The schedulers inside the slices. Each decides as the baseline of its name does with default parameters."""
+
+import math
+
+import numpy as np
+
+from rrm_env.cell.mac.grants import (
+    grant_parts,
+    grant_what_is_free,
+    log_throughput,
+    relative_weights,
+    take_turns,
+)
+from rrm_env.cell.phy.link import subchannel_bps
+from rrm_env.cell.phy.power import equal_power
+from rrm_env.cell.state import Config, Grants, SchedulerState
+from rrm_env.numerics.arrays import Floats, Record, Records, record_type
+from rrm_env.numerics.jit import kernel
+from rrm_env.numerics.vectors import clear
+from rrm_env.scenario.scenario import Scenario
+
+SCHEDULERS = ("round-robin", "pf", "max-rate", "mlwdf")
+ROUND_ROBIN, PF, MAX_RATE, MLWDF = range(4)
+
+# A slice's users are those from `first` up to `end`.
+SLICE = record_type(first=np.int64, end=np.int64, scheduler=np.int64)
+
+
+def slices_of(scenario: Scenario) -> Records:
+    """(S,) of SLICE."""
+    ends = np.cumsum([group.users for group in scenario.groups])
+    rows = [
+        (end - group.users, end, SCHEDULERS.index(group.scheduler or scenario.slicing.scheduler))
+        for group, end in zip(scenario.groups, ends, strict=True)
+    ]
+    return np.array(rows, SLICE)
+
+
+@kernel
+def divide_band(setups: Records, parts: Floats, owned: Floats) -> None:
+    """Round the slices' `parts`, (cells, S), to each one's part of each subchannel, (cells, S, N)."""
+    counts = np.empty(parts.shape[1])
+    for b in range(len(parts)):
+        grant_parts(setups[0], parts[b], counts, owned[b])
+
+
+@kernel
+def schedule_slices(
+    config: Config, slices: Records, lend: bool, state: SchedulerState, owned: Floats, grants: Grants
+) -> None:
+    """Fill the grants of the next frame, at equal power."""
+    for b in range(len(owned)):
+        _schedule_cell(config, slices, lend, state, b, owned[b], grants.share[b])
+        equal_power(config.setup[0], state.cells[b], state.users[b], grants.share[b], grants.power[b])
+
+
+@kernel
+def _schedule_cell(
+    config: Config, slices: Records, lend: bool, state: SchedulerState, b: int, owned: Floats, share: Floats
+) -> None:
+    """Fill the `share` of cell b, (K, N). `owned`, (S, N), is each slice's part of each subchannel."""
+    setup, users = config.setup[0], state.users[b]
+    units, subchannels = max(setup.units, 1), share.shape[1]
+    free, spare = np.empty(subchannels), np.full(subchannels, float(units))
+    clear(share)
+    for s in range(len(slices)):
+        for n in range(subchannels):
+            free[n] = np.rint(owned[s, n] * units) if setup.units else owned[s, n]
+            spare[n] -= free[n]
+        _schedule(config, slices[s], state, b, users, free, share)
+        for n in range(subchannels):
+            spare[n] += free[n]
+    if lend:
+        waiting = users.copy()
+        for k in range(len(users)):
+            for n in range(subchannels):
+                if share[k, n] > 0.0:
+                    waiting[k].queue -= (
+                        share[k, n] * subchannel_bps(setup, users[k], state.snr[b, k], n) * setup.frame_s
+                    )
+            if waiting[k].queue <= 1e-6:
+                waiting[k].queue = 0.0
+        # The slices take turns at being the first to borrow.
+        for turn in range(len(slices)):
+            _schedule(
+                config, slices[(state.cells[b].frame + turn) % len(slices)], state, b, waiting, spare, share
+            )
+
+
+@kernel
+def _schedule(
+    config: Config,
+    own: Record,
+    state: SchedulerState,
+    b: int,
+    all_users: Records,
+    free: Floats,
+    share: Floats,
+) -> None:
+    """Grant what is `free`, (N,) in units, to the users of one slice."""
+    setup, first, end = config.setup[0], own.first, own.end
+    users, snr = all_users[first:end], state.snr[b, first:end]
+    if own.scheduler == ROUND_ROBIN:
+        rate, needed = np.empty((len(users), len(free))), np.empty(len(users))
+        for k in range(len(users)):
+            needed[k] = users[k].queue / setup.frame_s
+            for n in range(len(free)):
+                rate[k, n] = (
+                    subchannel_bps(setup, users[k], snr[k], n) if free[n] > 0.0 and needed[k] > 0.0 else 0.0
+                )
+        take_turns(rate, needed, setup.units, state.cells[b].frame, free, share[first:end])
+        return
+    log_weights, weights = np.zeros(len(users)), np.empty(len(users))
+    equal_bps = setup.symbols_hz * setup.subchannels / len(all_users)
+    for k in range(len(users)):
+        if users[k].queue <= 0.0:
+            continue
+        if own.scheduler == MLWDF and not config.profiles[first + k].full_buffer:
+            efficiency = math.log2(1.0 + state.mean_snr[b, first + k] * setup.equal_w) + 1e-9
+            log_weights[k] = math.log((state.flows[b, first + k].hol_delay + 1) / efficiency)
+        else:  # under max-rate, the average throughput only breaks ties
+            exponent = 1e-5 if own.scheduler == MAX_RATE else 1.0
+            log_weights[k] = -exponent * log_throughput(users[k], equal_bps)
+    relative_weights(users, log_weights, weights)
+    grant_what_is_free(setup, users, snr, weights, True, 0.0, free, share[first:end])
