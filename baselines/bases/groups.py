@@ -24,15 +24,15 @@ def utility_targets(scenario: Scenario) -> Floats:
 
 
 def misnamed_group(scenario: Scenario, parameter: str, values: Mapping[str, float], kind: str) -> str | None:
-    """What is wrong with the names in a parameter that has a value for each group, or None.
+    """An error message if a per-group parameter names a group that does not exist, and otherwise None.
 
-    The tuned parameters of a built-in scenario may outlive an override of its groups.
+    The tuned parameters of a built-in scenario are accepted even if an override has replaced its groups.
     """
     names = [group.name for group in scenario.groups]
-    for name in values.keys() - set(names):
-        if values not in (tuned.get(parameter) for tuned in _built_in_parameters()):
-            return f"{parameter}: {unknown(kind, name, names)}"
-    return None
+    wrong = values.keys() - set(names)
+    if not wrong or values in (tuned.get(parameter) for tuned in _built_in_parameters()):
+        return None
+    return f"{parameter}: {unknown(kind, min(wrong), names)}"
 
 
 @functools.cache

@@ -47,7 +47,7 @@ class TieredPolicy(PriorityPolicy):
         self._last: Report | None = None
 
     def tiers(self, report: Report) -> Array:
-        """(cells, K): a higher tier is served first."""
+        """(cells, K): each user's tier in this frame. A higher tier is served first."""
         return np.zeros(report.queue.shape)
 
     def quotas(self, report: Report) -> Floats:
@@ -59,7 +59,7 @@ class TieredPolicy(PriorityPolicy):
         return 0.0
 
     def remember(self, report: Report, last: Report | None) -> None:
-        """Called once in each frame, with the report of the last call. That is None as an episode starts."""
+        """Update the policy's memory, once a frame. `last` is the previous report, or None at the start."""
 
     def reset(self, seeds: Sequence[int]) -> None:
         self._last = None

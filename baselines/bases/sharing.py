@@ -24,8 +24,8 @@ FLUID_SLOTS = 16
 class SharingPolicy(UtilityPolicy):
     """A scheduler that gives each user a part of the frame. A subclass implements `divide`.
 
-    On a frequency-selective channel it goes by each user's mean rate. The parts are rounded to the cell's
-    grain by largest remainder.
+    On a frequency-selective channel it uses each user's mean rate. The parts are rounded to the cell's
+    grain by the largest remainder method.
     """
 
     sets_power: ClassVar[bool] = False
@@ -35,7 +35,7 @@ class SharingPolicy(UtilityPolicy):
         self._setup = config_of(scenario).setup
 
     def divide(self, quality: Floats, problem: FrameProblem) -> Array:
-        """Each user's part of one cell's frame, (K,). `quality` (K,) is what all of it would add to x."""
+        """Each user's part of one cell's frame, (K,). `quality` (K,) is what the whole frame adds to x."""
         raise NotImplementedError(f"{type(self).__name__} must implement divide(quality, problem)")
 
     def decide(self, report: Report) -> Allocation:
@@ -66,11 +66,11 @@ class SharingPolicy(UtilityPolicy):
 
 
 class BlockPolicy(SharingPolicy):
-    """A `SharingPolicy` that allocates whole resource blocks. One is a slot on a subchannel.
+    """A `SharingPolicy` that allocates whole resource blocks. A block is one slot on one subchannel.
 
     Attributes:
         slots: The resource blocks of one subchannel in one frame.
-        blocks: Those of the whole frame.
+        blocks: The resource blocks of the whole frame.
     """
 
     class Parameters(Policy.Parameters):
@@ -93,8 +93,9 @@ def _frame_rates(setups: Records, users: Records, snr: Singles) -> Floats:
     for b in range(users.shape[0]):
         for k in range(users.shape[1]):
             efficiency = 0.0
-            for n in range(snr.shape[2] if users[b, k].queue > 0.0 else 0):
-                efficiency += spectral_efficiency(setup, snr[b, k, n] * setup.equal_w, users[b, k].offset)
+            if users[b, k].queue > 0.0:
+                for n in range(snr.shape[2]):
+                    efficiency += spectral_efficiency(setup, snr[b, k, n] * setup.equal_w, users[b, k].offset)
             rates[b, k] = efficiency * setup.symbols_hz * (setup.subchannels // snr.shape[2])
     return rates
 

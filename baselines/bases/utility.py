@@ -18,7 +18,7 @@ _PAST_TARGET = 50.0  # subtracted from the log weight of a user who has met its 
 
 
 class FrameProblem(NamedTuple):
-    """One cell's next frame. With r bit/s in it, a user's utility is of past + min(x_per_bps r, headroom).
+    """One cell's next frame. A user who gets r bit/s in it earns U(past + min(x_per_bps r, headroom)).
 
     Attributes:
         utilities: The K utilities, shifted by `past`, in the form that every solver takes.
@@ -95,15 +95,12 @@ def _fill_problems(
 ) -> None:
     for b in range(users.shape[0]):
         for k in range(users.shape[1]):
-            profile, user, weight = profiles[k], users[b, k], 1.0  # of this frame in the average
+            profile, user, weight = profiles[k], users[b, k], 1.0  # the weight of this frame in the average
             if profile.of == OF_MOVING:
                 weight = profile.ewma_weight
             elif profile.of == OF_MEAN:
                 weight = 1.0 / (user.age + 1.0)
-            past[b, k], x_per_bps[b, k] = (
-                (1.0 - weight) * user.throughput / profile.unit_bps,
-                weight / profile.unit_bps,
-            )
-            headroom[b, k] = max(
-                min(x_per_bps[b, k] * user.queue / setups[0].frame_s, targets[k] - past[b, k]), 0.0
-            )
+            past[b, k] = (1.0 - weight) * user.throughput / profile.unit_bps
+            x_per_bps[b, k] = weight / profile.unit_bps
+            backlog = x_per_bps[b, k] * user.queue / setups[0].frame_s
+            headroom[b, k] = max(min(backlog, targets[k] - past[b, k]), 0.0)

@@ -11,7 +11,7 @@ _SLACK = 1 + 1e-5  # covers the rounding of single precision
 
 
 def decodable_bits(scenario: Scenario, snr: Singles, error_draw: Floats) -> Singles:
-    """(frames, K, width) for true SNRs of that shape, and error draws (frames, K).
+    """The decodable bits, (frames, K, width), for true SNRs of that shape and error draws (frames, K).
 
     Without block errors, these are the bits of the MCS that the true SNR meets. With them, the link must have
     an MCS table, and a policy may choose any MCS, since it may set its own offsets:

@@ -31,15 +31,15 @@ from rrm_env.scenario.scenario import Scenario
 
 
 class Prices(NamedTuple):
-    """Logarithms, relative to a first guess. The bound's slopes in them have the same form."""
+    """Log prices, relative to a first guess. The bound's gradient is returned in the same form."""
 
     levels: Floats  # (frames, K)
-    users: Floats  # (K,), of the weights under the max-min reward
-    power: float  # of an average budget
+    users: Floats  # (K,), the log weights of the users under the max-min reward
+    power: float  # the log price of power under an average budget
 
 
 class Dual:
-    """For true SNRs of (frames, K, width). `best` is the lowest bound that `evaluate` has met."""
+    """The dual function for the true SNRs (frames, K, width). `best` is the lowest bound found so far."""
 
     def __init__(self, scenario: Scenario, snr: Singles) -> None:
         _, profiles, tables = config_of(scenario)
@@ -53,8 +53,9 @@ class Dual:
         self._initial = profiles["initial_bps"] / profiles["unit_bps"]
         self._past = self._levels(np.zeros(self.shape))
         self._surplus = Surplus(scenario, self._levels(self._supply.peak) * (1 + ROUNDING))
-        self._counts = np.full((frames, 1), 1 / frames)
-        self._counts[:-1] *= scenario.reward != "gain"
+        self._reward_weights = np.full((frames, 1), 1 / frames)
+        if scenario.reward == "gain":  # only the last frame counts
+            self._reward_weights[:-1] = 0.0
 
         fair_levels = self._levels(np.broadcast_to(self._supply.alone.mean(axis=0) / users, self.shape))
         own = profiles["curve"].copy()
@@ -63,17 +64,17 @@ class Dual:
             self._weights(self._slopes(self._guess, np.zeros(users)))
         )
         self.scales = np.ones(self.shape)  # about g x at the last prices: the scale of the bound's slopes
-        self.best, self._noise = math.inf, 1e-300
+        self.best, self._margin = math.inf, 1e-300
         self.best_prices = Prices(np.zeros(self.shape), np.zeros(users), 0.0)
         lowest, highest = (self._surplus.at(np.full(self.shape, price))[1] for price in (math.inf, -1e6))
-        if scenario.reward == "gain":  # the cell's differences cancel only to rounding
-            self._noise += 1e-15 * float((np.abs(lowest) + np.abs(highest)).sum(axis=1).max())
-        if scenario.reward != "equivalent":  # at no price, as if every user were alone
-            totals = (self._counts * (highest + ROUNDING * np.abs(highest))).sum(axis=0)
-            self.best = float(totals.min() if scenario.reward == "max-min" else totals.sum()) + self._noise
+        if scenario.reward == "gain":  # the simulator sums differences, which leaves a rounding error
+            self._margin += 1e-15 * float((np.abs(lowest) + np.abs(highest)).sum(axis=1).max())
+        if scenario.reward != "equivalent":  # a first bound: zero prices, as if every user were alone
+            totals = (self._reward_weights * (highest + ROUNDING * np.abs(highest))).sum(axis=0)
+            self.best = float(totals.min() if scenario.reward == "max-min" else totals.sum()) + self._margin
 
     def evaluate(self, prices: Prices) -> tuple[float, Prices]:
-        """The bound at some prices, and its slopes. It is inf where it leaves floating point."""
+        """The bound at these prices, and its gradient. The bound is inf if it overflows."""
         logs = self._guess + prices.levels
         g = self._slopes(logs, prices.users)
         weights = self._weights(g)
@@ -82,19 +83,21 @@ class Dual:
         supply = self._supply.best_rates(weights, self._power_prices * math.exp(prices.power))
         supplied, by_user = g * self._levels(supply.rates), np.zeros(self.shape[1])
         if self._reward == "equivalent":
-            shift = self._curve["shift"] + self._curve["scale"] * (self._curve["kind"] == curves.LOG1P)
+            shift = self._curve["shift"]
+            if self._curve["kind"] == curves.LOG1P:
+                shift = shift + self._curve["scale"]
             terms = np.array([g * shift, np.full(self.shape, -shift / g.size)])
             supplied += terms[0]
             demanded = self._power_mean(logs)[1] * supplied.sum(axis=1, keepdims=True)
         else:
             levels, utilities = self._surplus.at(logs)
             demanded, share = g * levels, self._user_weights(prices.users)
-            terms = np.array([self._counts * share * utilities, -demanded])
+            terms = np.array([self._reward_weights * share * utilities, -demanded])
             if self._reward == "max-min":
                 by_user = (terms.sum(axis=0) + supplied).sum(axis=0)
                 by_user -= share * by_user.sum()
         paid = supply.most + (g * self._past).sum()
-        bound = float(terms.sum() + paid + ROUNDING * (np.abs(terms).sum() + paid) + self._noise)
+        bound = float(terms.sum() + paid + ROUNDING * (np.abs(terms).sum() + paid) + self._margin)
         if not math.isfinite(bound):
             return math.inf, Prices(np.ones(self.shape), np.zeros(self.shape[1]), 0.0)
         self.scales = (supplied + demanded) / 2
@@ -103,10 +106,10 @@ class Dual:
         return bound, Prices(supplied - demanded, by_user, supply.slope)
 
     def _slopes(self, logs: Floats, users: Floats) -> Floats:
-        """g."""
+        """The coefficients g, (frames, K), of the module's docstring."""
         if self._reward == "equivalent":
             return np.exp(logs - self._power_mean(logs)[0]) / logs.size
-        return self._counts * self._user_weights(users) * np.exp(logs)
+        return self._reward_weights * self._user_weights(users) * np.exp(logs)
 
     def _user_weights(self, logs: Floats) -> Floats:
         weights: Floats = np.exp(logs - logs.max())
@@ -156,7 +159,7 @@ def _weights_of_rates(frame_weights: Floats, g: Floats) -> Floats:
 
 @kernel
 def _log_slopes(own: Records, tables: Floats, least: Floats, steepest: Floats, levels: Floats) -> Floats:
-    """The slope at each level, or the tangent's slope below the tangent point."""
+    """The log of the utility's slope at each level, or of the tangent's slope below the tangent point."""
     slopes = np.empty(levels.shape)
     for t in range(len(levels)):
         for k in range(len(own)):

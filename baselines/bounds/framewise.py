@@ -23,9 +23,9 @@ from rrm_env.numerics.arrays import Floats, Records, Singles
 from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.scenario import Scenario
 
-ROUNDING = 1e-9  # relative, added to every bound: far above the error of the cell's sums and of ours
-_MAX_LINKS = 2**22  # of an episode, for a search in every frame
-_SAMPLE = 2000  # user-frames on which weights and prices are fitted; any of them give a bound
+ROUNDING = 1e-9  # a relative margin on every bound, far above its own and the simulator's rounding errors
+_MAX_LINKS = 2**22  # the most frames x users x subchannels for which every frame is searched
+_SAMPLE = 2000  # the user-frames on which weights and prices are fitted; any fit gives a valid bound
 
 
 def divisible(scenario: Scenario) -> bool:
@@ -54,7 +54,7 @@ def best_division(scenario: Scenario, snr: Singles) -> float:
     targets = utility_targets(scenario)
     weights, blocks, hard = np.ones(scenario.users), cell.units * cell.subchannels, curves["kind"] == STEP
     if scenario.reward == "max-min":
-        weights = tumm_weights(_thinned(quality), Utilities(curves, tables), 1e-5, 100).clip(min=1e-250)
+        weights = tumm_weights(_subsampled(quality), Utilities(curves, tables), 1e-5, 100).clip(min=1e-250)
     curves["weight"] *= weights
     curves["scale"][hard] *= 1 - STEP_TOLERANCE
     utilities = Utilities(curves, tables)
@@ -98,15 +98,15 @@ def priced_power(scenario: Scenario, snr: Singles) -> float:
     """The Lagrangian of paper E's problem 9, under an average budget on a flat channel.
 
     The credit keeps an episode's mean power within each budget, so adding price x (budget - mean power)
-    cannot lower the mean utility. That sum parts into frames, which `jtpc_lagrangian` bounds. By concavity
-    a user does best to send the same power on all its subchannels, which so act as one channel.
+    cannot lower the mean utility. That sum separates into frames, which `jtpc_lagrangian` bounds. By
+    concavity a user does best to send the same power on all its subchannels, so they act as one channel.
     """
     cell, utilities = scenario.cell, _utilities(scenario)
     gains = snr[:, :, 0].astype(float) / cell.subchannels / 10 ** (scenario.link.gap_db / 10)
     bandwidth = rate_per_bit(scenario)[0] * cell.subchannels * STEP_UP
     shares = np.full(scenario.users, cell.power_w / scenario.users)
     budget = shares if cell.power == "average-per-user" else cell.power_w
-    log_prices = jtpc_prices(_thinned(gains), budget, utilities, bandwidth, 3e-3, rounds=20).log_prices
+    log_prices = jtpc_prices(_subsampled(gains), budget, utilities, bandwidth, 3e-3, rounds=20).log_prices
     frames = jtpc_lagrangian(gains, log_prices, utilities, bandwidth)
     return _rounded_up(np.column_stack([frames, np.full(len(frames), np.exp(log_prices) @ shares)]))
 
@@ -124,7 +124,7 @@ def _utilities(scenario: Scenario) -> Utilities:
     return pack([group.utility for group in scenario.members], scenario.users)
 
 
-def _thinned(frames: Floats) -> Floats:
+def _subsampled(frames: Floats) -> Floats:
     return frames[:: math.ceil(frames.size / _SAMPLE)]
 
 

@@ -1,7 +1,7 @@
 """The search for prices at which an episode's dual function is low.
 
-Every point that it tries is a bound, so a poor search loosens the answer and cannot break it. Its length
-is set by the episode's size, not by a clock, so that the answer is repeatable.
+Every point that it tries is a bound, so a poor search gives a looser bound, never a wrong one. Its
+length is set by the episode's size, not by a clock, so that the answer is repeatable.
 """
 
 import contextlib
@@ -15,13 +15,13 @@ from rrm_env.baselines.needs import utilities_of
 from rrm_env.numerics.arrays import Floats, Ints, Singles
 from rrm_env.scenario.scenario import Scenario
 
-_WORK = 6e8  # of the whole search; one unit takes about a nanosecond
+_WORK = 6e8  # the budget of the whole search; one unit of work takes about a nanosecond
 _LINK_WORK = {"equal": 1, "frame": 8}  # for one user, subchannel and frame; an average budget takes 2
-_LARGE = 2**22  # SNRs in an episode
-_FEWEST, _MOST = 4, 400  # evaluations of the whole episode
-_ROUGH_STEPS = 40
+_LARGE = 2**22  # an episode with more SNRs than this counts as large
+_FEWEST, _MOST = 4, 400  # the limits on the number of evaluations of the whole episode
+_ROUGH_STEPS = 40  # the Rprop steps that fit the constant prices
 _GROW, _SHRINK = 1.25, 0.5
-_REACH = 300.0  # the furthest that a log price of power moves from its guess
+_LOG_LIMIT = 300.0  # the furthest that a log price of power moves from its guess
 
 
 class _OutOfEvaluationsError(Exception):
@@ -41,55 +41,56 @@ def bound(scenario: Scenario, snr: Singles) -> float:
     """A bound on the mean reward of the episode whose true SNRs are `snr` (frames, K, width).
 
     A budget for each frame costs a search for its price in every frame. So a large episode finds its other
-    prices under the looser average budget, and meets its own budget once, at the end.
+    prices under the looser average budget, and is evaluated under the budget for each frame only once.
     """
     if scenario.cell.power != "frame" or snr.size <= _LARGE:
-        return _searched(scenario, snr).best
+        return _search(scenario, snr).best
     pooled = scenario.model_copy(update={"cell": scenario.cell.model_copy(update={"power": "average"})})
-    loose = _searched(pooled, snr)
+    loose = _search(pooled, snr)
     return min(loose.best, Dual(scenario, snr).evaluate(loose.best_prices)[0])
 
 
-def _searched(scenario: Scenario, snr: Singles) -> Dual:
+def _search(scenario: Scenario, snr: Singles) -> Dual:
     """Fit one price for each user on some of the frames, and then let the prices vary with time."""
     frames, users, width = snr.shape
     frame_work = users * (width * _LINK_WORK.get(scenario.cell.power, 2) + 150) + 1000
     dual = Dual(scenario, snr)
     stride = math.ceil(frames / max(_WORK / 4 / _ROUGH_STEPS / frame_work, 8))
-    start = _steady_prices(dual if stride == 1 else Dual(scenario, snr[::stride].copy()))
+    start = _fit_constant_prices(dual if stride == 1 else Dual(scenario, snr[::stride].copy()))
     evaluations = int(np.clip(0.75 * _WORK / (frames * frame_work + 3e5), _FEWEST, _MOST))
     with contextlib.suppress(_OutOfEvaluationsError):
-        _vary(dual, start, _knots(scenario), evaluations)
+        _fit_varying_prices(dual, start, _knots(scenario), evaluations)
     return dual
 
 
-def _steady_prices(dual: Dual) -> Prices:
-    """Each log price moves against the sign of its slope, by its own step (Rprop). That needs no scale."""
+def _fit_constant_prices(dual: Dual) -> Prices:
+    """Fit prices that are constant in time by Rprop, which needs only the signs of the gradient."""
     users = dual.shape[1]
-    logs, steps, heading = np.zeros(2 * users + 1), np.full(2 * users + 1, 0.3), np.zeros(2 * users + 1)
+    logs, last_direction = np.zeros((2, 2 * users + 1))
+    steps = np.full(len(logs), 0.3)
     best, lowest = logs, math.inf
     for _ in range(_ROUGH_STEPS):
         found, slopes = dual.evaluate(_unpacked(logs, users))
         if found < lowest:
             best, lowest = logs, found
         direction = -np.sign(np.nan_to_num(np.r_[slopes.levels.sum(axis=0), slopes.users, slopes.power]))
-        turn = direction * heading
+        turn = direction * last_direction
         steps *= np.where(turn < 0, _SHRINK, np.where(turn > 0, _GROW, 1.0))
-        heading = np.where(turn < 0, 0.0, direction)
-        logs = logs + heading * steps
+        last_direction = np.where(turn < 0, 0.0, direction)
+        logs = logs + last_direction * steps
     return _unpacked(best, users)
 
 
 def _knots(scenario: Scenario) -> Ints:
-    """The frames between which log prices are straight: dense where the averages are short."""
+    """The frames between which log prices are interpolated linearly. Short averages need more of them."""
     frames = scenario.frames
     windows = [u.window_frames if u.of == "moving" else 1 for u in utilities_of(scenario) if u.of != "mean"]
     spacing = max(int(min([frames / 8, *(window / 4 for window in windows)])), 1)
     return np.unique(np.r_[0 : frames + spacing : spacing, 2 ** np.arange(spacing.bit_length())])
 
 
-def _vary(dual: Dual, start: Prices, knots: Ints, evaluations: int) -> None:
-    """L-BFGS on the log prices at the knots, each scaled by how much hangs on it."""
+def _fit_varying_prices(dual: Dual, start: Prices, knots: Ints, evaluations: int) -> None:
+    """Run L-BFGS on the log prices at the knots, each scaled by its effect on the bound."""
     from scipy.optimize import minimize
 
     frames, users = dual.shape
@@ -118,7 +119,7 @@ def _vary(dual: Dual, start: Prices, knots: Ints, evaluations: int) -> None:
                 raise _OutOfEvaluationsError
             move = _unpacked(x * scale, users)
             levels = start.levels + move.levels[before] * (1 - part) + move.levels[before + 1] * part
-            power = float(np.clip(start.power + move.power, -_REACH, _REACH))
+            power = float(np.clip(start.power + move.power, -_LOG_LIMIT, _LOG_LIMIT))
             found, at = dual.evaluate(Prices(levels, start.users + move.users, power))
         rise = min((found - first) / total, 1e100)
         gradient = np.r_[on_knots(at.levels), at.users, at.power] * scale / total
@@ -130,4 +131,4 @@ def _vary(dual: Dual, start: Prices, knots: Ints, evaluations: int) -> None:
 
 
 def _unpacked(logs: Floats, users: int) -> Prices:
-    return Prices(logs[: -users - 1].reshape(-1, users), logs[-users - 1 : -1], min(logs[-1], _REACH))
+    return Prices(logs[: -users - 1].reshape(-1, users), logs[-users - 1 : -1], min(logs[-1], _LOG_LIMIT))

@@ -15,8 +15,8 @@ from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.scenario import Scenario
 
 _STEPS = 2500
-_FIRST_STEP, _LAST_STEP = 0.05, 0.002  # of a log price
-_REACH = 200.0  # the furthest that a first log price lies from 0
+_FIRST_STEP, _LAST_STEP = 0.05, 0.002  # Adam's step size in the log prices
+_LOG_LIMIT = 200.0  # the furthest that a first log price lies from 0
 _ROUNDING = 1e-9
 
 
@@ -38,7 +38,7 @@ class QueuedDual:
     user in frame s. Adding and subtracting both, the total utility is at most the sum of three terms:
 
     1. Utility less q[t] Y[t], for each frame and user. It is at most the maximum over all Y that are possible
-       in that frame. That takes any shape of utility, and the chance of having finished a file.
+       in that frame. This holds for any shape of utility, and for a user who may have finished its file.
     2. The sum of q[t] Y[t], less the price of the bits sent. A bit credited in frame c adds to that sum
        v[c] = q[c] + decay[c + 1] v[c + 1], which ends with the session or the episode. A delivered bit was
        sent between its arrival and its deadline. So a burst gives at most its size times the largest v - w
@@ -67,7 +67,7 @@ class QueuedDual:
         levels, users = self._levels, self._peak.shape[1]
         shares = moving_sums(levels.decay, self._peak / users)
         expected = levels.offset + levels.gain * np.minimum(shares, levels.most)
-        low, high = np.full(shares.shape, -_REACH), np.full(shares.shape, _REACH)
+        low, high = np.full(shares.shape, -_LOG_LIMIT), np.full(shares.shape, _LOG_LIMIT)
         at_stake = (self._surplus.at(low)[1] - self._surplus.at(high)[1]).max(axis=0)
         for _ in range(20):
             middle = (low + high) / 2
@@ -76,9 +76,10 @@ class QueuedDual:
         chord = np.log(at_stake + 1e-80)  # an on-time share spans about 1
         low = np.where(self._on_time | (levels.most == 0), low.clip(chord - 1, chord), low)
         values = _values(levels.decay, np.exp(low) * levels.gain * levels.counted)
-        worth = (values * self._peak)[values * self._peak > 0]  # of a whole frame
+        worth = (values * self._peak)[values * self._peak > 0]  # the value of a whole frame to each user
         typical = np.median(worth) / (self._peak + 1e-300) if worth.size else 0.0
-        return np.array([low, np.where(self._peak > 0, np.log(np.minimum(values, typical) + 1e-80), _REACH)])
+        log_bit_prices = np.log(np.minimum(values, typical) + 1e-80)
+        return np.array([low, np.where(self._peak > 0, log_bit_prices, _LOG_LIMIT)])
 
     def evaluate(self, log_prices: Floats) -> tuple[float, Floats]:
         """The bound on the total utility, and a subgradient with respect to the log prices."""
@@ -114,8 +115,8 @@ class QueuedDual:
 def bound(scenario: Scenario, snr: Singles, events: Records) -> float:
     """A bound on the mean reward of an episode, from its true SNRs (frames, K, width) and its events.
 
-    Adam lowers `QueuedDual` for a fixed number of steps. Every point is a bound, so a poor search loosens the
-    answer and cannot break it.
+    Adam lowers `QueuedDual` for a fixed number of steps. Every point is a bound, so a poor search gives a
+    looser bound, never a wrong one.
     """
     dual = QueuedDual(scenario, snr, events)
     prices, lowest = dual.start(), math.inf
@@ -143,7 +144,7 @@ def _values(decay: Floats, prices: Floats) -> Floats:
 
 @kernel
 def _best_later(values: Floats, delayed: bool) -> Ints:
-    """For each frame, the one from then on in which a delivery is worth most. Undelayed, it is that frame."""
+    """For each frame, the frame from then on in which a delivery is worth most; itself unless `delayed`."""
     when = np.empty(values.shape, np.int64)
     for t in range(len(values) - 1, -1, -1):
         for k in range(values.shape[1]):

@@ -20,9 +20,9 @@ STEP_UP = 1 + 2e-9  # covers the tolerance with which a rate meets a step of the
 
 
 class BestRates(NamedTuple):
-    most: float  # that the weighted sum of rates can be
-    rates: Floats  # (frames, K), which attain it
-    slope: float  # of `most`, in the log of the price of power
+    most: float  # the upper bound on the weighted sum of rates
+    rates: Floats  # (frames, K), the rates that attain the bound
+    slope: float  # the derivative of `most` by the log price of power
 
 
 def rate_per_bit(scenario: Scenario) -> Floats:
@@ -40,7 +40,7 @@ def equal_power_efficiency(scenario: Scenario, snr: Singles, single: bool = Fals
 
 
 class Supply:
-    """For true SNRs of (frames, K, width). `peak` (frames, K) bounds each rate by itself."""
+    """Bounds on the rates at the true SNRs (frames, K, width). `peak` (frames, K) bounds each rate alone."""
 
     def __init__(self, scenario: Scenario, snr: Singles) -> None:
         cell, copies = scenario.cell, scenario.cell.subchannels // snr.shape[2]

@@ -1,4 +1,4 @@
-"""The most that a user can keep at a price: the maximum over x of U(x) - price x, as the cell counts U."""
+"""A user's surplus at a price: the maximum over x of U(x) - price x, with U as the simulator computes it."""
 
 import math
 
@@ -13,14 +13,14 @@ from rrm_env.scenario.scenario import Scenario
 
 
 class Surplus:
-    """For levels x from `lowest` to `highest`, (frames, K). Nobody gains by passing its utility's target."""
+    """The surplus over levels x from `lowest` to `highest`, (frames, K), and at most up to any target."""
 
     def __init__(self, scenario: Scenario, highest: Floats, lowest: Floats | float = 0.0) -> None:
         _, self._profiles, self._tables = config_of(scenario)
         targets = utility_targets(scenario)
         self._highest = np.minimum(highest, targets)
         self.lowest: Floats = np.minimum(lowest, self._highest)
-        self._hulls = []  # of the tabulated utilities: their users, corners and slopes
+        self._hulls = []  # the concave hull of each tabulated utility: its users, corners and slopes
         for _, users in scenario.spans:
             if (curve := self._profiles["curve"][users.start])["kind"] == curves.TABLE:
                 x, y = _hull(curve, self._tables, self._highest[:, users].max())
@@ -31,12 +31,12 @@ class Surplus:
         levels, utilities = np.empty((2, *log_prices.shape))
         for users, corners, slopes in self._hulls:
             levels[:, users] = corners[np.searchsorted(-slopes, -np.exp(log_prices[:, users]))]
-        _respond(self._profiles, self._tables, log_prices, self.lowest, self._highest, levels, utilities)
+        _responses(self._profiles, self._tables, log_prices, self.lowest, self._highest, levels, utilities)
         return levels, utilities
 
 
 @leaf
-def _respond(
+def _responses(
     profiles: Records,
     tables: Floats,
     log_prices: Floats,
@@ -45,7 +45,10 @@ def _respond(
     levels: Floats,
     utilities: Floats,
 ) -> None:
-    """The surplus may fall, then rise up to the demand, then fall. So the demand or the lowest is best."""
+    """Fill `levels` and `utilities` with each user's best response to the prices.
+
+    As x grows, the surplus may fall, rise up to the demand, and fall. So the demand or `lowest` is best.
+    """
     for k in range(len(profiles)):
         curve = profiles[k].curve
         least, least_utility = 0.0, curves.value(curve, tables, 0.0)

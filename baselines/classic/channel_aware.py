@@ -52,7 +52,7 @@ class ProportionalFair(PriorityPolicy):
     def acts_exactly(self, scenario: Scenario) -> bool:
         if scenario.action != "power":
             return super().acts_exactly(scenario)
-        # That mode schedules by marginal utility, which for one log utility is 1 / R.
+        # The `power` action schedules by marginal utility, which is 1 / R if all share one log utility.
         utility, *others = set(utilities_of(scenario))
         plain = self.parameters.fairness == 1 and not any(self.parameters.bias.values())
         return plain and not others and utility.kind == "log" and utility.offset <= 1e-6

@@ -23,7 +23,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
 
 _GUARANTEE = "The guaranteed bit rate of a real-time user, over its mean arrival rate."
-_MOST_TAPS = 64  # of FLS's filter. Later coefficients are below the precision of a float.
+_MOST_TAPS = 64  # the length of FLS's filter. Later coefficients are below the precision of a float.
 
 
 @register("qos")
@@ -52,8 +52,8 @@ class Qos(PriorityPolicy):
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
         groups, given = [group.name for group in scenario.groups], self.parameters.priority
-        for name in given.keys() - set(groups):
-            raise ValueError(f"priority: {unknown('group', name, groups)}")
+        if wrong := given.keys() - set(groups):
+            raise ValueError(f"priority: {unknown('group', min(wrong), groups)}")
         members = list(zip(scenario.members, deadline_frames(scenario) > 0, strict=True))
         levels = [given.get(group.name, 30 if timed else 90) for group, timed in members]
         self._log_priority = np.log(100.0 - np.array(levels))
@@ -67,7 +67,7 @@ class Qos(PriorityPolicy):
 
 @register("cqa")
 class ChannelAndQosAware(TieredPolicy):
-    """Channel and QoS aware (CQA): groups users by their delay, and serves the latest group first.
+    """Channel and QoS aware (CQA): groups users by their delay, and serves the most delayed group first.
 
         group = ceil(d[k] / granularity_s)
         metric = d[k] x (GBR[k] / R[k]) x r[k, n] / R[k], within a group
@@ -125,9 +125,8 @@ class PrioritySet(TieredPolicy):
         if last is None:
             self._served_bps = report.throughput
             return
-        rate = (
-            (report.total_bits - last.total_bits) / (report.frame - last.frame) / self.scenario.cell.frame_s
-        )
+        served_bits = report.total_bits - last.total_bits
+        rate = served_bits / (report.frame - last.frame) / self.scenario.cell.frame_s
         moved = self._served_bps + (rate > 0) * self._weight * (rate - self._served_bps)
         self._served_bps = np.where(report.age_frames > 0, moved, report.throughput)
 
@@ -183,9 +182,8 @@ class FrameLevel(TieredPolicy):
         if last is None or report.frame // self._period > last.frame // self._period:
             queue = np.where(self.real_time, report.queue, 0.0)
             newer = np.concatenate([queue[None], self._queues[:-1]])
-            self._left = (queue + (self._taps * (self._queues - newer - self._quotas)).sum(axis=0)).clip(
-                min=0
-            )
+            filtered = (self._taps * (self._queues - newer - self._quotas)).sum(axis=0)
+            self._left = (queue + filtered).clip(min=0)
             self._queues, self._quotas = newer, np.concatenate([self._left[None], self._quotas[:-1]])
 
     def tiers(self, report: Report) -> Array:

@@ -31,8 +31,8 @@ class Slack(PriorityPolicy):
 
     U' is the marginal utility of an equal share of the band at 1 bit per symbol, and C the spectral
     efficiency log2(1 + SNR) at the mean SNR. W is the head-of-line delay over the deadline, and S, the slack,
-    the frames left. X is the part of each of them that the oldest packets, or the file, need at the present
-    wideband rate, so above 1 they cannot make it. `load` is the part of the band that the user's mean traffic
+    the frames left. X is the part of each remaining frame that the oldest packets, or the file, need at the
+    present wideband rate; above 1 they will be late. `load` is the part of the band that the mean traffic
     needs at C; a user who needs too much is served only when that is cheap. Q is what remains of a file, in
     frames of the whole band at 1 bit per symbol, and H the utility that its user falls short by in each
     frame. rho is J0(2 pi f t)^2, the correlation between the channel and its report of age t, at the user's
@@ -67,9 +67,9 @@ class Slack(PriorityPolicy):
         )
         urgency: float = key("What ln(weight) gains in a packet's last frame.", 1.0, ge=0, le=20)
         effort: float = key(
-            "What it gains where the oldest packets need all of every frame.", 1.0, ge=0, le=20
+            "What ln(weight) gains if the oldest packets need all of every frame.", 1.0, ge=0, le=20
         )
-        too_late: float = key("What it loses where they need more than that.", 1.5, ge=0, le=20)
+        too_late: float = key("What ln(weight) loses if the data cannot be sent in time.", 1.5, ge=0, le=20)
         give_up: float = key("The exponent by which the weight falls above `most_load`.", 4.0, ge=0, le=50)
         most_load: float = key("The part of the band above which a user is too costly.", 0.17, ge=0, le=1)
         size_power: float = key(
@@ -92,12 +92,12 @@ class Slack(PriorityPolicy):
     @classmethod
     def tunable_in(cls, scenario: Scenario) -> tuple[str, ...]:
         policy = cls(scenario)
-        idle = {
+        unused = {
             "size_power": not policy._file.any(),
             "fairness": (policy._timed | policy._file).all(),
             "freshness": scenario.feedback.exact,
         }
-        return tuple(name for name in cls.tunable if not idle.get(name))
+        return tuple(name for name in cls.tunable if not unused.get(name))
 
     def priorities(self, report: Report) -> Floats:
         own, cell = self.parameters, self.scenario.cell
@@ -141,8 +141,8 @@ def _shortfalls(profiles: Records, tables: Floats, levels: Floats) -> Floats:
     """(cells, K): how far each utility lies below that of its target; 0 without one."""
     out = np.zeros(levels.shape)
     for k in range(len(profiles)):
-        for b in range(len(levels) if profiles[k].has_target else 0):
-            out[b, k] = max(
-                profiles[k].target_utility - curves.value(profiles[k].curve, tables, levels[b, k]), 0.0
-            )
+        if profiles[k].has_target:
+            for b in range(len(levels)):
+                utility = curves.value(profiles[k].curve, tables, levels[b, k])
+                out[b, k] = max(profiles[k].target_utility - utility, 0.0)
     return out

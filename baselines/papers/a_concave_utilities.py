@@ -189,7 +189,7 @@ class PfMux(BlockPolicy):
         self._ewma_weight = np.array([1 / group.utility.window_frames for group in scenario.members])
 
     def decide(self, report: Report) -> Allocation:
-        weight = np.where(self._of_mean, 1 / (report.age_frames + 1), self._ewma_weight)  # of this frame
+        weight = np.where(self._of_mean, 1 / (report.age_frames + 1), self._ewma_weight)
         gain, past = weight / self.unit_bps, (1 - weight) * report.throughput / self.unit_bps
         quality, queue = report.rate * gain[:, :, None], gain * report.queue / self.scenario.cell.frame_s
         held = [

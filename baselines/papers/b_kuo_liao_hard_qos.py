@@ -22,12 +22,12 @@ from rrm_env.cell.utility.packing import Utilities
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
 
-_MOST_STEPS = 21  # that the search is sure to finish
-_MOST_ALIKE = 1000
+_MOST_STEPS = 21  # the most users with step utilities for which the search is sure to finish
+_MOST_ALIKE = 1000  # the same limit if all steps have the same value
 
 
 def searchable(scenario: Scenario) -> str | None:
-    """Steps of one value take O(K^2) nodes, and others up to 2^K."""
+    """Require few enough step utilities for `knapsack`: K equal ones take O(K^2) nodes, others up to 2^K."""
     values = [group.utility.weight for group in scenario.members if group.utility.kind == "step"]
     if len(values) <= (_MOST_ALIKE if len(set(values)) == 1 else _MOST_STEPS):
         return None

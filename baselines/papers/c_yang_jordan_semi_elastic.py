@@ -24,7 +24,7 @@ from rrm_env.scenario.section import key
 
 
 class _SemiElastic(UtilityPolicy):
-    """Users with nothing to send are left out; otherwise queues are taken to be endless."""
+    """The base of paper C's schedulers. It leaves out users without data, and treats queues as infinite."""
 
     needs = (throughput_utilities, shannon, cell_budget, one_measure)
 
@@ -67,10 +67,8 @@ class Dis(_SemiElastic):
         return np.array([found.log_prices for found in self._solved(report)])
 
     def acts_exactly(self, scenario: Scenario) -> bool:
-        return scenario.action in (
-            "weights",
-            "allocation",
-        )  # from its prices, the cell finds its answer again
+        # Given DIS's prices as weights, the simulator computes the same allocation.
+        return scenario.action in ("weights", "allocation")
 
     def _solved(self, report: Report) -> list[PricedAssignment]:
         return [dis(*problem, self.parameters.reselect) for problem in self.problems(report)]

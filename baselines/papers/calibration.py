@@ -13,14 +13,14 @@ from rrm_env.world.world import World
 
 T = TypeVar("T")
 
-_FIRST_EPISODE = 2**62  # which no run of resets reaches
-_FRAMES = 8  # of each episode in the sample: many short ones, because fading may be slow
+_FIRST_EPISODE = 2**62  # so high that no real episode has this number
+_FRAMES = 8  # the length of each sampled episode. Many short ones are needed, because fading may be slow.
 _MOST_EPISODES, _LINKS = 128, 4096  # the sample shrinks as users x subchannels grow
 _REMEMBERED = 4096
 
 
 class Calibration(Generic[T]):
-    """Applies `fit` to a sample of reported SNRs, (draws, K, width), and remembers the answer.
+    """Applies a function `fit` to a sample of reported SNRs, (draws, K, width), and caches the result.
 
     Where users keep their mean SNR through an episode, the sample is scaled to each cell's own means.
     Elsewhere one sample over all placements serves every cell.
@@ -34,7 +34,7 @@ class Calibration(Generic[T]):
         self._found: dict[bytes, T] = {}
 
     def get(self, mean_snr: Floats, fit: Callable[[Singles], T]) -> T:
-        """The answer for a cell whose users have `mean_snr` (K,)."""
+        """The result of `fit` for a cell whose users have `mean_snr` (K,)."""
         key = mean_snr.tobytes() if self._steady else b""
         if key not in self._found:
             if len(self._found) >= _REMEMBERED:

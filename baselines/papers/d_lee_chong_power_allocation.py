@@ -27,7 +27,7 @@ def _small(scenario: Scenario) -> str | None:
 
 
 class _WeightedRate(UtilityPolicy):
-    """Users with nothing to send are left out; otherwise queues are taken to be endless."""
+    """The base of paper D's schedulers. It leaves out users without data, and treats queues as infinite."""
 
     needs: ClassVar[tuple[Need, ...]] = (averaged_utilities, concave, shannon, cell_budget)
 

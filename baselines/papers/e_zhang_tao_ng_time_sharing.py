@@ -39,7 +39,7 @@ from rrm_env.scenario.section import key
 from rrm_env.scenario.utility import Utility
 
 _MAX_TABLE = 2**13  # regions x slots
-_MAX_CORRECTION = 50.0  # of a log weight in TUMM
+_MAX_CORRECTION = 50.0  # the most by which TUMM lowers a log weight
 _RESERVE = 0.1  # the credit that JTPC keeps for good channels, as a part of the horizon's budget
 
 
@@ -88,7 +88,7 @@ class Gs(SharingPolicy):
 
     def acts_exactly(self, scenario: Scenario) -> bool:
         fills = water_fills(scenario)
-        if scenario.action in ("weights", "user"):  # which would reallocate what its one user leaves
+        if scenario.action in ("weights", "user"):  # these reallocate what the chosen user cannot fill
             return not (flat(scenario) or full_buffers(scenario) or (scenario.action == "weights" and fills))
         return (scenario.action == "assignment" and not fills) or super().acts_exactly(scenario)
 
@@ -185,9 +185,10 @@ class Jtpc(SharingPolicy):
 
         maximise the sum of U[k](share[k] log2(1 + snr[k] p[k])) - price[k] share[k] p[k]
 
-    The prices are fitted to the channel's distribution. The paper may overspend in any frame, and this cell
-    may not. So a price moves to steer the credit to a small reserve within `horizon_frames`, and to nothing
-    by the episode's end. A frame that still wants more than the credit is scaled back.
+    The prices are fitted to the channel's distribution. The paper may overspend in any frame, but this cell
+    may spend only the power that it has saved, its credit. So a price moves to steer the credit to a small
+    reserve within `horizon_frames`, and to zero by the episode's end. A frame that would still spend more
+    than the credit is scaled back.
 
     Source: paper E, section IV; see `solvers.power_control.jtpc`.
     """
@@ -214,7 +215,7 @@ class Jtpc(SharingPolicy):
         credit = report.credit_w.reshape(len(snr), -1).clip(min=0.0)
         left = max(self.scenario.frames - report.frame, 1)
         horizon = min(self.parameters.horizon_frames, left)
-        # The rate at which to spend, over the budget's own
+        # The power to spend now, as a multiple of the budget
         spending = 1 + (credit / self._budget_w - 1 - _RESERVE * (horizon - 1)) / horizon
         parts, energy = [], np.empty(snr.shape)
         for b, (utilities, _, headroom, _) in enumerate(self.frame_problems(report)):

@@ -73,7 +73,7 @@ def _checked(
 
 @leaf
 def blocks_needed(queue: float, per_block: float, most: int) -> int:
-    """ceil(queue / per_block), up to `most`. A remainder that is only rounding gets no block."""
+    """ceil(queue / per_block), up to `most`. A remainder that is only a rounding error gets no block."""
     return math.ceil(min(queue / per_block * (1.0 - 1e-13), most)) if per_block > 0.0 else 0
 
 
@@ -95,7 +95,7 @@ def _needs(users: Users, blocks: int, size: float) -> Ints:
 
 @kernel
 def _sa(users: Users, blocks: int, size: float, start: Floats) -> Ints:
-    """SA from the whole blocks in a fluid allocation."""
+    """Run SA, starting from the fluid allocation `start` rounded down to whole blocks."""
     needs = _needs(users, blocks, size)
     held, gains = np.empty(len(needs), np.int64), np.empty(len(needs))
     for k in range(len(needs)):
@@ -146,7 +146,7 @@ def _rounds(users: Users, left: int, size: float) -> Ints:
             extra[k] = 0
             if held[k] < limit[k] and others < left:
                 most = min(limit[k], held[k] + left)
-                extra[k] = _reach(users, size, k, gains[worst], held[k] + 1, most) - held[k]
+                extra[k] = _blocks_gaining(users, size, k, gains[worst], held[k] + 1, most) - held[k]
                 others += extra[k] if k != worst else 0
         if others >= left:
             limit[worst] = held[worst]
@@ -161,7 +161,7 @@ def _rounds(users: Users, left: int, size: float) -> Ints:
 
 
 @leaf
-def _reach(users: Users, size: float, k: int, gain: float, least: int, most: int) -> int:
+def _blocks_gaining(users: Users, size: float, k: int, gain: float, least: int, most: int) -> int:
     """How many of user k's blocks gain `gain` or more, given that `least` do, and counting up to `most`."""
     if least == most or _gain(users, size, k, least) < gain:
         return least

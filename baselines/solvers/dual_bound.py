@@ -16,10 +16,10 @@ from rrm_env.cell.utility.packing import AnyUtilities, Utilities, pack
 from rrm_env.numerics.arrays import Floats, Records
 from rrm_env.numerics.jit import kernel, leaf
 
-_SMOOTHING = (0.3, 0.02, 5e-4)  # as parts of what the mean subcarrier earns above the cost of its power
-_STEPS, _HALVINGS = 25, 12  # the most Newton steps at each smoothing, and tries of each
-_REACH = 2.0  # the furthest that a log price moves in one step
-_NUDGE = 0.01  # of a log price, to measure how demand falls; wider than a table's knots
+_SMOOTHING = (0.3, 0.02, 5e-4)  # the temperatures of log-sum-exp, relative to a subcarrier's mean profit
+_STEPS, _HALVINGS = 25, 12  # the most Newton steps at each smoothing, and the most halvings of each step
+_MAX_STEP = 2.0  # the furthest that a log price moves in one step
+_DELTA = 0.01  # the step in a log price for the derivative of demand; wider than a table's knots
 
 
 def dual_bound(
@@ -35,9 +35,9 @@ def dual_bound(
 
         J = sum over k of max over d of (U_k(d) - lambda_k d)  +  the largest sum of lambda_k R_k.
 
-    The search for low J starts from `log_prices`, by default those of `dis`. It takes Newton steps with
-    each subcarrier's maximum over users softened, less at each stage. The answer is always an exact J, so
-    a poor search loosens the bound and cannot break it. O(K N + K^3) a step.
+    The search for low J starts from `log_prices`, by default those of `dis`. It takes Newton steps, with each
+    subcarrier's maximum over users smoothed by log-sum-exp, less at each stage. The answer is always an exact
+    J, so a poor search gives a looser bound, but never a wrong one. O(K N + K^3) a step.
     """
     gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
     unit, utilities = per_nat(bandwidth), pack(utility, len(gains))
@@ -62,7 +62,7 @@ def dual_bound(
 
 
 class _Dual(NamedTuple):
-    """One frame's dual function. Prices are divided by the largest, so that they stay in floating point."""
+    """One frame's dual function. Prices are divided by the largest, so that they do not overflow."""
 
     snr: Floats
     utilities: Utilities
@@ -70,10 +70,10 @@ class _Dual(NamedTuple):
     unit: float  # the rate of one nat
 
     def exact(self, log_prices: Floats) -> float:
-        """J at the best price of power, rounded up; infinite where it leaves floating point."""
+        """J at the best price of power, rounded up. It is inf if it overflows."""
         top, users = log_prices.max(), len(log_prices)
         weights = np.exp(log_prices - top)
-        demands, values = _respond(*self.utilities, log_prices, np.zeros(users))
+        demands, values = _best_responses(*self.utilities, log_prices, np.zeros(users))
         earned = self.unit * weighted_rate_bound(self.snr, weights, self.power_w, np.empty(users))[0]
         with np.errstate(all="ignore"):
             bound = values.sum() + 1e-12 * np.abs(values).sum() + np.exp(top) * (earned - weights @ demands)
@@ -91,19 +91,19 @@ class _Dual(NamedTuple):
         logs = np.append(log_prices, math.log(price) + top)  # the last is the price of power
         low, high = np.append(floor, -math.inf), np.append(ceiling, math.inf)
         with np.errstate(all="ignore"):
-            total, gradient, hessian = self.softened(logs, top, least, softness)
+            total, gradient, hessian = self.smoothed(logs, top, least, softness)
             for _ in range(_STEPS):
                 free = np.where(gradient > 0.0, logs > low, logs < high)
-                damping = np.diag(np.abs(gradient[free]) / _REACH + 1e-12 * earned)
+                damping = np.diag(np.abs(gradient[free]) / _MAX_STEP + 1e-12 * earned)
                 step, move = np.zeros(users + 1), -gradient[free]
                 _solve(hessian[np.ix_(free, free)] + damping, move)
                 step[free] = move
                 if not -gradient @ step > 1e-4 * smoothing * earned:
                     break
-                step *= min(1.0, _REACH / np.abs(step).max())
+                step *= min(1.0, _MAX_STEP / np.abs(step).max())
                 for halving in range(_HALVINGS):
                     trial = (logs + step / 2**halving).clip(low, high)
-                    found = self.softened(trial, top, least, softness)
+                    found = self.smoothed(trial, top, least, softness)
                     if found[0] < total:
                         logs, (total, gradient, hessian) = trial, found
                         break
@@ -111,14 +111,14 @@ class _Dual(NamedTuple):
                     break
         return logs[:-1]
 
-    def softened(
+    def smoothed(
         self, logs: Floats, top: float, least: Floats, softness: float
     ) -> tuple[float, Floats, Floats]:
-        """The softened J over unit * exp(top), and its two derivatives by relative changes of the prices."""
+        """The smoothed J over unit * exp(top), and its gradient and Hessian by relative price changes."""
         prices, users = np.exp(logs - top), len(least)
         total, gradient, hessian = _soft_profit(self.snr, prices, softness)
-        demands, values = _respond(*self.utilities, logs[:-1], least)
-        fall = (demands - _respond(*self.utilities, logs[:-1] + _NUDGE, least)[0]) / _NUDGE
+        demands, values = _best_responses(*self.utilities, logs[:-1], least)
+        fall = (demands - _best_responses(*self.utilities, logs[:-1] + _DELTA, least)[0]) / _DELTA
         costs = prices * np.append(-demands / self.unit, self.power_w)
         hessian[range(users), range(users)] += prices[:-1] * np.maximum(fall, 0.0) / self.unit
         return total + costs.sum() + values.sum() * math.exp(-top) / self.unit, gradient + costs, hessian
@@ -126,7 +126,7 @@ class _Dual(NamedTuple):
 
 @leaf
 def _solve(matrix: Floats, x: Floats) -> None:
-    """Solve a positive definite system in place. LAPACK's threads cost seconds where the cores are busy."""
+    """Solve a positive definite system in place, without LAPACK, whose threads are slow on busy cores."""
     for i in range(len(x)):
         for row in range(i + 1, len(x)):
             factor = matrix[row, i] / matrix[i, i]
@@ -141,7 +141,9 @@ def _solve(matrix: Floats, x: Floats) -> None:
 
 
 @kernel
-def _respond(curves: Records, tables: Floats, log_prices: Floats, least: Floats) -> tuple[Floats, Floats]:
+def _best_responses(
+    curves: Records, tables: Floats, log_prices: Floats, least: Floats
+) -> tuple[Floats, Floats]:
     """Each user's best response (equation 11), raised to `least`, and its utility there."""
     demands, values = np.empty(len(curves)), np.empty(len(curves))
     for k in range(len(curves)):

@@ -17,9 +17,9 @@ from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.waterfill import add_rates, maximise_from
 
 _ITERATIONS = 150
-_FIRST_STEP, _LONGEST_STEP, _GROW, _SHRINK = 0.1, 1.0, 1.2, 0.55  # of a log price
+_FIRST_STEP, _LONGEST_STEP, _GROW, _SHRINK = 0.1, 1.0, 1.2, 0.55  # these control the step of a log price
 _SETTLED = 3e-3  # equation 18's delta, on log prices
-_LIFT = 1.0  # by which reselection raises the limit on a log price
+_LIFT = 1.0  # reselection raises the upper limit of a log price by this much
 
 
 class PricedAssignment(NamedTuple):
@@ -63,15 +63,19 @@ def dis(
     tangent = tangents(curves, tables)
     limits = price_range(gains, curves, tables, tangent, power_w, unit)
     best, most, rates = _iterate(gains, curves, tables, limits, tangent.rate, power_w, unit)
-    for narrowed in _reselections(limits, tangent.rate, rates) if reselect else ():
-        found, total, _ = _iterate(gains, curves, tables, narrowed, tangent.rate, power_w, unit)
-        if total > most:
-            best, most = found, total
+    if reselect:
+        for narrowed in _reselections(limits, tangent.rate, rates):
+            found, total, _ = _iterate(gains, curves, tables, narrowed, tangent.rate, power_w, unit)
+            if total > most:
+                best, most = found, total
     return best
 
 
 def _reselections(limits: PriceRange, least: Floats, rates: Floats) -> Iterator[PriceRange]:
-    """Limits that keep as many of the users short of `least` as their rates add up to, rounded both ways."""
+    """Two price ranges that switch off the weakest of the users whose rates are below `least`.
+
+    The number of such users who stay on is the sum of their rates / least, rounded down and then up.
+    """
     short = np.flatnonzero((rates < least) & (limits.guess > limits.ceiling - 10 * _SETTLED))
     progress = rates[short] / least[short]
     if not progress.any():
@@ -87,7 +91,7 @@ def _reselections(limits: PriceRange, least: Floats, rates: Floats) -> Iterator[
 def price_range(
     snr: Floats, curves: Records, tables: Floats, tangent: Tangents, power_w: float, unit: float
 ) -> PriceRange:
-    """From the slope at a rate that a user cannot exceed, up to its tangent slope.
+    """Each user's range of log prices: from its slope at a rate that it cannot exceed, to its tangent slope.
 
     The guess is the slope at one rate for all: about what each would get by taking turns.
     """
@@ -166,10 +170,11 @@ def _iterate(
 
 @leaf
 def _recentre(curves: Records, tables: Floats, limits: PriceRange, rates: Floats) -> None:
-    """Scale all prices alike, to match the slopes at `rates` on average. The allocation stays (property 1).
+    """Scale all prices by one factor, to match the slopes at `rates` on average.
 
-    A stiff utility, such as alpha = 100, needs this common move to be far larger than any one user's step.
-    It is made only among concave utilities, and while no price is at a limit.
+    This leaves the allocation unchanged (property 1). A strongly curved utility, such as alpha = 100, needs
+    this common step to be far larger than any one user's. It is made only if all utilities are concave and
+    no price is at a limit.
     """
     floor, log_prices, ceiling = limits
     lowest, highest, mismatch = -math.inf, math.inf, 0.0

@@ -16,7 +16,7 @@ from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.numerics.jit import kernel
 from rrm_env.numerics.waterfill import max_weighted_rate, nats, water_fill, weighted_rate
 
-MAX_WORK = 1e8  # assignments times subcarriers: a few seconds
+MAX_WORK = 1e8  # the most assignments x subcarriers to search, which takes a few seconds
 
 
 def opt(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
@@ -38,7 +38,7 @@ def opt(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
             f"opt cannot finish: {len(gains)} users on {len(count)} subcarriers leave about "
             f"10^{digits:.0f} assignments after pruning. Use fewer of either, or fpa"
         )
-    _drop_hopeless(gains, weights, power_w, max_weighted_rate(gains, weights, power_w)[0], users, count)
+    _prune_by_dual_bound(gains, weights, power_w, max_weighted_rate(gains, weights, power_w)[0], users, count)
     return Assignment(*_search(gains, weights, power_w, users, count))
 
 
@@ -76,17 +76,17 @@ def candidates(snr: Floats, weights: Floats, power_w: float) -> tuple[Ints, Ints
 
 
 @kernel
-def _drop_hopeless(
-    snr: Floats, weights: Floats, power_w: float, rival: Ints, users: Ints, count: Ints
+def _prune_by_dual_bound(
+    snr: Floats, weights: Floats, power_w: float, incumbent: Ints, users: Ints, count: Ints
 ) -> None:
-    """Drop each candidate with whom no assignment can match the owners `rival`.
+    """Drop each candidate who is in no assignment that is as good as the known assignment `incumbent`.
 
     At any price of power, an assignment earns at most the price of the budget plus its owners' largest
     profits. So no owner in the optimum trails its subcarrier's best profit by more than the gap between
-    the largest such sum and what `rival` earns.
+    the largest such sum and what `incumbent` earns.
     """
     power, profit = np.empty(len(count)), np.empty(users.shape)
-    level = water_fill(snr, weights, rival, power_w, power)
+    level = water_fill(snr, weights, incumbent, power_w, power)
     if not 0.0 < level < math.inf:
         return
     bound, best = power_w / level, np.zeros(len(count))
@@ -97,7 +97,7 @@ def _drop_hopeless(
             profit[n, rank] = weights[k] * (nats(received) - received / (1.0 + received))
             best[n] = max(best[n], profit[n, rank])
         bound += best[n]
-    gap = max(bound - weighted_rate(snr, weights, rival, power), 0.0) + 1e-9 * bound
+    gap = max(bound - weighted_rate(snr, weights, incumbent, power), 0.0) + 1e-9 * bound
     for n in range(len(count)):
         kept = 0
         for rank in range(count[n]):
@@ -121,7 +121,7 @@ def _search(snr: Floats, weights: Floats, power_w: float, users: Ints, count: In
             best = earned
             for n in range(subcarriers):
                 best_owner[n] = owner[n]
-        for n in range(subcarriers):  # count on, as an odometer does
+        for n in range(subcarriers):  # go to the next assignment, by counting with `rank` as the digits
             rank[n] = rank[n] + 1 if rank[n] + 1 < count[n] else 0
             owner[n] = users[n, rank[n]]
             if rank[n] > 0:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.market import clear, demands, make_bids
+from rrm_env.baselines.solvers.market import clear_market, demands, make_bids
 from rrm_env.baselines.solvers.roots import FAR, begin, resolution
 from rrm_env.baselines.solvers.users import Users, checked_amount, checked_users
 from rrm_env.cell.utility.curves import ALPHA, TABLE
@@ -77,7 +77,7 @@ def _unclipped_bids(users: Users, total: float) -> tuple[Records, float]:
 @kernel
 def _ea(users: Users, total: float) -> Floats:
     bids, start = _unclipped_bids(users, total)
-    resource = clear(users, bids, total, begin(start, -FAR, FAR))
+    resource = clear_market(users, bids, total, begin(start, -FAR, FAR))
     for k in range(len(resource)):
         resource[k] = max(resource[k], 0.0)
     return resource
@@ -88,10 +88,10 @@ def solve_mea(users: Users, total: float) -> Floats:
     """`mea` on checked input."""
     bids, start = _unclipped_bids(users, total)
     while True:
-        resource = clear(users, bids, total, begin(start, -FAR, FAR))
+        resource = clear_market(users, bids, total, begin(start, -FAR, FAR))
         feasible = True
         for k in range(len(bids)):
-            if resource[k] < 0.0:  # which is to say that u_k(0) is below the price
+            if resource[k] < 0.0:  # u_k(0) is below the price
                 bids[k].entry, feasible = -math.inf, False
         if feasible:
             return resource
@@ -105,7 +105,7 @@ def solve_gea(users: Users, total: float) -> Floats:
 
 @kernel
 def settle(users: Users, bids: Records, total: float) -> Floats:
-    """GEA on bids that were made for a total of at least `total`."""
+    """Run GEA on given bids. They must have been made for a total of at least `total`."""
     resource = np.empty(len(bids))
     if demands(users, bids, -FAR, resource) <= total:
         return resource
@@ -129,8 +129,8 @@ def settle(users: Users, bids: Records, total: float) -> Floats:
             low, last = price, middle
         else:
             high, first = price, middle + 1
-    # Just below the last move, a straight line that has entered shows its jump at once.
-    return clear(users, bids, total, begin(high - resolution(high) if high < FAR else low, low, high))
+    # Start just below the last move: if a linear utility entered there, its demand jumps at that price.
+    return clear_market(users, bids, total, begin(high - resolution(high) if high < FAR else low, low, high))
 
 
 @kernel
@@ -142,4 +142,4 @@ def _elastic(users: Users, total: float) -> Floats:
     start = -FAR
     for k in range(len(bids)):
         start = max(start, bids[k].exit)
-    return clear(users, bids, total, begin(start, -FAR, FAR))
+    return clear_market(users, bids, total, begin(start, -FAR, FAR))

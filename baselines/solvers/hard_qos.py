@@ -19,7 +19,7 @@ from rrm_env.numerics.arrays import Floats, Ints, Records
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.sorting import argsort_descending
 
-FIT = 1e-12  # the part of the total by which rounding may spoil an exact fit
+FIT = 1e-12  # a request may exceed what is left by this part of the total, to allow for rounding
 
 
 class Requests(NamedTuple):

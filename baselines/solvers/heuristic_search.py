@@ -25,7 +25,7 @@ from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.sorting import argsort_descending
 from rrm_env.numerics.waterfill import nats
 
-STEPS = 4000  # of power, as in section 6.1
+STEPS = 4000  # the number of power increments, as in section 6.1
 
 # The rows of a (4, K) array of bids: the rate that a user has, what its next piece would add, 1 if it is
 # short of its tangent rate (0 if not, -1 if the piece is useless), and the log of the piece's worth.
@@ -70,7 +70,7 @@ def _run(
 
 @kernel
 def _assign_best_first(rates: Floats, curves: Records, tables: Floats, tangent: Tangents) -> Ints:
-    """Table 3."""
+    """Assign the subcarriers as in Table 3: each user bids for its best free one."""
     users, subcarriers = rates.shape
     owner, bids = np.full(subcarriers, -1), np.zeros((4, users))
     order, rank = np.empty((users, subcarriers), np.int64), np.full(users, -1)
@@ -91,7 +91,7 @@ def _assign_best_first(rates: Floats, curves: Records, tables: Floats, tangent: 
 
 @kernel
 def _assign_in_sequence(rates: Floats, curves: Records, tables: Floats, tangent: Tangents) -> Ints:
-    """Table 4."""
+    """Assign the subcarriers as in Table 4: all users bid for each in turn."""
     users, subcarriers = rates.shape
     owner, bids = np.full(subcarriers, -1), np.zeros((4, users))
     for n in range(subcarriers):

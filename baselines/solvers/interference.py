@@ -16,7 +16,7 @@ from rrm_env.numerics.jit import kernel, leaf
 
 _NEWTON_STEPS = 60
 _MOST_SNR = 1e100
-_LEAST_PART = 1e-100  # of a budget. Less counts as 0, because arithmetic near the underflow is very slow.
+_LEAST_PART = 1e-100  # a smaller part of a budget counts as 0, as arithmetic near underflow is very slow
 
 
 def wmmse(
@@ -96,41 +96,43 @@ def wmmse_round(snr: Floats, budget_w: Floats, weights: Floats, power: Floats) -
     The price is the least that keeps the budget. On one subchannel, that clips b to its limit.
     """
     links, subchannels = power.shape
-    sinr, wanted, harm = np.empty(power.shape), np.empty(power.shape), np.zeros(power.shape)
+    # `wanted` is the numerator of b, and `cost` is the sum in its denominator: the interference cost.
+    sinr, wanted, cost = np.empty(power.shape), np.empty(power.shape), np.zeros(power.shape)
     noise, factor = np.empty(subchannels), np.empty(subchannels)
     for i in range(links):
-        noise[:] = 1.0  # with the interference
+        noise[:] = 1.0  # the interference is added below
         for j in range(links):
-            for n in range(subchannels if j != i else 0):
-                noise[n] += snr[i, j, n] * power[j, n]
+            if j != i:
+                for n in range(subchannels):
+                    noise[n] += snr[i, j, n] * power[j, n]
         for n in range(subchannels):
             sinr[i, n] = snr[i, i, n] * power[i, n] / noise[n]
             wanted[i, n] = weights[i, n] * snr[i, i, n] * math.sqrt(power[i, n]) / noise[n]
             factor[n] = weights[i, n] * sinr[i, n] / (noise[n] * (1.0 + sinr[i, n]))
         for j in range(links):
             for n in range(subchannels):
-                harm[j, n] += factor[n] * snr[i, j, n]
+                cost[j, n] += factor[n] * snr[i, j, n]
     for j in range(links):
-        price = _price(wanted[j], harm[j], budget_w[j])
+        price = _price(wanted[j], cost[j], budget_w[j])
         for n in range(subchannels):
-            watts = (wanted[j, n] / (harm[j, n] + price)) ** 2 if wanted[j, n] > 0.0 else 0.0
+            watts = (wanted[j, n] / (cost[j, n] + price)) ** 2 if wanted[j, n] > 0.0 else 0.0
             power[j, n] = watts if watts > _LEAST_PART * budget_w[j] else 0.0
     return sinr
 
 
 @leaf
-def _price(wanted: Floats, harm: Floats, budget_w: float) -> float:
-    """The least price from 0 up at which the sum of (wanted / (harm + price))^2 is within the budget.
+def _price(wanted: Floats, cost: Floats, budget_w: float) -> float:
+    """The least price from 0 up at which the sum of (wanted / (cost + price))^2 is within the budget.
 
     One over the root of that sum is concave in the price, so Newton's method rises to the answer.
     """
     price = 0.0
     for n in range(len(wanted)):  # no subchannel alone may exceed the budget
-        price = max(price, wanted[n] / math.sqrt(budget_w) - harm[n] if wanted[n] > 0.0 else 0.0)
+        price = max(price, wanted[n] / math.sqrt(budget_w) - cost[n] if wanted[n] > 0.0 else 0.0)
     for _ in range(_NEWTON_STEPS):
         spent = slope = 0.0
         for n in range(len(wanted)):
-            inverse = 1.0 / (harm[n] + price) if wanted[n] > 0.0 else 0.0
+            inverse = 1.0 / (cost[n] + price) if wanted[n] > 0.0 else 0.0
             watts = (wanted[n] * inverse) ** 2
             spent, slope = spent + watts, slope + watts * inverse
         if spent <= budget_w * (1.0 + 1e-12):

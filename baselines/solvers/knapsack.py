@@ -42,7 +42,7 @@ def knapsack(
 
 @kernel
 def _search(users: Users, total: float, max_nodes: int) -> tuple[Floats, bool]:
-    """Elastic utility is counted throughout from what it would be with the whole total."""
+    """The best allocation, and whether it is proven. Elastic utility is relative to that at `total`."""
     requests = take_requests(users, total)
     count, bids = len(requests.user), make_bids(users, total)
     whole = settle(users, bids, total)
@@ -60,7 +60,7 @@ def _search(users: Users, total: float, max_nodes: int) -> tuple[Floats, bool]:
         if earned[depth] + _bound(requests, surplus, depth, left[depth] + FIT * total) > best:
             if depth < count:
                 fits = requests.need[depth] <= left[depth] + FIT * total
-                admitted[depth] = fits and not _outdone(requests, admitted, depth)
+                admitted[depth] = fits and not _dominated(requests, admitted, depth)
                 left[depth + 1] = left[depth] - admitted[depth] * requests.need[depth]
                 earned[depth + 1] = earned[depth] + admitted[depth] * requests.worth[depth]
                 depth += 1
@@ -98,7 +98,7 @@ def _bound(requests: Requests, surplus: Floats, depth: int, left: float) -> floa
 
 
 @leaf
-def _outdone(requests: Requests, admitted: Ints, i: int) -> bool:
+def _dominated(requests: Requests, admitted: Ints, i: int) -> bool:
     """Whether an earlier request was refused that needs no more than request i and is worth no less."""
     for j in range(i):
         if (

@@ -21,7 +21,7 @@ BID = record_type(
     least=float,
     most=float,
 )
-_TOLERANCE = 1e-13  # of the total
+_TOLERANCE = 1e-13  # relative to the total
 
 
 @kernel
@@ -57,7 +57,7 @@ def demands(users: Users, bids: Records, log_price: float, resource: Floats) -> 
 
 
 @kernel
-def clear(users: Users, bids: Records, total: float, search: Search) -> Floats:
+def clear_market(users: Users, bids: Records, total: float, search: Search) -> Floats:
     """The demands, (K,), at the price within the bracket of `search` at which they sum to `total`."""
     resource = np.empty(len(bids))
     while not search.closed:

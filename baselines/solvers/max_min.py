@@ -12,7 +12,7 @@ from rrm_env.cell.utility.packing import AnyUtilities
 from rrm_env.numerics.arrays import Bools, Floats
 from rrm_env.numerics.jit import kernel
 
-_LEAST_LOG_WEIGHT = -700.0  # below the largest, so that every weight stays above zero
+_LEAST_LOG_WEIGHT = -700.0  # relative to the largest, so that every weight stays above zero
 
 
 def tumm_weights(
@@ -30,24 +30,27 @@ def tumm_weights(
     rates = checked_array("rates", rates, "draws", "users")
     users = checked_users("tumm", rates[0], utility, None)
     tolerance, rounds = checked_amount("tolerance", tolerance), checked_count("rounds", rounds)
-    heard: Bools = rates.max(axis=0) > 0.0
-    best, best_lowest = np.full(len(heard), 1 / len(heard)), -math.inf
+    has_rate: Bools = rates.max(axis=0) > 0.0
+    best, best_lowest = np.full(len(has_rate), 1 / len(has_rate)), -math.inf
     # Such utilities are negative and may underflow, so they are compared by their logarithms.
     steep = bool(((users.curves["kind"] == ALPHA) & (users.curves["alpha"] > 1.0)).all())
-    log_weights, steps, heading = np.zeros(len(heard)), np.full(len(heard), 0.5), np.zeros(len(heard))
-    for _ in range(rounds if heard.sum() > 1 else 0):
+    log_weights, last_direction = np.zeros((2, len(has_rate)))
+    steps = np.full(len(has_rate), 0.5)
+    if has_rate.sum() <= 1:
+        return best
+    for _ in range(rounds):
         weights: Floats = np.exp(log_weights) / np.exp(log_weights).sum()
         means = _mean_utilities(users, rates, weights, steep)
-        if np.ptp(means[heard]) <= tolerance * (1.0 if steep else np.abs(means[heard]).max()):
+        if np.ptp(means[has_rate]) <= tolerance * (1.0 if steep else np.abs(means[has_rate]).max()):
             return weights
-        if means[heard].min() >= best_lowest:
-            best, best_lowest = weights, means[heard].min()
-        direction = np.sign(np.average(means[heard], weights=weights[heard]) - means) * heard
-        turn = direction * heading
+        if means[has_rate].min() >= best_lowest:
+            best, best_lowest = weights, means[has_rate].min()
+        direction = np.sign(np.average(means[has_rate], weights=weights[has_rate]) - means) * has_rate
+        turn = direction * last_direction
         steps = np.minimum(steps * np.where(turn < 0, 0.5, np.where(turn > 0, 1.25, 1.0)), 50.0)
-        heading = np.where(turn < 0, 0.0, direction)
+        last_direction = np.where(turn < 0, 0.0, direction)
         log_weights += direction * steps
-        log_weights = np.clip(log_weights - log_weights[heard].max(), _LEAST_LOG_WEIGHT, 0.0)
+        log_weights = np.clip(log_weights - log_weights[has_rate].max(), _LEAST_LOG_WEIGHT, 0.0)
     return best
 
 

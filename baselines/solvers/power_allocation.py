@@ -21,7 +21,7 @@ from rrm_env.numerics.best_user import best_at_new_power, no_spans
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.waterfill import at_equal_power, water_fill
 
-ROUNDS = 1000  # no round lowers the objective, so only rounding could keep the owners changing
+ROUNDS = 1000  # a safety limit: no round lowers the objective, so only rounding errors could cause a cycle
 
 
 def epa(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
@@ -71,7 +71,7 @@ def algorithm_1(snr: Array, log_weights: Floats, power_w: float, rounds: int) ->
 
 @leaf
 def _reassign_unused(snr: Array, log_weights: Floats, weights: Floats, owner: Ints, power: Floats) -> None:
-    """Step 2.1 in logarithms, where only users whose weights have underflowed have any signal."""
+    """Repeat step 2.1 in logarithms on the subcarriers where every weighted SNR has underflowed."""
     for n in range(len(owner)):
         if weights[owner[n]] * snr[owner[n], n] < 1e-150:
             best = -math.inf

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rrm_env.numerics.jit import leaf
 
 FAR = 1e300  # stands in for an infinite end
-_FREE_STEPS = 12  # after these every other step bisects, so that any bracket closes within 200
+_FREE_STEPS = 12  # after these, every other step bisects, so that any bracket closes within 200 steps
 
 
 class Search(NamedTuple):
@@ -31,7 +31,7 @@ class Search(NamedTuple):
 
 @leaf
 def resolution(x: float) -> float:
-    """The least step from x that is sure to count."""
+    """The smallest step from x that is not lost to rounding."""
     return 4e-16 * max(abs(x), 1.0)
 
 

@@ -49,7 +49,7 @@ def checked_power(power_w: float) -> float:
 def relative_weights(snr: Array, log_weights: Floats) -> Floats:
     """exp(log_weights), scaled so that the heaviest user with any signal has 1.
 
-    A user without signal has 0, and so has one too light to ever draw power from the heaviest.
+    A user without signal gets 0. So does a user whose weight is too small ever to win any power.
     """
     users, subcarriers = snr.shape
     weights, top = np.empty(users), -math.inf

@@ -1,4 +1,4 @@
-"""The point of largest average utility, on which paper C's algorithms turn (its Fig. 1)."""
+"""The point of largest average utility, on which paper C's algorithms are based (its Fig. 1)."""
 
 import math
 from typing import NamedTuple
@@ -41,5 +41,5 @@ def _tangent(curve: Record, tables: Floats) -> tuple[float, float]:
         rate, slope = x, chord
         x = best_response(curve, tables, math.log(slope * (1.0 - 1e-12)))
     if slope == 0.0 or value(curve, tables, rate / 2) - origin >= slope * rate / 2 * (1.0 - 1e-7):
-        return 0.0, max(at_zero, np.log(slope))  # shifted past its convex part
+        return 0.0, max(at_zero, np.log(slope))  # the curve is shifted past its convex part
     return (x if x > 0.0 else rate), math.log(slope)

@@ -17,7 +17,7 @@ _NAMES = {STEP: "a step", SIGMOID: "a sigmoid", LOGISTIC: "a logistic", TABLE: "
 
 
 class Users(NamedTuple):
-    """Who shares the resource. The solver owns `quality` and `queue`: they are copies."""
+    """The users who share the resource. `quality` and `queue` are copies, which the solver may change."""
 
     quality: Floats  # (K,) c, data per unit of resource
     queue: Floats  # (K,) Q, the most data that is of use
@@ -40,7 +40,7 @@ def checked_users(
         if queue.shape != quality.shape:
             raise ValueError(f"{solver} needs a queue for each of {len(quality)} users, not {queue.shape}")
     curves, tables = pack(utility, len(quality))
-    fault, k = _admit(quality, queue, curves, tables, steps)
+    fault, k = _check(quality, queue, curves, tables, steps)
     if fault == _QUALITY:
         raise ValueError(f"{solver} needs finite qualities of 0 or more, but user {k} has {quality[k]}")
     if fault == _QUEUE:
@@ -54,7 +54,7 @@ def checked_users(
 
 
 def checked_amount(name: str, amount: float, positive: bool = False) -> float:
-    """A finite number that is not negative."""
+    """Check that `amount` is finite and not negative, and return it as a float."""
     if not 0.0 <= amount < math.inf or (positive and amount == 0.0):
         raise ValueError(f"{name} must be finite and {'above' if positive else 'at least'} 0, not {amount}")
     return float(amount)
@@ -66,14 +66,14 @@ def per_nat(bandwidth: float) -> float:
 
 
 def checked_count(name: str, count: int, most: int = 2**40) -> int:
-    """A whole number from 0 to `most`."""
+    """Check that `count` is a whole number from 0 to `most`, and return it as an int."""
     if not isinstance(count, int | np.integer) or not 0 <= count <= most:
         raise ValueError(f"{name} must be a whole number from 0 to {most}, not {count!r}")
     return operator.index(count)
 
 
 def checked_array(name: str, values: ArrayLike, *axes: str) -> Floats:
-    """A copy of an array with the named axes, none of them empty, that is finite and not negative."""
+    """Copy `values` as floats. They must have the named axes, none empty, and be finite and not negative."""
     array = np.array(values, dtype=np.float64, order="C")
     if array.ndim != len(axes) or array.size == 0:
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), not {array.shape}")
@@ -91,8 +91,8 @@ def _all_amounts(values: Floats) -> bool:
 
 
 @leaf
-def _admit(quality: Floats, queue: Floats, curves: Records, tables: Floats, steps: bool) -> tuple[int, int]:
-    """The first fault and its user, or zeros. Cuts each queue to where its tabulated utility ends."""
+def _check(quality: Floats, queue: Floats, curves: Records, tables: Floats, steps: bool) -> tuple[int, int]:
+    """The first fault and its user, or (0, 0). It also cuts each queue to the end of a tabulated utility."""
     for k in range(len(quality)):
         curve = curves[k]
         if not 0.0 <= quality[k] < math.inf:
