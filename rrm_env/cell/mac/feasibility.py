@@ -10,7 +10,7 @@ from rrm_env.numerics.arrays import Floats, Ints, Record, Records
 from rrm_env.numerics.jit import leaf
 from rrm_env.numerics.vectors import clear, dot
 
-_TOLERANCE = 1e-6  # relative: what rounding may add to a share or a budget. The cell scales it away.
+_TOLERANCE = 1e-6  # the relative excess of a share or a power that is accepted, and then scaled back
 
 FEASIBLE, _BAD_SHARE, _OFF_GRAIN, _OVERBOOKED = range(4)
 _BAD_POWER, _NOT_EQUAL, _OVER_BUDGET, _OVER_OWN_BUDGET = range(4, 8)
@@ -49,7 +49,7 @@ def accept(
 def accept_owners(
     setups: Records, cells: Records, owner: Ints, watts: Floats, share: Floats, power: Floats
 ) -> bool:
-    """A faster `accept` for whole subchannels clearly within the cell's budget. Else it returns False."""
+    """A faster `accept` for whole subchannels within the cell's budget. False means: use `accept` instead."""
     if setups[0].power_rule != state.PER_FRAME and setups[0].power_rule != state.AVERAGE:
         return False
     for b in range(len(cells)):
@@ -85,8 +85,10 @@ def explain(fault: Fault, setup: Record, cells: Records, users: Records) -> str:
         _OVER_BUDGET: f"it spends {value:.7g} W, but the power budget allows {cells[b]['credit']:.7g} W now",
         _OVER_OWN_BUDGET: f"user {k} spends {value:.7g} W; its power credit is {users[b, k]['credit']:.7g} W",
     }[kind]
-    cell, site = divmod(b, sites := setup["sites"])
-    where = f" in cell {cell}" * bool(len(cells) > sites) + f" at site {site}" * bool(sites > 1)
+    env, site = divmod(b, sites := setup["sites"])
+    where = f" in cell {env}" if len(cells) > sites else ""
+    if sites > 1:
+        where += f" at site {site}"
     return f"infeasible Allocation{where}: {reason}"
 
 
@@ -103,11 +105,12 @@ def _accept_share(setup: Record, asked: Floats, share: Floats, booked: Floats) -
             share[k, n] = np.rint(part * units) * (1.0 / units) if units > 0.0 else part
             booked[n] += share[k, n]
             faults += not ((part >= 0.0) & (abs(share[k, n] - part) <= _TOLERANCE))
-        for n in range(subchannels if faults else 0):
-            if not 0.0 <= asked[k, n] < math.inf:
-                return _BAD_SHARE, k, n, asked[k, n]
-            if not abs(share[k, n] - asked[k, n]) <= _TOLERANCE:
-                return _OFF_GRAIN, k, n, asked[k, n]
+        if faults:
+            for n in range(subchannels):
+                if not 0.0 <= asked[k, n] < math.inf:
+                    return _BAD_SHARE, k, n, asked[k, n]
+                if not abs(share[k, n] - asked[k, n]) <= _TOLERANCE:
+                    return _OFF_GRAIN, k, n, asked[k, n]
     for n in range(subchannels):
         if booked[n] > 1.0 + _TOLERANCE:
             return _OVERBOOKED, 0, n, booked[n]
@@ -124,17 +127,18 @@ def _accept_power(
     spent, fits = 0.0, True
     for k in range(len(users)):
         faults = 0
-        for n in range(asked.shape[1]):
+        for n in range(asked.shape[1]):  # no branch, so that it runs on vector registers
             faults += not ((asked[k, n] >= 0.0) & (asked[k, n] < math.inf))
-        for n in range(asked.shape[1] if faults or setup.power_rule == state.EQUAL else 0):
-            if not 0.0 <= asked[k, n] < math.inf:
-                return _BAD_POWER, k, n, asked[k, n]
-            if (
-                setup.power_rule == state.EQUAL
-                and share[k, n] > 0.0
-                and abs(asked[k, n] / setup.equal_w - 1.0) > _TOLERANCE
-            ):
-                return _NOT_EQUAL, k, n, asked[k, n]
+        if faults or setup.power_rule == state.EQUAL:
+            for n in range(asked.shape[1]):
+                if not 0.0 <= asked[k, n] < math.inf:
+                    return _BAD_POWER, k, n, asked[k, n]
+                if (
+                    setup.power_rule == state.EQUAL
+                    and share[k, n] > 0.0
+                    and abs(asked[k, n] / setup.equal_w - 1.0) > _TOLERANCE
+                ):
+                    return _NOT_EQUAL, k, n, asked[k, n]
         for n in range(power.shape[1]):
             power[k, n] = asked[k, n]
         own = dot(share[k], asked[k])

@@ -18,7 +18,7 @@ _LOWEST_LOG_WEIGHT = -600.0  # relative to the largest. Lower ones are raised to
 
 @inline
 def log_throughput(user: Record, equal_bps: float) -> float:
-    """ln of a user's average throughput in a unit, kept finite. Minus this is the log weight of PF."""
+    """ln(average throughput / `equal_bps`), kept finite. Its negative is the log weight of PF."""
     return math.log(user.throughput * user.active / equal_bps + 1e-6)
 
 
@@ -41,7 +41,7 @@ def grant_by_weight(
     """At equal power, serve the largest weight x rate first, and reallocate what a user's queue cannot fill.
 
     Without `by_rate` the weight alone ranks the users. Either way a user takes its best free subchannel.
-    This maximises the weighted rate where no queue runs dry, and on a flat, fluid channel.
+    This maximises the weighted rate if no queue empties, and also on a flat, fluid channel.
     """
     clear(share)
     free = np.full(share.shape[1], float(max(setup.units, 1)))
@@ -61,7 +61,7 @@ def grant_what_is_free(
 ) -> None:
     """`grant_by_weight` on top of earlier grants, while the metric is above `least_metric`.
 
-    `free` (N,) counts each subchannel's unused units, so that none is rounded, and falls with each grant.
+    `free` (N,) holds each subchannel's unused units, and falls with each grant. Whole units keep it exact.
     """
     subchannels, units = share.shape[1], max(setup.units, 1)
     is_free, first = np.empty(subchannels, np.float32), subchannels
@@ -123,7 +123,8 @@ def take_turns(rate: Floats, needed: Floats, units: int, frame: int, free: Float
             if count == 0:
                 break
             each = 1.0 / units if units else left / count
-            for _ in range(min(count, round(left * units)) if units else count):
+            turns = min(count, round(left * units)) if units else count
+            for _ in range(turns):
                 k = backlogged[turn % count]
                 part = each if units else min(each, needed[k] / rate[k, n])
                 share[k, n] += part
@@ -136,9 +137,9 @@ def take_turns(rate: Floats, needed: Floats, units: int, frame: int, free: Float
 def grant_with_power(
     setup: Record, cell: Record, users: Records, snr: Singles, weights: Floats, share: Floats, power: Floats
 ) -> None:
-    """The largest weighted rate that the cell's power rule allows.
+    """Fill `share` and `power` with the largest weighted rate that the cell's power rule allows.
 
-    Power is water-filled with the choice of users, unless a queue could run dry: then it stays equal.
+    Users and water-filled powers are chosen together. If any user has a finite backlog, power stays equal.
     """
     for k in range(len(users)):
         if 0.0 < users[k].queue < math.inf:
@@ -160,7 +161,7 @@ def grant_at_powers(
     share: Floats,
     power: Floats,
 ) -> None:
-    """`grant_by_weight` with these `watts` on the subchannels. `snr` is (K, N). One at 0 W stays idle."""
+    """`grant_by_weight` with these `watts` on the subchannels, for `snr` (K, N). Those at 0 W stay idle."""
     at_equal_power = np.empty_like(snr)  # the SNR per watt that would give the same rates at equal power
     for k in range(len(users)):
         for n in range(len(watts)):
@@ -201,7 +202,7 @@ def grant_parts(setup: Record, parts: Floats, counts: Floats, share: Floats) -> 
     A fluid cell gives that part of every subchannel. Otherwise the parts are rounded to whole units by
     largest remainder, and laid one after another across the subchannels.
     """
-    if setup.units == 0 and share.shape[1] == 1:  # a loop over one subchannel costs more than its work
+    if setup.units == 0 and share.shape[1] == 1:  # faster than an inner loop over a single subchannel
         for k in range(len(parts)):
             share[k, 0] = parts[k]
         return
@@ -231,18 +232,19 @@ def round_to_units(parts: Floats, units: int, counts: Floats) -> None:
         counts[k] = parts[k] * units
         wanted, given = wanted + counts[k], given + np.floor(counts[k])
     spare = min(np.floor(wanted + 0.5), units) - given
-    cut, above = 1.0, 0  # every remainder above `cut` is rounded up: `above` of them, never more than `spare`
-    low = 0.0
-    for _ in range(40 if spare > 0 else 0):
-        middle, larger = (low + cut) / 2, 0
-        for k in range(len(counts)):
-            larger += counts[k] - np.floor(counts[k]) > middle
-        if larger > spare:
-            low = middle
-        else:
-            cut, above = middle, larger
-            if larger == spare:
-                break
+    # Bisect for `cut`. The `above` remainders that exceed it are rounded up, and are never more than `spare`.
+    low, cut, above = 0.0, 1.0, 0
+    if spare > 0:
+        for _ in range(40):
+            middle, larger = (low + cut) / 2, 0
+            for k in range(len(counts)):
+                larger += counts[k] - np.floor(counts[k]) > middle
+            if larger > spare:
+                low = middle
+            else:
+                cut, above = middle, larger
+                if larger == spare:
+                    break
     for k in range(len(counts)):
         whole = np.floor(counts[k])
         tied = above < spare and low < counts[k] - whole <= cut
@@ -257,6 +259,6 @@ def _metric(weight: float, rate: float, by_rate: bool) -> float:
 
 @inline
 def _best_free(setup: Record, user: Record, snr: Singles, free: Singles, first: int) -> tuple[int, float]:
-    """A user's best free subchannel and its rate there. None before `first` is free."""
+    """A user's best free subchannel and its rate there. `first` is the lowest free subchannel."""
     n = largest_where(snr, free) if len(snr) > 1 else first
     return n, subchannel_bps(setup, user, snr, n)

@@ -23,7 +23,7 @@ def retransmit(
     error_draw: float,
     frame: int,
 ) -> float:
-    """Spend the grant's bits on the blocks that are due, oldest first, and return those that are left.
+    """Spend the grant's bits on the blocks that are due, oldest first, and return the bits that are left.
 
     A retransmission may be spread over several frames. It is decoded when all of it has gone out.
     """

@@ -12,7 +12,7 @@ EXACT_DELAYS = 4096  # frames; longer delays are binned, each bin 1% wider than 
 DELAY_BINS = EXACT_DELAYS + 1400
 DELAY_GROWTH = 1.01
 
-_TOLERANCE = 1e-6  # bits, and packets: what rounding may leave over
+_TOLERANCE = 1e-6  # a remainder of bits or packets below this is a rounding error
 
 
 @leaf
@@ -77,7 +77,7 @@ def discard(flow: Record, ring: Records, upto: float) -> None:
 
 @leaf
 def bits_that_fit(wanted: float, grant_bits: float) -> float:
-    """The part of `wanted` that fits in `grant_bits`. All of it does if only rounding is in the way."""
+    """The part of `wanted` that fits in `grant_bits`. An excess that is only a rounding error fits too."""
     return wanted if grant_bits > 0.0 and wanted <= grant_bits + _TOLERANCE else grant_bits
 
 

@@ -35,7 +35,7 @@ def _admit_in_cell(
         flow.arrived = flow.served = flow.dropped = 0.0
         if event.session != flow.session:
             _change_session(profile, user, flow, ring, event.session, setup.first_offset)
-        if flow.bursts == 0 and flow.failed_blocks == 0:  # positions are kept small, and so exact
+        if flow.bursts == 0 and flow.failed_blocks == 0:  # restart the positions, to limit rounding errors
             flow.admitted = flow.sent = flow.done = 0.0
             flow.head = 0
         if event.packets > 0:
@@ -104,11 +104,9 @@ def deliver_and_drop(profiles: Records, users: Records, queues: Queues, frame: i
                 user.level = 1.0 - flow.recent_lost / recent_bits(profile, flow)
             flow.recent_delivered *= 1.0 - profile.ewma_weight
             flow.recent_lost *= 1.0 - profile.ewma_weight
-        per_user[SERVED, k], per_user[ARRIVED, k], per_user[DROPPED, k] = (
-            flow.served,
-            flow.arrived,
-            flow.dropped,
-        )
+        per_user[SERVED, k] = flow.served
+        per_user[ARRIVED, k] = flow.arrived
+        per_user[DROPPED, k] = flow.dropped
         per_user[BACKLOG, k] = math.inf if profile.full_buffer and user.active else flow.admitted - flow.done
 
 

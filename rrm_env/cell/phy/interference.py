@@ -45,7 +45,7 @@ def empty_coupling(scenario: Scenario, cross: CrossGains) -> Coupling:
 
 
 def site_offsets(sites: int, cells: int) -> Ints:
-    """`Coupling.others` for so many cells, which are whole networks."""
+    """`Coupling.others` for `cells` cells, which must be a multiple of `sites`."""
     return np.tile(seen_from(sites)[:, 1:] - np.arange(sites)[:, None], (cells // sites, 1))
 
 
@@ -75,9 +75,10 @@ def add_up_interference(setup: Record, users: Records, grants: Grants, coupling:
         for n in range(setup.subchannels):
             coupling.sent_w[b, n] = 0.0
         for k in range(users.shape[1]):
-            for n in range(setup.subchannels if users[b, k].queue > 0.0 else 0):
-                if grants.share[b, k, n] > 0.0:
-                    coupling.sent_w[b, n] += grants.share[b, k, n] * granted_w(setup, grants, b, k, n)
+            if users[b, k].queue > 0.0:
+                for n in range(setup.subchannels):
+                    if grants.share[b, k, n] > 0.0:
+                        coupling.sent_w[b, n] += grants.share[b, k, n] * granted_w(setup, grants, b, k, n)
     _receive(coupling)
 
 
@@ -109,9 +110,10 @@ def report_interference(
                 sinr[n] = signal[b, k, n] / (np.float32(1.0) + received[n])
                 kept += 1.0 / (1.0 + received[n])
             now.mean_snr[b, k] *= kept / len(sinr)
-            for n in range(len(sinr) if setup.csi_as_cqi else 0):
-                mcs = select_mcs(setup, sinr[n] * setup.equal_w, 1.0)
-                sinr[n] = setup.thresholds[mcs - 1] / THRESHOLD_SLACK / setup.equal_w if mcs else 0.0
+            if setup.csi_as_cqi:
+                for n in range(len(sinr)):
+                    mcs = select_mcs(setup, sinr[n] * setup.equal_w, 1.0)
+                    sinr[n] = setup.thresholds[mcs - 1] / THRESHOLD_SLACK / setup.equal_w if mcs else 0.0
 
 
 @leaf
@@ -147,7 +149,7 @@ def _measure(coupling: Coupling, frame: int) -> None:
     for b in range(len(coupling.sent_w)):
         _fill_from(coupling.sent_w[b], past.sent_w[b, slot])
         _fill_from(coupling.received[b], past.received[b, slot])
-        _fill_from(coupling.cross.now[b], past.gains[b, slot])  # which begin with the adjacent sites
+        _fill_from(coupling.cross.now[b], past.gains[b, slot])  # keeps the adjacent sites, which come first
 
 
 @inline

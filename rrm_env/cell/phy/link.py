@@ -54,7 +54,8 @@ def select_mcs(setup: Record, snr: float, offset: float) -> int:
     The offset never takes a user below MCS 1, where it would send nothing and so get no feedback.
     """
     adapted, first = snr * offset, 0
-    for index in range(3, MAX_MCS, 4):  # count in fours and then in ones, so that few steps wait for others
+    # Count the thresholds that are met, first in fours and then in ones. Without branches, this is faster.
+    for index in range(3, MAX_MCS, 4):
         first += 4 * (setup.thresholds[index] <= adapted)
     mcs = first
     for index in range(3):
@@ -82,8 +83,10 @@ def fill_rates(setups: Records, users: Records, snr: Singles, out: Floats) -> No
     setup = setups[0]
     for b in range(users.shape[0]):
         for k in range(users.shape[1]):
+            if not users[b, k].active:
+                continue
             last_snr, rate = -1.0, 0.0
-            for n in range(out.shape[2] if users[b, k].active else 0):
+            for n in range(out.shape[2]):
                 if n < snr.shape[2] and snr[b, k, n] != last_snr:
                     last_snr = snr[b, k, n]
                     efficiency = spectral_efficiency(setup, last_snr * setup.equal_w, users[b, k].offset)

@@ -12,7 +12,7 @@ from rrm_env.numerics.vectors import dot, scale, total_of
 @inline
 def count_airtime(cell: Record, share: Floats, airtime: Floats) -> None:
     """Fill `airtime` (K,) with each user's subchannel-frames, and add their sum to the episode's total."""
-    if share.shape[1] == 1:  # outside the loop, where the test is measurably cheaper
+    if share.shape[1] == 1:  # testing this outside the loop is measurably faster
         for k in range(len(airtime)):
             airtime[k] = share[k, 0]
     else:

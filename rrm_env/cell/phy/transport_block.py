@@ -59,7 +59,7 @@ def serve_full_buffers(
     served_bits: Floats,
 ) -> None:
     """Fill `served_bits` (K,) with every user's `block_bits`. `received_snr` and `efficiency` are scratch."""
-    if snr.shape[1] == 1 and power.shape[1] == 0:  # one SNR for each user, so that all go as one vector
+    if snr.shape[1] == 1 and power.shape[1] == 0:  # one SNR for each user, so the users can be vectorised
         for k in range(len(users)):
             received_snr[k] = snr[k, 0] * setup.equal_w
         spectral_efficiencies(setup, users, received_snr, efficiency)

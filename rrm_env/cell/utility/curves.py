@@ -35,7 +35,7 @@ _CUBE_ROOT_SHIFT = 5 / 6  # the sigmoid's concave branch starts from this part o
 
 @leaf
 def value(curve: Record, tables: Floats, x: float) -> float:
-    """U(x)."""
+    """The utility U(x), which is never below `LOWEST`."""
     y, kind, scale = x + curve.shift, curve.kind, curve.scale
     f: float
     if kind == LOG1P:
@@ -91,9 +91,9 @@ def log_slope(curve: Record, tables: Floats, x: float) -> float:
 def demand(curve: Record, tables: Floats, log_price: float) -> float:
     """The x at which ln U'(x) = log_price: the inverse marginal utility, on the concave branch.
 
-    It is not clipped at zero, so it is negative above the slope at zero. A straight line gives -inf or
-    inf. A step gives its need at any price. A table must be concave; its answer stays between its
-    first and last knots.
+    It is not clipped at zero, so it is negative at prices above U'(0). A linear utility gives -inf or inf. A
+    step gives the x at which it steps, at any price. A table must be concave, and its answer stays between
+    its first and last knots.
     """
     kind, scale = curve.kind, curve.scale
     q = log_price - math.log(curve.weight)
@@ -123,7 +123,7 @@ def demand(curve: Record, tables: Floats, log_price: float) -> float:
 
 @leaf
 def best_response(curve: Record, tables: Floats, log_price: float) -> float:
-    """The x >= 0 that maximises U(x) - price * x, for any curve. It is inf for a line above the price."""
+    """The x >= 0 that maximises U(x) - price * x. It is inf for a linear U that is steeper than the price."""
     price = math.exp(log_price)
     if curve.kind == TABLE:  # straight between knots, so a knot is best
         best, surplus = 0.0, value(curve, tables, 0.0)
@@ -154,7 +154,7 @@ def log_gain(curve: Record, tables: Floats, x: float, more: float) -> float:
         power = 1.0 - curve.alpha
         if curve.alpha == 0.0:
             f = math.log(more)
-        else:  # the end at which y^power is larger, times the part of it that the other end lacks
+        else:  # factor out the larger of y^power and (y + more)^power, so that nothing cancels
             part = -math.expm1(-abs(power) * math.log1p(more / y))
             f = power * math.log(y + more if power > 0.0 else y) + math.log(part / abs(power))
     else:

@@ -43,7 +43,7 @@ AnyUtilities: TypeAlias = Utilities | OneUtility | Sequence[OneUtility]
 
 
 def pack(utilities: AnyUtilities, users: int) -> Utilities:
-    """Pack one utility for all users, or one for each. What is packed already passes through."""
+    """Pack one utility for all users, or one for each. Packed utilities are returned unchanged."""
     if not isinstance(utilities, Sequence):
         return _pack((Utility.model_validate(utilities),) * users)
     count = len(utilities.curves if isinstance(utilities, Utilities) else utilities)
