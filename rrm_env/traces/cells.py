@@ -1,4 +1,4 @@
-"""What one cell of a log says: a number, nothing, or something else."""
+"""Parses one cell of a log's table: a number, a missing value, a time or text."""
 
 import re
 from decimal import Decimal
@@ -25,7 +25,7 @@ def has_clock(cell: str) -> bool:
 
 
 def numeral(cell: str, decimal: str | None = None) -> str | None:
-    """A cell's number as Python spells it, or None. With no `decimal`, either mark will do."""
+    """A cell's number in Python's syntax, or None. Without `decimal`, both decimal marks are accepted."""
     cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
     if decimal != "," and _PLAIN.fullmatch(cell):
         return cell
@@ -48,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 
 def shown_mark(cell: str) -> str | None:
-    """The decimal mark that a number shows, if only one of the two can read it."""
+    """The decimal mark of a number, if it can be read with only one of the two marks."""
     if "." not in cell and "," not in cell:
         return None
     marks = [mark for mark in ".," if numeral(cell, mark)]
@@ -61,7 +61,7 @@ def doubtful_mark(cell: str) -> bool:
 
 
 def identity(cell: str) -> Decimal | str | None:
-    """What makes two cells the same: "1" and "1.0" are one number, and text has no case. None if missing."""
+    """A key for comparing cells: "1" equals "1.0", and case is ignored. It is None for a missing value."""
     if is_missing(cell):
         return None
     number = numeral(cell, ".") or numeral(cell)

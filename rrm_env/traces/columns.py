@@ -8,7 +8,7 @@ from dataclasses import replace
 from rrm_env.names import unknown
 from rrm_env.traces import headings
 from rrm_env.traces.cells import has_clock, is_missing
-from rrm_env.traces.levels import has_values, unit_misfit
+from rrm_env.traces.levels import has_values, unit_conflict
 from rrm_env.traces.options import Options, give, is_none, listed
 from rrm_env.traces.table import Table
 
@@ -39,11 +39,12 @@ def named(names: list[str], choice: str | int) -> list[int]:
     raise ValueError(unknown("column", text, filter(None, names)))
 
 
-def spelling(names: list[str], columns: Sequence[int]) -> str | int:
+def selector(names: list[str], columns: Sequence[int]) -> str | int:
     """The shortest value of an option that selects exactly these columns."""
     name = names[columns[0]]
     patterns = [re.sub(r"\d+(?=\D*$)", "*", name), re.sub(r"\d+", "*", name), " ".join(_stem(name))]
-    for choice in filter(None, [name] if len(columns) == 1 else patterns):
+    choices = [name] if len(columns) == 1 else patterns
+    for choice in filter(None, choices):
         try:
             if sorted(named(names, choice)) == sorted(columns):
                 return choice
@@ -59,7 +60,7 @@ def _numbers_in(name: str) -> list[int]:
 
 
 def _by_name(names: list[str], text: str) -> list[int]:
-    """The columns with this name: exactly, else in any case and spelling, else but for a unit."""
+    """The columns with this name. If none matches exactly, case and punctuation are ignored, then units."""
     wanted = headings.words(text) if not re.search(r"[*?,]|^-?\d+(-\d+)?$", text) else []
     short = [re.sub(r"[(\[]\D*$", "", name) for name in names]
     return (
@@ -111,7 +112,7 @@ def time_columns(table: Table, options: Options) -> list[int]:
         found.remove(dates[0])
         return dates + found if re.match(r"\d+:", first(found[0])) else found
     if len(found) > 1:
-        choices = [spelling(table.names, [i]) for i in found[:12]]
+        choices = [selector(table.names, [i]) for i in found[:12]]
         raise ValueError(f"several columns hold times; {give('time_column', *choices)}")
     return found
 
@@ -142,7 +143,7 @@ def channel_columns(table: Table, times: list[int], options: Options, notes: lis
 
 
 def mentions_channel(names: list[str], options: Options) -> bool:
-    """Whether some names hold the one that `column` gives, or else an SNR or a CQI."""
+    """Whether `names` include the one that the option `column` gives, or without it, an SNR or a CQI."""
     if isinstance(options.column, str) and not options.column.isdigit():
         try:
             return bool(named(names, options.column))
@@ -170,23 +171,24 @@ def likely_channel(
         found = [i for i in downlink if headings.quantity(names[i]) == kind]
         if kind is None:
             found = [i for i in found if headings.is_anonymous(names[i]) and not empty]
-        groups = _families(names, found)
+        groups = _name_groups(names, found)
         filled = [group for group in groups if usable is None or usable(group)]
-        empty += [str(spelling(names, group)) for group in groups[:12] if group not in filled]
+        empty += [str(selector(names, group)) for group in groups[:12] if group not in filled]
         single = usable is not None and all(len(group) == 1 for group in filled)
         if len(filled) > 1 and options.columns_are == "user" and single:
             return [group[0] for group in filled]
         if len(filled) > 1:
-            choices = [spelling(names, group) for group in filled[:13]]
-            raise ValueError(
+            choices = [selector(names, group) for group in filled[:13]]
+            message = (
                 f"several columns could be the channel: {listed(list(map(str, choices)))}; "
                 f"choose one: {give('column', choices[0])}"
-                + f"; or if each is another user's, {give('axes', 'time,user')}"
-                * single
             )
+            if single:
+                message += f"; or if each is another user's, {give('axes', 'time,user')}"
+            raise ValueError(message)
         if filled:
             if empty:
-                notes.append(f"read {spelling(names, filled[0])!r}, as {listed(empty)} has no values")
+                notes.append(f"read {selector(names, filled[0])!r}, as {listed(empty)} has no values")
             return filled[0]
     raise ValueError(
         _nothing_found([name for name in names if name], [names[i] for i in candidates], empty, options)
@@ -196,7 +198,7 @@ def likely_channel(
 def columns_of_users(
     table: Table, channel: list[int], options: Options, notes: list[str]
 ) -> dict[str, list[int]]:
-    """Each user's columns, by the user's name. That is empty if all columns are one user's subchannels."""
+    """Each user's columns, by the user's name. The name is "" if all are one user's subchannels."""
     users: dict[str, list[int]] = {}
     for column in channel:
         users.setdefault(headings.user_of(table.names[column])[1].replace(" ", ""), []).append(column)
@@ -220,7 +222,7 @@ def columns_of_users(
     return {"": channel}
 
 
-def _families(names: list[str], columns: list[int]) -> list[list[int]]:
+def _name_groups(names: list[str], columns: list[int]) -> list[list[int]]:
     """Columns grouped by name. Those that differ only in their user or subchannel are one group, in order."""
     groups: dict[object, dict[tuple[int, str, int], int]] = {}
     for column in columns:
@@ -238,7 +240,7 @@ def _nothing_found(names: list[str], candidates: list[str], empty: list[str], op
         return f"the log has no SNR or CQI values: every cell is missing in {listed(empty)}"
     levels = [name for name in candidates if headings.quantity(name)]
     if downlink := [name for name in levels if not headings.is_uplink(name)]:
-        return unit_misfit(options.unit, downlink[0])
+        return unit_conflict(options.unit, downlink[0])
     if levels:
         return (
             f"the log has no downlink SNR or CQI, only the uplink's; to use that, {give('column', levels[0])}"

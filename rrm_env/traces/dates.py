@@ -23,7 +23,7 @@ _SUMMER_TIME = re.compile(r"[A-Z]+DT|[CEW]EST|BST|MESZ")
 
 
 class BadTime(Exception):
-    """A cell that is no time."""
+    """A cell cannot be read as a time."""
 
 
 def elapsed(cells: list[str], time_format: str | None) -> Floats:
@@ -79,7 +79,11 @@ def _day_orders(cells: list[str]) -> list[bool]:
     pairs = {(int(date[1]), int(date[2])) for cell in cells if (date := _YEAR_LAST.search(cell))}
     if not pairs:
         return [False]
-    return [first for first in (False, True) if all(pair[first] <= 12 for pair in pairs)] or [False, True]
+    # Each pair is a date's first two numbers, and the one that is the month must be at most 12.
+    orders = [False] if all(month <= 12 for month, _ in pairs) else []
+    if all(month <= 12 for _, month in pairs):
+        orders.append(True)
+    return orders or [False, True]
 
 
 def _microseconds(moment: datetime) -> int:
@@ -131,5 +135,5 @@ def _parse(text: str, day_first: bool) -> int:
 
 
 def _zone_offset(name: str | None, offset_s: int | None) -> int:
-    """Only differences of time matter, so a zone known by name needs only its hour of summer time."""
-    return offset_s or 3600 * bool(_SUMMER_TIME.fullmatch(name or ""))
+    """A zone's offset in seconds. Only differences matter, so a named zone needs only its summer hour."""
+    return offset_s or (3600 if _SUMMER_TIME.fullmatch(name or "") else 0)

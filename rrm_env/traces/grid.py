@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from rrm_env.numerics.arrays import Bools, Floats, Ints
-from rrm_env.traces.keys import joined, ranks
+from rrm_env.traces.keys import pair_codes, ranks
 from rrm_env.traces.options import NO_COLUMN, Options, count, give
 from rrm_env.traces.trace import MAX_VALUES, check_size
 
 _LATE_STEPS = 3.5  # how far back a row's time may lie, and the row still be sorted into place
-_CROWDED_ROWS = 4  # as many rows for each time mean a coarse clock, or several channels
+_CROWDED_ROWS = 4  # this many rows for each time suggest a coarse clock, or several channels
 _GAP_S, _GAP_STEPS = 60.0, 10  # a gap longer than both is a break between recordings
 _BY_ROW = f"to take the rows as they come, {give('time_column', NO_COLUMN)} and {give('period_s', 0.001)}"
 
@@ -60,10 +60,8 @@ def refuse_crowded(seconds: Floats, subchannels: int, options: Options) -> None:
         return
     remedies = [f"if they are one user's samples and the clock is too coarse, then {_BY_ROW}"]
     if sizes.min() == sizes.max():
-        choice = give(
-            "axes", *(["time,user,subchannel"] if subchannels > 1 else ["time,user", "time,subchannel"])
-        )
-        remedies.append(f"if they are users or subchannels in a fixed order, {choice}")
+        axes = ["time,user,subchannel"] if subchannels > 1 else ["time,user", "time,subchannel"]
+        remedies.append(f"if they are users or subchannels in a fixed order, {give('axes', *axes)}")
     raise ValueError(
         f"{len(seconds)} rows share {count(len(sizes), 'time')}, and no column tells them apart; "
         + "; ".join(reversed(remedies))
@@ -73,11 +71,11 @@ def refuse_crowded(seconds: Floats, subchannels: int, options: Options) -> None:
 def side_by_side(
     snr_db: Floats, seconds: Floats | None, subchannel: Ints, notes: list[str]
 ) -> tuple[Floats, Floats | None]:
-    """Rows that each hold one subchannel, as a row for each time. Without times, they pair up in order."""
+    """Merge rows of one subchannel each into a row for each time. Without times, they are paired in order."""
     times, row = np.unique(ranks(subchannel) if seconds is None else seconds, return_inverse=True)
     position = np.unique(subchannel, return_inverse=True)[1]
     check_size(len(times), (position.max() + 1) * snr_db.shape[1], "split the file")
-    cells = joined(row, position)
+    cells = pair_codes(row, position)
     order = np.argsort(cells, kind="stable")
     firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
     if merged := len(cells) - len(firsts):
@@ -119,7 +117,7 @@ def resample(
 def without_outages(
     snr_db: Floats, seconds: Floats, step: float, max_gap_s: float | None, notes: list[str]
 ) -> Bools:
-    """The rows to keep: all but the runs with no value that last longer than a gap may."""
+    """The rows to keep: all but the runs without a value that are longer than the longest allowed gap."""
     known = ~np.isnan(snr_db).all(axis=1)
     if np.count_nonzero(known) > 3:  # the channel may be measured less often than rows are written
         step = max(step, usual_step(seconds[known]) or step)
@@ -158,7 +156,7 @@ def _without_breaks(times: Floats, longest: float, step: float, notes: list[str]
 
 
 def _means(snr_db: Floats, firsts: Ints) -> Floats:
-    """The mean of each run of rows, NaN aside. Equal values keep their last digit, and so their CQI."""
+    """The mean of each run of rows, ignoring NaN. The mean of equal values is exact, to keep their CQI."""
     known = ~np.isnan(snr_db)
     totals = np.add.reduceat(np.where(known, snr_db, 0.0), firsts)
     counts = np.add.reduceat(known, firsts, dtype=np.int64)

@@ -64,13 +64,13 @@ def is_downlink(name: str) -> bool:
 
 
 def direction(cell: str) -> str | None:
-    """ "uplink" or "downlink" for a cell that says only that. "FTP UL" names a test, and not a row's link."""
+    """The link that a cell names, "uplink" or "downlink", if it says nothing else. "FTP UL" gives None."""
     rest = " ".join(word for word in words(cell) if word not in ("data", "ctrl", "control"))
     return "uplink" if _UPLINK.fullmatch(rest) else "downlink" if _DOWNLINK.fullmatch(rest) else None
 
 
 def quantity(name: str) -> str | None:
-    """ "snr" or "cqi" for a column that holds one, in either direction."""
+    """What a column holds, "snr" or "cqi", in either direction. It is None for any other column."""
     snr, cqi = _has(name, _SNR), _has(name, _CQI)
     if snr == cqi or _has(name, _NOT_A_LEVEL):
         return None
@@ -109,7 +109,7 @@ def names_subchannel(name: str) -> bool:
 
 
 def numbering(name: str) -> tuple[tuple[str, ...], int] | None:
-    """The rest of a name and its subchannel number. Users, antennas and "5G" number no subchannel."""
+    """A name's other words and its subchannel number. Numbers of users, antennas or "5G" give None."""
     parts = user_of(name)[0].split()
     positions = [position for position, word in enumerate(parts) if word.isdecimal()]
     if not positions:
@@ -148,7 +148,7 @@ def is_arrival_time(name: str) -> bool:
 
 
 def is_user(name: str) -> bool:
-    """Whether a column names users, each by an identifier that lasts."""
+    """Whether a column holds permanent identifiers of users, unlike RNTIs."""
     return _is(name, rf"({_USER})( ?(id|idx|index|name|no))?")
 
 
@@ -180,7 +180,7 @@ def is_identifier(name: str) -> bool:
 
 
 def is_counter(name: str) -> bool:
-    """Whether a column counts frames, slots or transmissions, and so comes round again for one user."""
+    """Whether a column counts frames, slots or transmissions. Such values repeat for a single user."""
     return _is(name, rf"(.* )?({_COUNTER.pattern})( ?({_INDEX}))?")
 
 
@@ -214,8 +214,6 @@ def size_unit(name: str) -> str | None:
     parts = set(words(name))
     if parts & {"bit", "bits"}:
         return "bits"
-    return (
-        "bytes"
-        if parts & {"byte", "bytes", "octet", "octets"} or re.search(r"(^|[\W_])B($|\W)", name)
-        else None
-    )
+    if parts & {"byte", "bytes", "octet", "octets"} or re.search(r"(^|[\W_])B($|\W)", name):
+        return "bytes"
+    return None

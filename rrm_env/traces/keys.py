@@ -24,15 +24,15 @@ _CLEAR_DB = 2.0  # a smaller difference between two usual changes may be chance
 _JITTER = 0.4  # the part of a step by which regular steps may differ
 
 
-def joined(first: Ints, second: Ints) -> Ints:
-    """A code from 0 for each different pair of two codes."""
+def pair_codes(first: Ints, second: Ints) -> Ints:
+    """Combine two arrays of codes into one, with a code from 0 for each distinct pair."""
     pairs = first * (int(second.max(initial=0)) + 1) + second
     codes: Ints = np.unique(pairs, return_inverse=True)[1]
     return codes
 
 
 def grouped(codes: Ints) -> list[Ints]:
-    """The positions of each code, in rising order of both."""
+    """For each code in rising order, the positions at which it occurs."""
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
@@ -47,7 +47,7 @@ def ranks(codes: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What speaks for a column as a key.
+    """The evidence that a column is a key.
 
     Attributes:
         rank: Larger for a better key. Its first element says whether signs 1 and 3 both hold.
@@ -76,15 +76,15 @@ class Series:
         self._shared = np.bincount(self._instant) > 1
 
     def evidence(self, name: str, values: Ints) -> Evidence | None:
-        """What speaks for the column `name` with these coded values, or None if it is no key."""
+        """The evidence that the column `name` with these coded values is a key, or None if it is not one."""
         if not 1 < values.max() + 1 <= len(values) / 1.5:
             return None
         values = values[self._order]
         # One row stands for all that agree in series, time and value, as another key may split those.
-        _, rows, sizes = np.unique(joined(self._instant, values), return_index=True, return_counts=True)
+        _, rows, sizes = np.unique(pair_codes(self._instant, values), return_index=True, return_counts=True)
         rows, sizes = np.sort(rows), sizes[np.argsort(rows)]
         series, times, instant = self._series[rows], self._times[rows], self._instant[rows]
-        parts = joined(series, values[rows])
+        parts = pair_codes(series, values[rows])
         recurs = ranks(parts) > 0
         returns = recurs & (np.diff(parts, prepend=-1) != 0)
         split = np.bincount(series, returns) >= 2
@@ -93,7 +93,7 @@ class Series:
             return None
         differs = np.bincount(instant) > 1
         separates = bool(differs.sum() >= max(2, _NEARLY_ALL * self._shared.sum()))
-        # Users that come and go take turns only while they overlap, but then for several times running.
+        # Users that come and go alternate only while they overlap, but then at several times in a row.
         by_part = np.argsort(parts, kind="stable")
         overlaps = differs[instant[by_part]]
         running = np.count_nonzero(overlaps[1:] & overlaps[:-1] & recurs[by_part][1:])
@@ -102,7 +102,7 @@ class Series:
             return None
 
         regular = _is_regular(parts[others], times[others], sizes[others])
-        within = joined(self._series, values)
+        within = pair_codes(self._series, values)
         order = np.argsort(within, kind="stable")
         smoother = _usual_change(self._levels[order], within[order]) < min(
             self._change / 2, self._change - _CLEAR_DB
@@ -135,7 +135,7 @@ class Series:
 
 
 def _is_commonest(series: Ints, parts: Ints) -> Bools:
-    """Whether each row is in the largest part of its series. A flag that is seldom set has a regular one."""
+    """Whether each row is in the largest part of its series. That part is regular even for a rare flag."""
     sizes = np.bincount(parts)[parts] * (len(parts) + 1) - parts  # ties go to the first
     largest = np.zeros(series.max() + 1, np.int64)
     np.maximum.at(largest, series, sizes)

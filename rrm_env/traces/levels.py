@@ -35,7 +35,7 @@ _NO_MEASUREMENT = {
 
 
 class Unit(NamedTuple):
-    """ "db", "cqi" or "linear", and how the reader knows."""
+    """The unit of a log's values ("db", "cqi" or "linear"), and how the reader determined it."""
 
     name: str
     reason: str
@@ -55,7 +55,7 @@ def find_unit(table: Table, columns: list[int], options: Options, notes: list[st
     stated = headings.stated_unit(names[0])
     if options.unit:
         if options.column is None and stated not in (None, options.unit):
-            raise ValueError(unit_misfit(options.unit, names[0]))
+            raise ValueError(unit_conflict(options.unit, names[0]))
         return Unit(options.unit, "it was given" + _table_in_words(options.unit, options))
     units = {_named_unit(name) for name in names}
     if len(units) == 1 and stated:
@@ -107,8 +107,8 @@ def read_levels(table: Table, columns: list[int], unit: str, options: Options, n
     return values
 
 
-def unit_misfit(unit: str | None, name: str) -> str:
-    """Say that the `unit` option contradicts a column's name."""
+def unit_conflict(unit: str | None, name: str) -> str:
+    """The error message for a `unit` option that contradicts a column's name."""
     return f"unit={unit!r} does not fit {name!r}; drop it, or to insist, {give('column', name)}"
 
 
@@ -124,7 +124,7 @@ def _named_unit(name: str) -> str | None:
 
 
 def _shows_linear(table: Table, columns: list[int]) -> str | None:
-    """Why an SNR with no stated unit is linear, if it is. A log that keeps its RSRP in watts uses no dB."""
+    """Why an SNR with no stated unit is linear, or None if it is not. One reason is an RSRP in watts."""
     powers = [i for i, name in enumerate(table.names) if headings.words(name) == ["rsrp"]]
     if not powers or any((table.numbers(column) < 0).any() for column in (powers[0], *columns)):
         return None
@@ -150,9 +150,8 @@ def _disconnected(table: Table) -> Bools:
     for column, name in enumerate(table.names):
         if headings.shows_connection(name):
             cells, codes = table.coded(column)
-            off = (table.numbers(column) == 0) | np.array([c.lower() in ("false", "no") for c in cells])[
-                codes
-            ]
+            says_no = np.array([cell.lower() in ("false", "no") for cell in cells])
+            off = (table.numbers(column) == 0) | says_no[codes]
             rows |= off & ~off.all()  # a column that is always 0 is not in use
     return rows
 

@@ -11,12 +11,12 @@ import numpy as np
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.text import read_bytes
 from rrm_env.traces import grid, headings
-from rrm_env.traces.columns import channel_columns, columns_of_users, spelling, time_columns, with_own_times
+from rrm_env.traces.columns import channel_columns, columns_of_users, selector, time_columns, with_own_times
 from rrm_env.traces.formats import read_tables
 from rrm_env.traces.keys import grouped
 from rrm_env.traces.levels import Unit, find_unit, read_levels
 from rrm_env.traces.options import Options, count, give, listed
-from rrm_env.traces.rows import also, downlink_rows, rows_of_quantity, selected_rows, timed_rows
+from rrm_env.traces.rows import downlink_rows, rows_of_quantity, selected_rows, timed_rows, with_conditions
 from rrm_env.traces.table import Table
 from rrm_env.traces.times import read_times
 from rrm_env.traces.trace import MAX_BYTES, Trace, check_size, check_users
@@ -30,8 +30,8 @@ class User:
 
     Attributes:
         trace: The channel, with the notes on the whole file and on this user.
-        label: What tells it from the file's other users, like "rnti=70".
-        choice: For a table's first user, the option and value that read it alone, if any do.
+        label: The text that tells it from the file's other users, like "rnti=70".
+        choice: For a table's first user, the option and value that select only this user, if there are any.
         channel: The columns of the channel, in words.
         times: The columns of the time, in words.
         unit: The unit of the values in the file.
@@ -74,12 +74,13 @@ def _read_file(data: bytes, name: str, options: Options) -> list[User]:
     for index, user in enumerate(users):
         # A user with one row shows no period of its own.
         period_s = user.trace.period_s or (statistics.median_low(periods) if periods and user.times else None)
-        untimed = (
-            f"no times, so one row lasts one frame; for the real sampling period, {give('period_s', 0.001)}"
-        )
-        told = dict.fromkeys([*notes, *user.trace.notes, *[untimed] * (period_s is None)])
+        all_notes = [*notes, *user.trace.notes]
+        if period_s is None:
+            remedy = give("period_s", 0.001)
+            all_notes.append(f"no times, so one row lasts one frame; for the real sampling period, {remedy}")
         title = name if len(users) == 1 else f"{name} {user.label}"
-        users[index] = replace(user, trace=Trace(user.trace.snr_db, period_s, title, tuple(told)))
+        trace = Trace(user.trace.snr_db, period_s, title, tuple(dict.fromkeys(all_notes)))
+        users[index] = replace(user, trace=trace)
     if options.user is None:
         return users
     if not 0 <= options.user < len(users):
@@ -116,13 +117,13 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Iterator[Us
 
     found, empty = 0, []
     for number, rows in enumerate(by_rows):
-        conditions = split.conditions(table, rows) if len(by_rows) > 1 else []
+        conditions, row_labels = [], []
+        if len(by_rows) > 1:
+            conditions = split.conditions(table, rows)
+            row_labels = conditions or [f"user {number}"]
         for heading, columns in by_columns.items():
-            parts = [table.title, *(conditions or [f"user {number}"] * (len(by_rows) > 1)), heading]
-            label, values = (
-                " ".join(filter(None, parts)),
-                snr_db[rows[:, None], [position[i] for i in columns]],
-            )
+            label = " ".join(filter(None, [table.title, *row_labels, heading]))
+            values = snr_db[rows[:, None], [position[i] for i in columns]]
             if (unfilled := np.isnan(values).all(axis=0)).all() and traces > 1:
                 empty.append(label)
                 continue
@@ -131,9 +132,9 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Iterator[Us
                 raise ValueError(f"the log has no SNR or CQI values in {where}: every cell is missing")
             choice: tuple[str, str | int] | None = None
             if not found and conditions and len(by_columns) == 1:
-                choice = "where", also(options.where, *conditions)
+                choice = "where", with_conditions(options.where, *conditions)
             elif not found and len(by_rows) == 1 and len(by_columns) > 1 and not table.channel:
-                choice = "column", spelling(table.names, columns)
+                choice = "column", selector(table.names, columns)
             own = None if seconds is None else seconds[rows]
             trace = _trace(table.only(rows), values, own, split.subchannel[rows], options, traces)
             yield User(trace, label, choice, _in_words(table, channel), _in_words(table, times), unit)
@@ -165,11 +166,13 @@ def _trace(
             times = period_s * np.arange(len(snr_db), dtype=float)
             snr_db = snr_db[grid.without_outages(snr_db, times, period_s, options.max_gap_s, notes)]
         snr_db = grid.hold(snr_db, notes)
-    return Trace(snr_db, period_s and float(period_s), notes=tuple(notes))
+    return Trace(snr_db, float(period_s) if period_s else None, notes=tuple(notes))
 
 
 def _in_words(table: Table, columns: list[int]) -> str:
-    names = [repr(table.names[column] or column) for column in (*columns[:2], *columns[2:][-1:])]
+    names = [repr(table.names[column] or column) for column in (*columns[:1], *columns[-1:])]
     if len(columns) > 2:
         return f"{len(columns)} columns, {names[0]} to {names[-1]}"
-    return f"column{'s' * (len(columns) > 1)} {' and '.join(names)}" if columns else ""
+    if len(columns) == 2:
+        return f"columns {names[0]} and {names[1]}"
+    return f"column {names[0]}" if columns else ""

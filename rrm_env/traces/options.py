@@ -23,7 +23,7 @@ _FLAGS = {
 
 @dataclass
 class Options:
-    """What the user said about a log, checked. `read_trace` describes the fields."""
+    """The user's options for reading a log, checked. `read_trace` describes the fields."""
 
     column: str | int | None = None
     unit: str | None = None
@@ -42,7 +42,7 @@ class Options:
     axes: str | None = None
     cqi_table: int | None = None
     sheet: str | int | None = None
-    needs_times: bool = False  # whether the rows mean nothing without them, as in a packet log
+    needs_times: bool = False  # whether the log must have times, as a packet log must
 
     def __post_init__(self) -> None:
         self.unit = _choice("unit", self.unit, UNITS)
@@ -84,7 +84,7 @@ class Options:
 
     @property
     def columns_are(self) -> str | None:
-        """ "subchannel" or "user", if `axes` says what several values of one time are."""
+        """What several values of one time are, according to `axes`: "subchannel", "user" or None."""
         return next((name for name in ("subchannel", "user") if name in self.axis_names), None)
 
 
@@ -102,7 +102,7 @@ def _choice(name: str, value: str | None, choices: Collection[str]) -> str | Non
 
 
 def give(option: str, *values: object) -> str:
-    """Ask for an option, as both Python and the command line spell it. The first value is the example."""
+    """The words "give option=value" for a message, with the command-line flag for the first value."""
     python = " or ".join(f"{option}={value!r}" for value in values)
     word = str(values[0])
     if any(sign in word for sign in " *?()[]{}|;&<>$#"):
@@ -112,7 +112,7 @@ def give(option: str, *values: object) -> str:
 
 
 def without_flags(message: str) -> str:
-    """A message without the flags that `give` put in it, which are those of channel logs."""
+    """Remove the command-line flags that `give` put in a message. They apply only to channel logs."""
     return re.sub(r" \(on the command line, --(\S+ )(\S*\"[^\"]*\"|[^\s)]*)\)", "", message)
 
 
@@ -123,5 +123,5 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 
 def count(number: int, thing: str) -> str:
-    """'1 row' or '2 rows'."""
+    """A number with its noun, such as '1 row' or '2 rows'."""
     return f"{number} {thing}{'' if number == 1 else 's'}"

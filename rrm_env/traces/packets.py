@@ -202,10 +202,8 @@ def _read_bits(table: Table, column: int, options: Options, unit: str | None, na
     for row, (number, suffix) in enumerate(zip(numbers, suffixes, strict=True)):
         if not is_missing(number):
             own = headings.size_unit(suffix[2]) if suffix else unit
-            bits[row], assumed = (
-                float(numeral(number, decimal) or "nan") * _BITS[own or "bytes"],
-                assumed or own is None,
-            )
+            bits[row] = float(numeral(number, decimal) or "nan") * _BITS[own or "bytes"]
+            assumed = assumed or own is None
             if not (bits[row] == 0 or 1 <= bits[row] <= _MOST_BITS):
                 raise ValueError(
                     f"{table.place(row)}, {table.label(column)}: {cells[row][:40]!r} is not a packet's size"
@@ -220,7 +218,7 @@ def _read_bits(table: Table, column: int, options: Options, unit: str | None, na
 
 
 def _decimal_mark(sizes: list[str]) -> str:
-    """Sizes are whole numbers, so "1,500" and "1.500" are both 1500, and "64.000" beside "1500.000" is 64."""
+    """Find the decimal mark with which all sizes are whole numbers: "1,500" and "1.500" are both 1500."""
     readings = {}
     for mark in ".,":
         numbers = [numeral(size, mark) for size in sizes if not is_missing(size)]

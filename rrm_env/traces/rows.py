@@ -42,7 +42,7 @@ def downlink_rows(table: Table, options: Options, notes: list[str]) -> Table:
             choice = f"{table.names[column] or column}={cells[directions.index('uplink')]}"
             notes.append(
                 f"left out {count(int((~kept).sum()), 'uplink row')}; "
-                f"to read those instead, {give('where', also(options.where, choice))}"
+                f"to read those instead, {give('where', with_conditions(options.where, choice))}"
             )
             return table.only(kept)
     return table
@@ -68,7 +68,7 @@ def timed_rows(table: Table, seconds: Floats, notes: list[str]) -> tuple[Table, 
 def rows_of_quantity(table: Table, options: Options, notes: list[str]) -> Table:
     """In a table with a row for each named value, such as "0.1,sinr,20", the rows of the channel.
 
-    The names are chosen among as the names of columns are, and the values' column takes the chosen one.
+    The channel is chosen from these names by the rules for column names. The values' column takes its name.
     """
     values = [i for i, name in enumerate(table.names) if headings.words(name) in (["value"], ["val"])]
     if len(values) != 1 or table.channel or any(map(headings.quantity, table.names)):
@@ -89,12 +89,12 @@ def rows_of_quantity(table: Table, options: Options, notes: list[str]) -> Table:
             )
             renamed = [names[chosen[0]] if i == values[0] else name for i, name in enumerate(table.names)]
             if len(chosen) > 1 and not headings.user_of(renamed[values[0]])[1]:
-                renamed[column] = "subchannel"  # the names differ only in its number
+                renamed[column] = "subchannel"  # the names differ only in their subchannel number
             return replace(table, names=renamed, channel=values).only(np.isin(codes, chosen))
     return table
 
 
-def also(where: str | None, *conditions: str) -> str:
+def with_conditions(where: str | None, *conditions: str) -> str:
     """The `where` option with more conditions."""
     return ",".join(filter(None, (where, *conditions)))
 

@@ -11,7 +11,7 @@ from rrm_env.traces.cells import doubtful_mark, numeral, shown_mark
 from rrm_env.traces.options import give
 
 # A column of text is one string, as a string for every cell would not fit in memory.
-SEAM = "\0"
+CELL_SEPARATOR = "\0"
 Column = str | Array
 
 _SAMPLE_ROWS = 40
@@ -23,7 +23,7 @@ class Table:
 
     Attributes:
         names: The columns' names, which are empty where the log has no header.
-        columns: For each column, its cells joined by `SEAM`, or an array.
+        columns: For each column, its cells joined by `CELL_SEPARATOR`, or an array.
         lines: Each stored row's line in the file, from 1. None if the file has no lines.
         rows: The stored rows that are in use.
         title: Which part of the file this is, if it has several: a sheet or an array.
@@ -63,7 +63,7 @@ class Table:
         stored, rows = self.columns[column], self.rows[:most]
         if not isinstance(stored, str):
             return [str(value).strip() for value in stored[rows].tolist()]
-        cells = stored.split(SEAM, int(rows.max(initial=0)) + 1)
+        cells = stored.split(CELL_SEPARATOR, int(rows.max(initial=0)) + 1)
         return [cells[row] for row in rows.tolist()]
 
     def coded(self, column: int) -> tuple[list[str], Ints]:
@@ -123,6 +123,6 @@ def table_of(names: list[str], rows: Iterable[tuple[int, Sequence[str]]]) -> Tab
     while chunk := list(itertools.islice(remaining, 10 + 2000 // len(names))):
         lines += [line for line, _ in chunk]
         for piece, cells in zip(pieces, zip(*(cells for _, cells in chunk), strict=False), strict=False):
-            piece.append(SEAM.join(cells))
-    columns = [SEAM.join(piece) for piece in pieces]
+            piece.append(CELL_SEPARATOR.join(cells))
+    columns = [CELL_SEPARATOR.join(piece) for piece in pieces]
     return Table(names, columns, np.array(lines, np.int64), np.arange(len(lines)))

@@ -51,7 +51,7 @@ def read_times(table: Table, columns: list[int], options: Options, notes: list[s
 
 
 def _ticks(cells: list[str], decimal: str | None) -> tuple[float, Floats]:
-    """The first number, and each one less the first: in decimals, as floats would blur a Unix time."""
+    """The first number, and each number less the first. `Decimal` keeps the digits of a Unix time."""
 
     def exact(cell: str) -> Decimal:
         number = numeral(cell, decimal)
@@ -65,7 +65,7 @@ def _ticks(cells: list[str], decimal: str | None) -> tuple[float, Floats]:
 
 
 def _unit(first: float, ticks: Floats, label: str, options: Options, notes: list[str]) -> str:
-    """The unit of numbers that state none."""
+    """Infer the unit of numeric times that do not state one."""
     step = usual_step(ticks)
     if step is None:
         return "s"

@@ -90,8 +90,7 @@ def remarks(traces: Iterable[Any]) -> list[str]:
         for note in trace.notes:
             kind = re.sub(r"\b\d[\d.e+-]*( \w+?)?s?\b", r"\1", note)
             similar.setdefault(kind, {})[f"{trace.name}: {note}"] = None
-    return [
-        line
-        for first, *rest in similar.values()
-        for line in ([first, *rest] if len(rest) < 2 else [f"{first} (likewise in {len(rest)} more traces)"])
-    ]
+    lines = []
+    for first, *rest in similar.values():
+        lines += [first, *rest] if len(rest) < 2 else [f"{first} (likewise in {len(rest)} more traces)"]
+    return lines

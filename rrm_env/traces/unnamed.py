@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
-from rrm_env.traces.keys import Series, joined
+from rrm_env.traces.keys import Series, pair_codes
 from rrm_env.traces.options import NO_COLUMN, Options, give
 from rrm_env.traces.table import Table
 
@@ -61,5 +61,5 @@ def _leading_keys(table: Table, columns: list[int], times: Floats) -> int:
         evidence = Series(series, times, levels).evidence("", codes)
         if not (evidence and evidence.rank[0]):
             break
-        series, keys = joined(series, codes), position + 1
+        series, keys = pair_codes(series, codes), position + 1
     return keys

@@ -11,25 +11,25 @@ import numpy as np
 from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.traces import headings
 from rrm_env.traces.cells import identity
-from rrm_env.traces.columns import named, spelling
-from rrm_env.traces.keys import Series, grouped, joined, ranks
+from rrm_env.traces.columns import named, selector
+from rrm_env.traces.keys import Series, grouped, pair_codes, ranks
 from rrm_env.traces.options import NO_COLUMN, Options, count, give, is_none, listed
 from rrm_env.traces.table import Table
 from rrm_env.traces.trace import check_users
 
-_MOST_RETURNS = 10  # of one user to a cell in which it has the same RNTI as before
+_MOST_RETURNS = 10  # how often one user may return to a cell with the same RNTI as before
 _MOST_CANDIDATES = 200  # columns that are tried as keys
 
 
 @dataclass
 class RowGroups:
-    """How the rows of a table divide.
+    """The user and the subchannel of each row of a table.
 
     Attributes:
         user: (rows,) a code for each user, or -1 for a row of no known user.
         subchannel: (rows,) a code for each subchannel, rising with its number.
         user_keys: The columns that tell users apart.
-        subchannel_keys: Those that tell subchannels apart.
+        subchannel_keys: The columns that tell subchannels apart.
     """
 
     user: Ints
@@ -47,14 +47,14 @@ class RowGroups:
         for column in self.user_keys:
             cells, codes = table.coded(column)
             if len({identity(cells[code]) for code in np.unique(codes[rows])}) == 1:
-                conditions.append(f"{spelling(table.names, [column])}={cells[codes[rows[0]]]}")
+                conditions.append(f"{selector(table.names, [column])}={cells[codes[rows[0]]]}")
         return conditions
 
 
 def split_rows(
     table: Table, free: list[int], times: Floats, levels: Floats, options: Options, notes: list[str]
 ) -> RowGroups:
-    """Divide a table's rows, first by the columns that are named as keys and then by those that act so.
+    """Divide a table's rows by key columns: first those known by name, then those found from their values.
 
     Args:
         table: The rows.
@@ -74,14 +74,14 @@ def split_rows(
     for column in chosen[1] or [i for i in free if finds_subchannels and numbers_subchannels(names[i])]:
         splitter.by_subchannel(column)
     cell = next((i for i in free if headings.is_cell(names[i])), None)
-    lasting = [i for i in free if finds_users and headings.is_user(names[i])]
+    user_ids = [i for i in free if finds_users and headings.is_user(names[i])]
     if cell is not None:  # beside a cell, a plain "node" is its base station
-        lasting = [i for i in lasting if headings.words(names[i]) != ["node"]]
-    for column in chosen[0] or sorted(lasting, key=lambda i: -len(table.coded(i)[0]))[:1]:
+        user_ids = [i for i in user_ids if headings.words(names[i]) != ["node"]]
+    for column in chosen[0] or sorted(user_ids, key=lambda i: -len(table.coded(i)[0]))[:1]:
         splitter.by_user(column)
     for column in [i for i in free if finds_users and headings.is_rnti(names[i])]:
         splitter.by_rnti(column, cell)
-        if cell is not None and not lasting:
+        if cell is not None and not user_ids:
             splitter.by_cell(cell, column)
 
     free = [i for i in free if (finds_subchannels if headings.may_be_subchannel(names[i]) else finds_users)]
@@ -93,7 +93,7 @@ def split_rows(
             continue
         splitter.by_user(column, applies)
         if not (headings.is_rnti(names[column]) or headings.is_cell(names[column])):
-            key = spelling(names, [column])
+            key = selector(names, [column])
             notes.append(
                 f"took {table.label(column)} to tell users apart; if it holds subchannels, "
                 f"{give('subchannel_column', key)}, and if it holds neither, {give('user_column', NO_COLUMN)}"
@@ -103,12 +103,12 @@ def split_rows(
 
 
 def steps_of_rows(table: Table, free: list[int]) -> Floats:
-    """What stands for time in a log with none: a counter that rises for each user, or else the row."""
+    """A substitute for the times of a log that has none: a counter that rises for each user, or the row."""
     keys = [
         i for i in free if headings.is_identifier(table.names[i]) and not headings.is_counter(table.names[i])
     ]
     for counter in (table.numbers(i) for i in free if keys and headings.is_counter(table.names[i])):
-        series = functools.reduce(joined, (table.coded(key)[1] for key in keys))
+        series = functools.reduce(pair_codes, (table.coded(key)[1] for key in keys))
         if all((np.diff(counter[rows]) > 0).all() for rows in grouped(series)) and np.isfinite(counter).all():
             return counter
     return np.arange(len(table), dtype=float)
@@ -116,7 +116,8 @@ def steps_of_rows(table: Table, free: list[int]) -> Floats:
 
 def in_fixed_order(split: RowGroups, times: Floats, kind: str) -> None:
     """Take the rows of each time as users or subchannels (`kind`) that always come in the same order."""
-    instants = joined(joined(split.user + 1, split.subchannel), np.unique(times, return_inverse=True)[1])
+    series = pair_codes(split.user + 1, split.subchannel)
+    instants = pair_codes(series, np.unique(times, return_inverse=True)[1])
     if len(sizes := np.unique(np.bincount(instants))) > 1:
         raise ValueError(
             f"the times have from {sizes[0]} to {sizes[-1]} rows, so their order cannot tell {kind}s apart; "
@@ -133,14 +134,11 @@ def _chosen(table: Table, choice: str | int | None) -> list[int]:
     return [] if choice is None or is_none(choice) else named(table.names, choice)
 
 
-def _natural(value: Decimal | str | None) -> tuple[int, Decimal, list[str]]:
+def _natural_order(value: Decimal | str | None) -> tuple[int, Decimal, list[str]]:
     """Orders missing values first, then numbers, then text, with "ue2" before "ue10"."""
     if isinstance(value, str):
-        return (
-            2,
-            Decimal(0),
-            [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", value)],
-        )
+        parts = re.split(r"(\d+)", value)
+        return 2, Decimal(0), [part.zfill(20) if part.isdigit() else part for part in parts]
     return int(value is not None), value or Decimal(0), []
 
 
@@ -158,7 +156,7 @@ class _Splitter:
         if column not in self._values:
             cells, codes = self._table.coded(column)
             held = list(map(identity, cells))
-            index = {value: code for code, value in enumerate(sorted(set(held), key=_natural))}
+            index = {value: code for code, value in enumerate(sorted(set(held), key=_natural_order))}
             self._values[column] = list(index), np.array([index[value] for value in held])[codes]
         return self._values[column][1]
 
@@ -166,7 +164,7 @@ class _Splitter:
         """The column that best tells apart rows that are still together, and the rows that it applies to."""
         rows = np.flatnonzero(self.split.user >= 0)
         series = Series(
-            joined(self.split.user[rows], self.split.subchannel[rows]), self._times[rows], levels[rows]
+            pair_codes(self.split.user[rows], self.split.subchannel[rows]), self._times[rows], levels[rows]
         )
         recurring = filter(self._recurs, candidates)
         found = {
@@ -180,7 +178,7 @@ class _Splitter:
     def by_subchannel(self, column: int) -> None:
         """Give each value of a column its own subchannel."""
         if (codes := self.codes(column)).any():
-            self.split.subchannel = joined(self.split.subchannel, codes)
+            self.split.subchannel = pair_codes(self.split.subchannel, codes)
             self.split.subchannel_keys.append(column)
             if self._values[column][0][0] is None:
                 self._leave_out(codes == 0, column, "no subchannel")
@@ -193,13 +191,13 @@ class _Splitter:
             unknown = self._unassigned(column, rows)
             real = rows[~unknown]
             overlap = (self._overlap(real[part], codes) for part in grouped(cells[real]) if len(real))
-            applies[rows] = any(overlap) or self._crowd(rows) > self._crowd(real) > 0
+            applies[rows] = any(overlap) or self._rows_at_once(rows) > self._rows_at_once(real) > 0
         if applies.any():
             self.by_user(column, applies)
 
     def by_cell(self, column: int, rnti: int) -> None:
         """Split rows that go back to a cell and its RNTI again and again. A handover brings a new RNTI."""
-        pairs, applies = joined(self.codes(column), self.codes(rnti)), np.zeros(len(self._table), bool)
+        pairs, applies = pair_codes(self.codes(column), self.codes(rnti)), np.zeros(len(self._table), bool)
         for rows in self.split.users():
             in_time = pairs[rows[np.argsort(self._times[rows], kind="stable")]]
             applies[rows] = np.count_nonzero(np.diff(in_time)) + 1 - len(np.unique(in_time)) > _MOST_RETURNS
@@ -214,12 +212,12 @@ class _Splitter:
             unknown = self._unassigned(column, rows)
             real = rows[~unknown]
             # A lone user keeps its rows from before it attached, unless they hold other users too.
-            alone = len(np.unique(codes[real])) < 2 and self._crowd(rows) <= self._crowd(real)
+            alone = len(np.unique(codes[real])) < 2 and self._rows_at_once(rows) <= self._rows_at_once(real)
             if alone or not len(real) or (applies is not None and not applies[rows[0]]):
                 codes[rows] = codes[(real if len(real) else rows)[0]]
             else:
                 nobody[rows[unknown]] = True
-        self.split.user = np.where(self.split.user < 0, -1, joined(self.split.user + 1, codes))
+        self.split.user = np.where(self.split.user < 0, -1, pair_codes(self.split.user + 1, codes))
         if nobody.any():
             self._leave_out(nobody, column, "no user")
         if nobody.any() or len(self.split.users()) > len(users):
@@ -231,7 +229,7 @@ class _Splitter:
             return False
         return bool(np.mean(self.codes(column) == 0) < 0.5 or self._values[column][0][0] is not None)
 
-    def _leave_out(self, rows: Bools, column: int, meaning: str) -> None:
+    def _leave_out(self, rows: Bools, column: int, reason: str) -> None:
         cells, codes = self._table.coded(column)
         held, label = [cells[code] for code in np.unique(codes[rows])], self._table.label(column)
         if held == [""] and 2 * rows.sum() >= len(rows):
@@ -240,15 +238,15 @@ class _Splitter:
             )
         self.split.user[rows] = -1
         self._notes.append(
-            f"left out {count(int(rows.sum()), 'row')} with {meaning}: {label} is {listed(held)}"
+            f"left out {count(int(rows.sum()), 'row')} with {reason}: {label} is {listed(held)}"
         )
         if (self.split.user < 0).all():
-            raise ValueError(f"no row is left, as {label} names {meaning} in them")
+            raise ValueError(f"no row is left, as {label} names {reason} in them")
 
     def _unassigned(self, column: int, rows: Ints) -> Bools:
-        """Which of some rows have no identifier yet: it is missing, -1, or an RNTI or IMSI of 0.
+        """Which of these rows have no identifier yet: it is missing, -1, or an RNTI or IMSI of 0.
 
-        A log may also count its users from 0. Then the 0 lasts until all have appeared, and is one user.
+        A log may also count its users from 0. The 0 is one real user if it is in use until all appear.
         """
         codes, name = self.codes(column)[rows], self._table.names[column]
         values = self._values[column][0]
@@ -260,21 +258,21 @@ class _Splitter:
         if zero.any() and len(others) and (headings.is_rnti(name) or "imsi" in name.lower()):
             each = [others[part] for part in grouped(self.codes(column)[others])]
             ends_early = self._times[rows[zero]].max() < max(self._times[part].min() for part in each)
-            if ends_early or self._crowd(rows[zero]) > max(map(self._crowd, each)):
+            if ends_early or self._rows_at_once(rows[zero]) > max(map(self._rows_at_once, each)):
                 unknown |= zero
         return unknown
 
-    def _crowd(self, rows: Ints) -> int:
-        """The most of some rows that share a time and a subchannel."""
+    def _rows_at_once(self, rows: Ints) -> int:
+        """The largest number of these rows that share a time and a subchannel."""
         if not len(rows):
             return 0
-        return int(np.bincount(joined(self._instants[rows], self.split.subchannel[rows])).max())
+        return int(np.bincount(pair_codes(self._instants[rows], self.split.subchannel[rows])).max())
 
     def _overlap(self, rows: Ints, codes: Ints) -> bool:
         """Whether two codes are in use at once. Under a coarse clock, one may begin when another ends."""
         parts = [rows[part] for part in grouped(codes[rows])]
         spans = sorted((self._times[part].min(), self._times[part].max()) for part in parts)
-        coarse = max(map(self._crowd, parts)) > 1
+        coarse = max(map(self._rows_at_once, parts)) > 1
         return any(
             start < end or (start == end and not coarse) for (_, end), (start, _) in itertools.pairwise(spans)
         )

@@ -25,7 +25,8 @@ def read_numpy(data: bytes, notes: list[str]) -> dict[str, Array]:
     pickled = []
     with reading("NumPy file"):
         archive = None if data.startswith(b"\x93NUMPY") else np.load(io.BytesIO(data), allow_pickle=False)
-        for name in [""] if archive is None else archive.files:
+        names = [""] if archive is None else archive.files
+        for name in names:
             try:
                 array = np.load(io.BytesIO(data), allow_pickle=False) if archive is None else archive[name]
             except ValueError as error:
@@ -46,11 +47,12 @@ def read_numpy(data: bytes, notes: list[str]) -> dict[str, Array]:
 
 
 def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -> list[Table]:
-    """One table, if the channel is among vectors of one length. Else a table for each of its arrays."""
+    """One table if the channel is in vectors of equal length, and otherwise one for each of its arrays."""
+    least_size = 2 if len(variables) > 1 else 1  # beside other arrays, a single number is a setting
     variables = {
         name: array.ravel() if max(array.shape) == array.size and not options.axes else array
         for name, array in variables.items()
-        if array.size > (len(variables) > 1) and array.ndim and array.itemsize and array.dtype.kind != "V"
+        if array.size >= least_size and array.ndim and array.itemsize and array.dtype.kind != "V"
     }
     check_size(sum(array.size for array in variables.values()), 1, "split the file")
     chosen = _choose(variables, options, notes)
@@ -67,7 +69,7 @@ def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -
 
 
 def transposed(table: Table, options: Options) -> Table:
-    """A table of text whose columns are its times."""
+    """Transpose a table of text that has one column for each time."""
     if not table.bare or len(options.axis_names) != 2:
         raise ValueError(f"axes={options.axes!r} fits only a table of numbers with no header, or an array")
     rows = ((1, table.cells(column)) for column in range(len(table.names)))
@@ -97,21 +99,20 @@ def _is_time(name: str, options: Options) -> bool:
 
 
 def _short(name: str) -> str:
-    """The name of a vector beside the channel, without the struct that holds it or the user that it times."""
+    """A vector's name without the struct that holds it, and for a vector of times, without its user."""
     name = name.rpartition(".")[2]
     return headings.user_of(name)[0] if headings.is_time_of_user(name) else name
 
 
 def _as_column(vector: Array) -> Array:
-    """A vector whose elements read well as text."""
+    """A vector as a table's column. Dates, durations and bytes become text."""
     with reading("array"):
         if vector.dtype.kind == "m":
             return np.char.add((vector / np.timedelta64(1, "s")).astype(str), " s")
         if vector.dtype.kind in "MSU":
             vector = vector.astype(str)
-            vector.astype(vector.dtype.newbyteorder("<")).tobytes().decode(
-                "utf-32-le"
-            )  # NumPy does not check
+            # Decoding raises an error for invalid characters, which NumPy does not check for.
+            vector.astype(vector.dtype.newbyteorder("<")).tobytes().decode("utf-32-le")
         return vector
 
 
@@ -126,7 +127,7 @@ def _tables(name: str, array: Array, vectors: dict[str, Array], options: Options
         for other, vector in vectors.items()
         if headings.user_of(other)[1] in ("", user) and not headings.quantity(other)
     }
-    # Nor do the labels of its other axes, even if there happen to be as many.
+    # Also leave out the vectors that label its other axes, even if they are as long as its rows.
     for axis, labels in (
         ("user", headings.is_user),
         ("user", headings.is_rnti),
@@ -141,7 +142,8 @@ def _tables(name: str, array: Array, vectors: dict[str, Array], options: Options
     if array.shape[-1] > MAX_COLUMNS:
         raise ValueError(f"the array has more than the limit of {MAX_COLUMNS:,} columns")
     check_users(array.shape[1] if array.ndim == 3 else 1, "check the order of axes")
-    for index, values in enumerate(array.swapaxes(0, 1) if array.ndim == 3 else [array]):
+    per_user = array.swapaxes(0, 1) if array.ndim == 3 else [array]
+    for index, values in enumerate(per_user):
         columns = {f"{name}[{column}]": vector for column, vector in enumerate(values.T)}
         title = f"{name} user {index}".strip() if array.ndim == 3 else name
         yield replace(_table(columns, vectors, options), title=title)

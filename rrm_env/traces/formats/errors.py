@@ -10,7 +10,7 @@ def reading(kind: str) -> Iterator[None]:
     """Raise a ValueError for any exception. Libraries raise nearly every kind on damaged bytes."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they concern styles and old headers, never values
+            warnings.simplefilter("ignore")  # the warnings concern styles and old headers, never values
             yield
     except Exception as error:
         raise ValueError(f"this {kind} is damaged or cut short ({str(error)[:120] or repr(error)})") from None

@@ -83,7 +83,7 @@ def _is_no_sample(top: list[Row], options: Options) -> bool:
     width, below = filled_width(top[0][1]), [cells for _, cells in top[1:]]
     if not below or not is_data(below[0]):
         return False
-    if width == 1:  # a lone 0 is a likely value, unless every other one is spelled differently
+    if width == 1:  # a single 0 is likely to be a value, unless all other values have a decimal point
         pointed = all("." in cells[0] for cells in below)
         return pointed and (len(below) >= 20 or any(cells[0].endswith(".0") for cells in below))
     firsts = [float(numeral(cells[0]) or "nan") for cells in below[:2]]
@@ -99,7 +99,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
-    """Names that take in a row of units below them."""
+    """Add to each name its unit, from the row of units below the header."""
     return [
         f"{name} ({unit.strip('()[]')})" if headings.stated_unit(unit) or headings.time_unit(unit) else name
         for name, unit in zip(names, itertools.chain(units, itertools.repeat("")), strict=False)

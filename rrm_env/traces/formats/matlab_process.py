@@ -34,10 +34,10 @@ def _check_compressed(data: bytes, limit: int) -> None:
         at += 8 + size
 
 
-def _opened(name: str, value: Any) -> Variables:
+def _arrays_in(name: str, value: Any) -> Variables:
     """The arrays in a value of `loadmat`.
 
-    A cell or struct array of single numbers or words is a vector. Otherwise each element is a user's.
+    A cell or struct array of single numbers or words is a vector. Otherwise each element is one user's data.
     """
     if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         return
@@ -45,7 +45,8 @@ def _opened(name: str, value: Any) -> Variables:
         yield name, value
         return
     for field in value.dtype.names or [""]:
-        elements, suffix = list((value[field] if field else value).flat), f".{field}" * bool(field)
+        elements = list((value[field] if field else value).flat)
+        suffix = f".{field}" if field else ""
         single = (
             isinstance(one, np.ndarray) and one.size == 1 and one.dtype.kind in "biufU" for one in elements
         )
@@ -53,11 +54,12 @@ def _opened(name: str, value: Any) -> Variables:
             yield name + suffix, np.array([one.item() for one in elements])
             continue
         for index, element in enumerate(elements, 1):
-            yield from _opened(name + f" user{index}" * (len(elements) > 1) + suffix, element)
+            user = f" user{index}" if len(elements) > 1 else ""
+            yield from _arrays_in(name + user + suffix, element)
 
 
 def _from_hdf5(data: bytes, limit: int) -> Variables:
-    """Format 7.3 is HDF5, with the order of the axes reversed. Links to other files are not followed."""
+    """The arrays of format 7.3, which is HDF5 with reversed axes. Links to other files are not followed."""
     import h5py
 
     with h5py.File(io.BytesIO(data)) as file:
@@ -83,11 +85,11 @@ def _variables(data: bytes, limit: int) -> Variables:
         _check_compressed(data, limit)
     for name, value in loadmat(io.BytesIO(data)).items():
         if not name.startswith("__"):
-            yield from _opened(name, value)
+            yield from _arrays_in(name, value)
 
 
 def main() -> None:
-    """Convert the file."""
+    """Convert the MATLAB file on standard input to an `.npz` file on standard output."""
     warnings.simplefilter("ignore")
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
         import resource

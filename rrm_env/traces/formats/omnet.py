@@ -32,7 +32,7 @@ def read_vectors(text: str) -> Table:
 
 
 def _recorded(lines: list[str]) -> Iterator[Row]:
-    """A line "vector 3 Net.ue[0].phy sinr:vector ETV" says that lines "3 ..." hold event, time and value."""
+    """The samples of a `.vec` file. After "vector 3 MODULE NAME ETV", "3 ..." is event, time and value."""
     vectors: dict[str, tuple[str, str, str]] = {}
     run = ""
     for number, line in enumerate(lines, 1):
@@ -55,7 +55,7 @@ def _recorded(lines: list[str]) -> Iterator[Row]:
 
 
 def _exported(lines: list[str], header: int) -> Iterator[Row]:
-    """Each row of the export holds a whole vector, with spaces between its times and between its values."""
+    """The samples of a CSV export. Each row holds a whole vector, with spaces between times and values."""
     separator = max(",;\t", key=lines[header].count)
     names = [name.strip(' "').lower() for name in lines[header].split(separator)]
     limit = csv.field_size_limit(MAX_BYTES)

@@ -58,8 +58,8 @@ def _read(text: str, options: Options, notes: list[str]) -> Table:
     top = list(itertools.islice((row for row in split(lines, separator) if any(row[1])), _PREAMBLE_ROWS))
     names, start = find_header(top, width, options, notes)
     if start is None:
-        shown = " ".join(top[0][1])[:60] if top else ""
-        raise ValueError("the file has no rows of numbers" + f"; it begins {shown!r}" * bool(shown))
+        begins = f"; it begins {' '.join(top[0][1])[:60]!r}" if top else ""
+        raise ValueError(f"the file has no rows of numbers{begins}")
     names = names or commented_header(original[: start - 1], separator, width, options)
     if not names:
         if (skipped := sum(line < start for line, _ in top)) and not notes:
@@ -76,7 +76,7 @@ def _rows(lines: list[str], separator: str, width: int, notes: list[str]) -> Ite
     """The rows of data, each with a cell for every column."""
     mended = 0
     for line, cells in split(lines, separator):
-        if not any(cells) and lines[line - 1] != '""':  # how one column's empty cell is saved
+        if not any(cells) and lines[line - 1] != '""':  # in a table of one column, that is an empty cell
             continue
         if len(cells) < width or any(cells[width:]):
             if sum(map(bool, cells)) != width:

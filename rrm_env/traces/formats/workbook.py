@@ -79,9 +79,8 @@ def _texts(data: bytes, sheet: str | int | None) -> dict[str, str]:
         check_lines(len(rows))
         width = max(map(len, rows), default=0)
         check_expanded(size := size + sum(width - len(cells) for cells in rows if cells))
-        text = "".join(
-            "\t".join(cells + [""] * (width - len(cells)) if cells else ()) + "\n" for cells in rows
-        )
+        padded = (cells + [""] * (width - len(cells)) if cells else [] for cells in rows)
+        text = "".join("\t".join(cells) + "\n" for cells in padded)
         if text.strip():
             texts[title] = text
     return texts
