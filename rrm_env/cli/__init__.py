@@ -61,7 +61,7 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit. A user's mistake ends it with one line on standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a narrow code page must not lose finished work
+        sys.stdout.reconfigure(errors="backslashreplace")  # results must print even in a legacy code page
     os.environ.setdefault(SHOW_EACH, "1")
     try:
         with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""`rrm bench`."""
+"""The `rrm bench` command."""
 
 import contextlib
 import sys

@@ -1,4 +1,4 @@
-"""What the verbs say besides their results. All of it goes to standard error."""
+"""The notes, errors and progress bars of the commands. All of them go to standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -9,13 +9,13 @@ from rrm_env.study.display import progress_bar
 
 
 def note(message: str) -> None:
-    """Print one line."""
+    """Print a message as one line on standard error."""
     print(" ".join(line.strip() for line in message.splitlines()), file=sys.stderr)
 
 
 @contextmanager
 def late_bar() -> Iterator[Callable[[int, int, str], None]]:
-    """A function that shows (done, total, text). The bar starts with it, so that a refusal stands alone."""
+    """Yield `show(done, total, text)`. The bar appears at the first call, so an early error prints alone."""
     bar = progress_bar()
 
     def show(done: int, total: int, text: str) -> None:
@@ -32,6 +32,6 @@ def late_bar() -> Iterator[Callable[[int, int, str], None]]:
 
 
 def fail(message: str) -> NoReturn:
-    """Print one line, and exit with status 1."""
+    """Print an error as one line, and exit with status 1."""
     note(f"error: {message}")
     raise SystemExit(1)

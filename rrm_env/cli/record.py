@@ -1,4 +1,4 @@
-"""`rrm record`."""
+"""The `rrm record` command."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`rrm render`."""
+"""The `rrm render` command."""
 
 from pathlib import Path
 from typing import Annotated

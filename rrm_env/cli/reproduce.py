@@ -1,4 +1,4 @@
-"""`rrm reproduce`."""
+"""The `rrm reproduce` command."""
 
 from pathlib import Path
 from typing import Annotated
@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Run the papers' experiments, and check each claim against the result."""
     from rrm_env.study.reproduce import reproduce
-    from rrm_env.study.reproduce.verdicts import lacking
+    from rrm_env.study.reproduce.verdicts import missing_experiments
 
     with late_bar() as show:
         done = reproduce(papers or (), out, "full" if full else "default", jobs, redraw, show, missing)
@@ -37,6 +37,6 @@ def command(
             print(f"  {verdict.word:14}  {verdict.claim.says} ({verdict.claim.source})")
             print(f"  {'':14}  measured: {verdict.measured}")
     for letter, one in done.items():
-        if names := ", ".join(experiment.name for experiment in lacking(one)):
+        if names := ", ".join(experiment.name for experiment in missing_experiments(one)):
             note(f"paper {letter} has no tables of: {names}. Use --missing in place of --redraw to add them.")
     note(f"wrote {out / 'reproduction.md'}")

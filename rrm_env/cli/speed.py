@@ -1,4 +1,4 @@
-"""`rrm speed`."""
+"""The `rrm speed` command."""
 
 import json as json_module
 from dataclasses import asdict

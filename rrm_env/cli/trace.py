@@ -1,4 +1,4 @@
-"""`rrm trace`."""
+"""The `rrm trace` command."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`rrm tune`."""
+"""The `rrm tune` command."""
 
 import shlex
 from pathlib import Path
@@ -49,5 +49,8 @@ def command(
         *(f"-p {name}" for name in policy or ()),
         f"--episodes {episodes}",
     ]
-    words += [f"--trials {trials}"] * (trials is not None) + ["--keep"] * keep
+    if trials is not None:
+        words.append(f"--trials {trials}")
+    if keep:
+        words.append("--keep")
     print(as_toml(results, f"{' '.join(words)} {shlex.join(override_words(overrides))}".rstrip()), end="")

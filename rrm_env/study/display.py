@@ -10,9 +10,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 
 def text_table(rows: Sequence[Sequence[str]], left: int = 1, width: int | None = None) -> str:
-    """Aligned columns under the first row. The first `left` hold text, and the others numbers.
+    """A table as text, with the first row as its header. The first `left` columns are aligned left.
 
-    Numbers that do not fit in `width` go on in another block below, so that none is ever cut.
+    Columns that do not fit in `width` continue in another block below, so that no number is ever cut.
     """
     rows = [[printable(cell) for cell in row] for row in rows]
     sizes = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
@@ -40,12 +40,12 @@ def printable(text: str) -> str:
 
 
 def terminal_width() -> int:
-    """The columns that a table may fill."""
+    """The width of the terminal in characters."""
     return shutil.get_terminal_size((120, 24)).columns
 
 
 def progress_bar(show: bool = True) -> Progress:
-    """A bar on standard error. It moves in a terminal or a notebook; a log gets its last state."""
+    """A progress bar on standard error. Outside a terminal or a notebook, only its last state is printed."""
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -44,7 +44,7 @@ def summary(name: str, users: list[User]) -> str:
         for user in users
     )
     notes = [f"- {note}" for note in (*shared, *remarks(own))]
-    lines += ["", *(["Notes:", *notes] if notes else ["Nothing was filled, cut or assumed."])]
+    lines += ["", "Notes:" if notes else "Nothing was filled, cut or assumed.", *notes]
     return printable("\n".join(lines))
 
 

@@ -1,4 +1,4 @@
-"""Spells a benchmark's settings as the command that repeats it."""
+"""Writes a benchmark's settings as the command line that repeats it."""
 
 import json
 import os
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rrm_env.scenario.overrides import Data, parse_value, plain
-from rrm_env.study.execution.user_code import spelling_of
+from rrm_env.study.execution.user_code import import_path_of
 
 
 def bench_command(
@@ -33,15 +33,20 @@ def bench_command(
             words += ["--sweep", f"{key}={','.join(_word(value) for value in plain(values))}"]
     except TypeError:
         return None
-    return shlex.join(words + ["--costly-bound"] * costly_bound if bound else [*words, "--no-bound"])
+    if not bound:
+        words.append("--no-bound")
+    elif costly_bound:
+        words.append("--costly-bound")
+    return shlex.join(words)
 
 
 def override_words(overrides: Data) -> list[str]:
-    """The options that give these overrides. A TypeError means that one exists only in Python."""
+    """The command-line options for these overrides. Raises TypeError if one can be given only in Python."""
     words = []
     for key, value in _leaves(plain(overrides)):
         if key in ("trace", "trace.files") and value:
-            for file in value if isinstance(value, list) else [value]:
+            files = value if isinstance(value, list) else [value]
+            for file in files:
                 words += ["--trace", os.fspath(file)]
         else:
             words += ["--set", f"{key}={_word(value)}"]
@@ -57,7 +62,7 @@ def _leaves(data: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _word(value: Any) -> str:
-    """Text goes without quotes where it would be read back as it is."""
+    """A value as TOML for the command line. Text has no quotes if it would be read back unchanged."""
     bare = isinstance(value, str) and value.replace("-", "_").isidentifier() and parse_value(value) == value
     return str(value) if bare else _toml(value)
 
@@ -67,6 +72,6 @@ def _toml(value: Any) -> str:
         return "{" + ",".join(f"{_toml(key)}={_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_toml, value)) + "]"
-    return json.dumps(
-        (callable(value) and spelling_of(value)) or value, ensure_ascii=False, default=os.fspath
-    )
+    if callable(value):
+        value = import_path_of(value) or value
+    return json.dumps(value, ensure_ascii=False, default=os.fspath)

@@ -22,7 +22,7 @@ _OUTPUTS = (_INDEX, _ARRAYS, "episodes.csv", "table.tex", "report.html", "figure
 
 
 def prepare(folder: Path) -> Path:
-    """Make sure that results can go to the folder, and return its place for finished work."""
+    """Check that results can be written to the folder, and return its subfolder for finished work."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; results need a folder")
     if not (folder / _WORK).is_dir() and not (folder / _ARRAYS).is_file():
@@ -37,8 +37,8 @@ def prepare(folder: Path) -> Path:
 def save_results(results: Results, folder: str | os.PathLike[str]) -> None:
     """Write the JSON, CSV, LaTeX, HTML and PDF files. Different earlier ones move to `earlier/1`, `2`, ...
 
-    All are finished before any is moved. results.json leaves first and arrives last, so a folder that has
-    it is whole.
+    All files are written before any is moved. results.json is moved out first and moved in last, so a folder
+    that has it is complete.
     """
     from rrm_env.study.report import documents
 

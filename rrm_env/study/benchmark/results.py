@@ -23,8 +23,8 @@ class Settings:
     command: str | None  # None if a scenario, policy or value existed only in Python
     episodes: int
     seed: int
-    scenarios: dict[str, dict[str, Any]]  # every value of each, by title
-    policies: dict[str, str]  # a digest of each one's code, parameters and weights
+    scenarios: dict[str, dict[str, Any]]  # all settings of each scenario, by its title
+    policies: dict[str, str]  # a digest of each policy's code, parameters and weights
     code: str  # a digest of this package
     versions: dict[str, str]
     machine: str
@@ -55,11 +55,11 @@ class Results:
         return len(self.rows)
 
     def __getitem__(self, key: int | str) -> Result:
-        """A row by its position, or by its policy where that has only one."""
+        """A row by its position, or by the name of a policy that has only one row."""
         return self.row(key) if isinstance(key, str) else self.rows[key]
 
     def row(self, policy: str, scenario: str | None = None, sweep: dict[str, Any] | None = None) -> Result:
-        """The one row that matches."""
+        """The one row of this policy, scenario and sweep values. Raises KeyError for none or several."""
         found = [
             row
             for row in self.rows

@@ -18,8 +18,8 @@ from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.policies import Candidate
 
 
-class _Yardsticks(NamedTuple):
-    """What rewards are measured against, (episodes,) each."""
+class _ComparisonRewards(NamedTuple):
+    """The rewards that each policy is compared with, (episodes,) each, or None if they are not available."""
 
     random: Floats | None
     reference: Floats | None
@@ -29,17 +29,17 @@ class _Yardsticks(NamedTuple):
 def rows_of(
     comparison: Comparison, outcomes: Mapping[str, Outcome], say: Callable[[str], None]
 ) -> list[Result]:
-    """A row for each policy that finished, then one for each agent that came in several training seeds."""
+    """A row for each policy that finished, then a pooled row for each agent with several training seeds."""
 
-    case, yardsticks = comparison.case, _yardsticks(comparison, outcomes)
-    if caveat := _caveat(yardsticks):
+    case, compared = comparison.case, _comparison_rewards(comparison, outcomes)
+    if caveat := _caveat(compared):
         say(f"{case.title}: the reference, {case.scenario.reference}, {caveat}")
     finished = [
         (entry.candidate, episodes) for entry in comparison.shown if (episodes := _played(entry, outcomes))
     ]
-    groups = [[run] for run in finished] + _families(finished)
+    groups = [[run] for run in finished] + _runs_by_agent(finished)
     labels = distinct([_label([one.label for one, _ in group]) for group in groups])
-    rows = [_row(case, label, group, yardsticks) for label, group in zip(labels, groups, strict=True)]
+    rows = [_row(case, label, group, compared) for label, group in zip(labels, groups, strict=True)]
     for advantage in (MORE_OFTEN, ALL_GAINS):
         if names := [row.policy for row in rows if row.advantage == advantage]:
             say(f"{case.title}: {', '.join(names)} {advantage}, {ADVANTAGE}")
@@ -47,15 +47,15 @@ def rows_of(
 
 
 def reference_row(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list[Result]:
-    """The row of the reference, if it ran only for the score."""
+    """The row of the reference if it ran only to give the score, and otherwise an empty list."""
     entry = comparison.reference
     if entry is None or any(one.candidate.digest == entry.candidate.digest for one in comparison.shown):
         return []
     episodes, label = _played(entry, outcomes), entry.candidate.label
-    if label in (one.candidate.label for one in comparison.shown):  # the user gave that name to another
+    if label in (one.candidate.label for one in comparison.shown):  # another policy has the same name
         label += " (built in)"
-    yardsticks = _yardsticks(comparison, outcomes)
-    return [_row(comparison.case, label, [(entry.candidate, episodes)], yardsticks)] if episodes else []
+    compared = _comparison_rewards(comparison, outcomes)
+    return [_row(comparison.case, label, [(entry.candidate, episodes)], compared)] if episodes else []
 
 
 def _played(entry: Entry | None, outcomes: Mapping[str, Outcome]) -> Episodes | None:
@@ -64,9 +64,9 @@ def _played(entry: Entry | None, outcomes: Mapping[str, Outcome]) -> Episodes | 
     return join(good) if good and len(good) == len(parts) else None
 
 
-def _yardsticks(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> _Yardsticks:
+def _comparison_rewards(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> _ComparisonRewards:
     random, reference = (_played(entry, outcomes) for entry in (comparison.random, comparison.reference))
-    return _Yardsticks(
+    return _ComparisonRewards(
         None if random is None else random.reward,
         None if reference is None else reference.reward,
         _bounds(comparison.bound, outcomes),
@@ -81,15 +81,16 @@ def failures_of(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list
         ("the bound", comparison.bound),
     ]:
         faults = [outcome for unit in units if isinstance(outcome := outcomes[unit.key], Fault)]
-        failures += [Failure(case.name, label, case.point, **vars(fault)) for fault in faults[:1]]
+        if faults:
+            failures.append(Failure(case.name, label, case.point, **vars(faults[0])))
     return failures
 
 
-def _caveat(yardsticks: _Yardsticks) -> str | None:
-    """What the reference's lead over random does to the scores, unless it is clear."""
-    if yardsticks.random is None or yardsticks.reference is None:
+def _caveat(compared: _ComparisonRewards) -> str | None:
+    """A warning about the scores if the reference does not clearly beat random, and otherwise None."""
+    if compared.random is None or compared.reference is None:
         return None
-    lead = statistics.mean(yardsticks.reference - yardsticks.random)
+    lead = statistics.mean(compared.reference - compared.random)
     if not lead.value:
         return "earns the same as random, so there is no score"
     if lead.value < 0:
@@ -105,8 +106,8 @@ def _bounds(units: Sequence[Unit], outcomes: Mapping[str, Outcome]) -> Floats | 
     return np.concatenate(good) if good and len(good) == len(parts) else None
 
 
-def _families(finished: Sequence[tuple[Candidate, Episodes]]) -> list[list[tuple[Candidate, Episodes]]]:
-    """Copies of one training seed are not independent, so only the first counts."""
+def _runs_by_agent(finished: Sequence[tuple[Candidate, Episodes]]) -> list[list[tuple[Candidate, Episodes]]]:
+    """Group the runs that differ only in their training seed. A repeated seed counts only once."""
     families: dict[str, dict[int | None, tuple[Candidate, Episodes]]] = {}
     for one, episodes in finished:
         if one.family is not None:
@@ -121,18 +122,19 @@ def _label(names: list[str]) -> str:
 
 
 def _row(
-    case: Case, label: str, runs: Sequence[tuple[Candidate, Episodes]], yardsticks: _Yardsticks
+    case: Case, label: str, runs: Sequence[tuple[Candidate, Episodes]], compared: _ComparisonRewards
 ) -> Result:
     episodes = join([played for _, played in runs])
     rewards = episodes.reward.reshape(len(runs), -1)
-    mean, score, difference, bound, gap = statistics.mean(rewards), *[Estimate()] * 4
+    mean = statistics.mean(rewards)
+    score = difference = bound = gap = Estimate()
     assert mean.value is not None  # a unit refuses rewards that are not finite
-    if yardsticks.reference is not None:
-        difference = statistics.mean(rewards - yardsticks.reference)
-        if yardsticks.random is not None:
-            score = statistics.ratio(rewards - yardsticks.random, yardsticks.reference - yardsticks.random)
-    if yardsticks.bound is not None:
-        bound, gap = statistics.mean(yardsticks.bound), statistics.mean(yardsticks.bound - rewards)
+    if compared.reference is not None:
+        difference = statistics.mean(rewards - compared.reference)
+        if compared.random is not None:
+            score = statistics.ratio(rewards - compared.random, compared.reference - compared.random)
+    if compared.bound is not None:
+        bound, gap = statistics.mean(compared.bound), statistics.mean(compared.bound - rewards)
     return Result(
         scenario=case.name,
         policy=label,
@@ -155,7 +157,7 @@ def _row(
         metrics={name: statistics.finite(values.mean()) for name, values in episodes.metrics.items()},
         runs=[one.label for one, _ in runs] if len(runs) > 1 else [],
         episodes=episodes,
-        episode_bounds=yardsticks.bound,
+        episode_bounds=compared.bound,
         advantage=_advantage(case, runs[0][0], episodes),
     )
 

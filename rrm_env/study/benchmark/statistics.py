@@ -46,7 +46,7 @@ def ratio(top: Floats, bottom: Floats) -> Estimate:
 
 
 def finite(value: float) -> float | None:
-    """The value, or None where strict JSON could not hold it."""
+    """The value, or None if it is infinite or NaN, which strict JSON cannot hold."""
     return float(value) if math.isfinite(value) else None
 
 
@@ -63,8 +63,8 @@ def _between_runs(table: Floats) -> list[tuple[float, float] | None]:
 def _spread(statistic: Callable[..., Floats], *samples: Floats) -> tuple[float, float] | None:
     """How far the interval reaches below and above the statistic.
 
-    The percentile bootstrap is too narrow for few samples: it takes their spread for the true one.
-    Stretching it by sqrt(n / (n - 1)) t / z, as Student's interval stretches the normal one, mends that.
+    The percentile bootstrap is too narrow for few samples, because it takes their spread for the true one.
+    So it is stretched by sqrt(n / (n - 1)) t / z, as Student's interval stretches the normal one.
     """
     from scipy import stats  # slow to import, and `rrm --help` has no use for it
 
@@ -89,7 +89,7 @@ def _spread(statistic: Callable[..., Floats], *samples: Floats) -> tuple[float, 
 
 
 def _estimate(centre: float, spreads: list[tuple[float, float] | None], scale: float) -> Estimate:
-    """Episodes and training runs vary independently, so their reaches add in squares."""
+    """Combine the spreads into one interval. Episodes and runs are independent, so they add in squares."""
     value = finite(centre * scale)
     known = [spread for spread in spreads if spread is not None]
     if value is None or len(known) < len(spreads):

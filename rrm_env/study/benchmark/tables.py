@@ -24,15 +24,18 @@ _RATES = {"throughput_bps": "Cell", "throughput_p5_bps": "p5 user"}
 
 
 def caption(rows: Sequence[Result]) -> str:
-    """What the rows share."""
+    """A table's caption: the episodes, reference and bound that its rows share."""
     first = rows[0]
     seeds = first.episodes.seeds
-    parts = [f"{len(seeds)} episode{'s' * (len(seeds) > 1)} from seed {seeds[0]}"]
+    episodes = "episodes" if len(seeds) > 1 else "episode"
+    parts = [f"{len(seeds)} {episodes} from seed {seeds[0]}"]
     if first.difference is not None:
         parts.append(f"reference {first.reference}")
     if first.bound is not None:
         parts.append(f"bound {number(first.bound, 5)}")
-    return ", ".join(parts + ["95% intervals"] * (len(seeds) > 1))
+    if len(seeds) > 1:
+        parts.append("95% intervals")
+    return ", ".join(parts)
 
 
 def reward_table(rows: Sequence[Result]) -> Table:
@@ -60,7 +63,7 @@ def metric_table(rows: Sequence[Result]) -> Table:
     columns = {}
     for name in rows[0].metrics:
         values = [row.metrics[name] for row in rows]
-        if name == "decision_frames":  # it stands beside the rewards
+        if name == "decision_frames":  # `reward_table` shows it
             continue
         if name.startswith("sla_violations_"):
             heading, factor = f"{name.removeprefix('sla_violations_')} SLA miss %", 100.0
@@ -83,7 +86,7 @@ def rate_unit(largest_bps: float) -> tuple[float, str]:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """At least `digits` significant digits, with an exponent only for the very large and very small."""
+    """Format with at least `digits` significant digits. Only very large or small values get an exponent."""
     if value == 0:
         return "0"
     size = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
@@ -91,18 +94,20 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def _decimals(rows: Sequence[Result]) -> int | None:
-    """Those that give the best reward four digits; None where it needs an exponent."""
+    """The decimal places that give the best reward four digits, or None if it needs an exponent."""
     size = math.floor(math.log10(abs(max(row.mean for row in rows)) or 1))
     return max(3 - size, 0) if -4 <= size < 7 else None
 
 
 def _interval(value: float | None, low: float | None, high: float | None, decimals: int | None) -> str:
-    def spelt(one: float) -> str:
+    def formatted(one: float) -> str:
         return number(one, 4) if decimals is None or abs(one) >= 1e7 else f"{one:z.{decimals}f}"
 
     if value is None:
         return MISSING
-    return spelt(value) if low is None or high is None else f"{spelt(value)} [{spelt(low)}, {spelt(high)}]"
+    if low is None or high is None:
+        return formatted(value)
+    return f"{formatted(value)} [{formatted(low)}, {formatted(high)}]"
 
 
 def _table(rows: Sequence[Result], columns: dict[str, list[str]]) -> Table:

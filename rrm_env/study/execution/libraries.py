@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-# These count even as a clone that is installed in editable mode.
+# These count as libraries even if they are installed from a clone in editable mode.
 _KNOWN = (
     "rrm_env",
     "gymnasium",
@@ -29,7 +29,9 @@ def is_library(module: str, file: str) -> bool:
     package = module.partition(".")[0]
     if package in _KNOWN or file.startswith((*_INSTALLED, "<frozen")):
         return True
-    depth = module.count(".") + (os.path.basename(file) == "__init__.py")
+    depth = module.count(".")
+    if os.path.basename(file) == "__init__.py":
+        depth += 1
     parents = Path(file).parents
     return module != "__main__" and depth < len(parents) and _is_installed(package, parents[depth])
 

@@ -67,8 +67,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return reduced
 
 
-class _Describer(_Pickler):
-    """Writes bytes that depend on content alone: not on addresses, interning or the order of a set."""
+class _DigestPickler(_Pickler):
+    """Pickles for a digest: the bytes depend only on content, not on addresses, interning or set order."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -105,11 +105,11 @@ class _Describer(_Pickler):
 
 
 def _digest(value: Any) -> str:
-    """Of the value, and of the files that it only names: installed ones, and imports inside functions."""
-    describer = _Describer(described := io.BytesIO())
-    describer.dump(value)
-    digest = hashlib.sha256(described.getvalue())
-    for name in sorted(filter(None, describer.modules)):
+    """A hash of the value, and of the source of the modules that it refers to only by name."""
+    pickler = _DigestPickler(pickled := io.BytesIO())
+    pickler.dump(value)
+    digest = hashlib.sha256(pickled.getvalue())
+    for name in sorted(filter(None, pickler.modules)):
         with contextlib.suppress(ImportError, ValueError, OSError):
             if (spec := find_spec(name)) and spec.origin and spec.origin.endswith(".py"):
                 digest.update(Path(spec.origin).read_bytes())

@@ -15,7 +15,7 @@ MAX_BYTES = 2**36
 
 
 class Store:
-    """One file a unit, named by its key. A damaged file counts as missing."""
+    """Saves each unit's outcome in a file that is named by its key. A damaged file counts as missing."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

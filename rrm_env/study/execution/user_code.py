@@ -15,11 +15,11 @@ from rrm_env.study.execution.libraries import is_library
 from rrm_env.user_functions import UserFunctionError
 
 _FUNCTION_KEYS = ("features", "penalty", "reward", "model", "function", "utility", "traffic")
-_SPELLINGS: dict[int, tuple[Any, str]] = {}  # by id. Keeping the object keeps its id its own.
+_IMPORT_PATHS: dict[int, tuple[Any, str]] = {}  # by id. The object is kept, so that its id is not reused.
 
 
 def load_object(text: str) -> Any:
-    """What `text` names. Whatever goes wrong on the way becomes a ValueError."""
+    """Import the object that `module:name` or `file.py:name` names. Any failure raises a ValueError."""
     source, _, name = text.rpartition(":")
     is_file = source.endswith(".py")
     if not source or not name:
@@ -36,13 +36,13 @@ def load_object(text: str) -> Any:
             public = [key for key in dir(found) if not key.startswith("_")]
             raise ValueError(f"{text}: {unknown('name', part, public)}")
         found = getattr(found, part)
-    _SPELLINGS[id(found)] = found, text
+    _IMPORT_PATHS[id(found)] = found, text
     return found
 
 
-def spelling_of(value: Any) -> str | None:
+def import_path_of(value: Any) -> str | None:
     """The text from which `load_object` loaded a value, if it did."""
-    return _SPELLINGS.get(id(value), (None, None))[1]
+    return _IMPORT_PATHS.get(id(value), (None, None))[1]
 
 
 def with_functions(value: Any, path: str = "") -> Any:
@@ -85,12 +85,12 @@ def _steps(error: BaseException) -> list[tuple[types.FrameType, int]]:
 
 
 def _file(frame: types.FrameType) -> str:
-    """Code that was serialised has lost its file's name, but its globals still hold it."""
+    """The path of a stack frame's source file. After serialisation, only the code's globals hold it."""
     return str(frame.f_globals.get("__file__") or frame.f_code.co_filename)
 
 
 def _run_file(path: Path) -> types.ModuleType:
-    """Run the file as it is now, under a name that can hide no other module."""
+    """Run the file's present content as a module, under a name that hides no other module."""
     module = types.ModuleType(f"{path.stem.replace('.', '_')}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
@@ -100,7 +100,7 @@ def _run_file(path: Path) -> types.ModuleType:
 
 @contextlib.contextmanager
 def _importable(folder: Path) -> Iterator[None]:
-    """Look in the folder first while importing, and last afterwards, for imports inside functions."""
+    """Put the folder first on `sys.path` during an import, and last afterwards for imports in functions."""
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
     try:

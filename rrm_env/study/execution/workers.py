@@ -27,10 +27,10 @@ def checked_jobs(jobs: int) -> int:
 
 
 def on_cores(units: Sequence[Unit], jobs: int) -> Finished:
-    """In this process for one job, else in `jobs` others.
+    """Run the units in this process if `jobs` is 1, and otherwise in `jobs` worker processes.
 
-    A dead worker takes its pool with it. The rest is tried once more, and then one unit at a time, which
-    shows the unit that kills its worker.
+    If a worker dies, its whole pool fails. The remaining units are tried once more together, and then one at
+    a time, which shows the unit that kills its worker.
     """
     if jobs == 1:
         yield from map(_keyed, units)
@@ -45,7 +45,7 @@ def on_cores(units: Sequence[Unit], jobs: int) -> Finished:
 
 
 def on_cluster(units: Sequence[Unit], address: str, say: Callable[[str], None]) -> Finished:
-    """On the workers of a Dask scheduler, which hands a dead worker's units to the others."""
+    """Run the units on a Dask cluster, whose scheduler gives a dead worker's units to the other workers."""
     from distributed import Client, KilledWorker, as_completed
 
     try:
@@ -55,11 +55,11 @@ def on_cluster(units: Sequence[Unit], address: str, say: Callable[[str], None]) 
     with client:
         if not client.nthreads():
             say(f"the cluster at {address} has no workers yet; waiting for one")
-        # A task of its own sends each scenario and policy once. Unlike scattered data, it outlives a worker.
+        # Each scenario and policy is sent once, as a task. Scattered data would be lost if its worker died.
         payloads = {
             id(serialised): serialised for unit in units for serialised in (unit.scenario, unit.builder)
         }
-        sent = {key: client.submit(_same, serialised, pure=False) for key, serialised in payloads.items()}
+        sent = {key: client.submit(_identity, serialised, pure=False) for key, serialised in payloads.items()}
         futures = {}
         for unit in units:
             arguments = sent[id(unit.scenario)], sent[id(unit.builder)], unit.seeds
@@ -76,12 +76,12 @@ def on_cluster(units: Sequence[Unit], address: str, say: Callable[[str], None]) 
 
 
 def _in_pool(units: Sequence[Unit], jobs: int) -> Iterator[tuple[str, Outcome]]:
-    """Stops early if a worker dies."""
+    """Run the units in one pool of processes. If a worker dies, it stops early without an error."""
     from joblib import Parallel, delayed
 
     if not units:
         return
-    # Loky takes a worker that has imported torch for a leak, and replaces it between units at no loss.
+    # Loky mistakes the import of torch for a memory leak, and replaces the worker. No work is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1)
     try:
@@ -99,7 +99,7 @@ def _killed(unit: Unit) -> Fault:
     return Fault(unit.seeds[0], f"its worker process died on {seeds}, by a crash or for lack of memory")
 
 
-def _same(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value
 
 

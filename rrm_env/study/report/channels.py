@@ -11,16 +11,16 @@ from rrm_env.study.report.style import SETTINGS, looks, new_figure, plain
 from rrm_env.traces import Trace
 from rrm_env.traces.log import User
 
-_MOST_POINTS = 20_000  # of a curve, or columns of the image
+_MOST_POINTS = 20_000  # the most points of a curve, and the most columns of the image
 _MOST_LABELS = 12
 
 
 def channels(name: str, users: list[User]) -> Figure:
-    """Panels above one another. Several users add the ranges, and several subchannels add the image."""
+    """Plot the SNR over time. Further panels show several users' ranges, and one user's subchannels."""
     shown = users[: len(COLOURS)]
     timed = all(user.trace.period_s for user in shown)
     wide = next((user for user in users if user.trace.snr_db.shape[1] > 1), None)
-    panels = 1 + (len(users) > 1) + (wide is not None)
+    panels = 1 + sum([len(users) > 1, wide is not None])
     legend = looks(user.label for user in shown)
     with matplotlib.rc_context(SETTINGS):
         figure = new_figure(
@@ -32,8 +32,9 @@ def channels(name: str, users: list[User]) -> Figure:
             edges = np.append(np.arange(0, len(mean_db), stride), len(mean_db))
             period = (user.trace.period_s or 1) if timed else 1
             curves.stairs(mean_db[::stride], edges * period, baseline=None, color=legend[user.label].color)
-        parts = ["Mean over subchannels"] * (wide is not None)
-        parts += [f"The first {len(shown)} of {len(users)} users"] * (len(users) > len(shown))
+        parts = [] if wide is None else ["Mean over subchannels"]
+        if len(users) > len(shown):
+            parts.append(f"The first {len(shown)} of {len(users)} users")
         curves.set(title=". ".join(parts), xlabel=_time_label(timed), ylabel="SNR (dB)")
         curves.margins(x=0)
         curves.use_sticky_edges = False
@@ -68,7 +69,7 @@ def _draw_ranges(axes: Axes, users: list[User]) -> None:
     if len(users) <= _MOST_LABELS:
         slanted = sum(len(user.label) + 3 for user in users) > 100
         labels = [plain(user.label, 28) for user in users]
-        axes.set_xticks(positions, labels, rotation=25 * slanted, ha="right" if slanted else "center")
+        axes.set_xticks(positions, labels, rotation=25 if slanted else 0, ha="right" if slanted else "center")
     else:
         axes.set_xlabel("User")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

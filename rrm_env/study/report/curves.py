@@ -43,8 +43,10 @@ def curves(title: str, key: str, rows: Sequence[Result], looks: Mapping[str, Loo
             widen(axes, "y", JAIN_SPAN, most=1.0)
         elif label.startswith("Cell"):
             widen(axes, "y", RATE_SPAN * table[:, 0].max())
-    bands = " Bands are 95% confidence intervals." * any(row.ci_low is not None for row in rows)
-    return f"Means over the episodes, for each value of {key}.{bands}", figure
+    caption = f"Means over the episodes, for each value of {key}."
+    if any(row.ci_low is not None for row in rows):
+        caption += " Bands are 95% confidence intervals."
+    return caption, figure
 
 
 def _lay_out(axes: Axes, key: str, rows: Sequence[Result]) -> list[float]:

@@ -12,10 +12,10 @@ from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.benchmark.tables import rate_unit
 from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, Look, new_figure, plain, widen
 
-_POINTS = 400  # of a distribution's curve
+_POINTS = 400  # the points on the curve of a distribution
 _MARKS = 6
 _LOG_SPAN = 10  # the ratio of the highest throughput to the median from which its axis is logarithmic
-# Hollow, so that policies that tie all show
+# Hollow markers stay visible where policies tie.
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 8, "markeredgewidth": 1.4}
 
 
@@ -39,15 +39,17 @@ def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figu
                 axes.plot([low, high], [position, position], color=look.color)
             if value is not None:
                 axes.plot(value, position, color=look.color, marker=look.marker)
-        for mark in (0, 1) if label.startswith("Score") else () if label.startswith("Reward") else (0,):
-            axes.axvline(mark, color="#777777", linewidth=0.8, zorder=1.5)
+        if not label.startswith("Reward"):
+            marks = (0, 1) if label.startswith("Score") else (0,)
+            for mark in marks:
+                axes.axvline(mark, color="#777777", linewidth=0.8, zorder=1.5)
         axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4))
         axes.locator_params(axis="x", nbins=5)
         axes.set_yticks(range(len(rows)), [plain(row.policy) for row in ranked])
-    lines = " Lines are 95% confidence intervals." * any(
-        one[1] is not None for name in shown for one in panels[name]
-    )
-    return f"Means over the episodes, with the best policy at the top.{lines}", figure
+    caption = "Means over the episodes, with the best policy at the top."
+    if any(one[1] is not None for name in shown for one in panels[name]):
+        caption += " Lines are 95% confidence intervals."
+    return caption, figure
 
 
 def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
@@ -74,11 +76,11 @@ def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Fi
 
 
 def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
-    """Throughput over all users and episodes; the delay of any packets; and with several sites, the SINR."""
+    """The distributions of user throughput, of packet delay if any, and of the SINR with several sites."""
     figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows})
     delayed = any(row.episodes.delay_s.size for row in rows)
     interfered = any(row.episodes.sinr_db.size for row in rows)
-    panels = figure.subplots(1, 1 + delayed + interfered, squeeze=False)[0]
+    panels = figure.subplots(1, 1 + sum([delayed, interfered]), squeeze=False)[0]
     rates = [values[~np.isnan(values)] for values in (row.episodes.user_throughput_bps for row in rows)]
     size, unit = rate_unit(max(values.max(initial=0) for values in rates))
     for position, (row, values) in enumerate(zip(rows, rates, strict=True)):
@@ -102,19 +104,21 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[st
         panels[0].set_xscale("symlog", linthresh=knee)
         panels[0].xaxis.set_major_formatter("{x:g}")
         panels[0].set_xlim(-0.1 * knee, 1.5 * served.max())
+    others = []
     if delayed:
+        others.append("of the delay of delivered packets")
         panels[1].set(
             xlabel="Packet delay (ms)", ylabel="Fraction of packets at or above (CCDF)", yscale="log"
         )
     if interfered:
+        others.append("of the SINR")
         panels[-1].set(xlabel="SINR of a transmission (dB)", ylabel="Fraction at or below (CDF)")
-    others = ["of the delay of delivered packets"] * delayed + ["of the SINR"] * interfered
     beside = f" (left), and {' and '.join(others)} (right)" if others else ""
     return f"The distribution of user throughput over all episodes{beside}.", figure
 
 
 def _curve(axes: Axes, x: Floats, y: Floats, look: Look, phase: float) -> None:
-    """Each curve has its markers at other positions, so that curves that coincide all show."""
+    """Draw a step curve. `phase` shifts its markers, so that curves that coincide can all be seen."""
     marks = np.unique(((np.arange(_MARKS) + phase) / _MARKS * len(x)).astype(int))
     axes.step(x, y, where="pre", color=look.color, linestyle=look.linestyle)
     axes.plot(x[marks], y[marks], color=look.color, marker=look.marker, markersize=4.5, linestyle="none")

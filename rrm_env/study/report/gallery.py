@@ -16,7 +16,7 @@ from rrm_env.study.report import figures
 from rrm_env.study.report.curves import curves
 from rrm_env.study.report.style import SETTINGS, looks
 
-MAX_DRAWN = 16  # points of a scenario's sweep, or sets of curves, beyond which they get no figures
+MAX_DRAWN = 16  # a sweep with more points, or more sets of curves, gets no figures of them
 
 _OF_A_SCENARIO = (figures.scores, figures.fairness, figures.distributions)
 
@@ -35,9 +35,8 @@ def gallery(results: Results) -> list[Picture]:
     """Every figure of a report. The same results give the same bytes."""
     pictures = []
     with matplotlib.style.context(["default", SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing from"
-        )  # a browser has fonts that matplotlib lacks
+        # A browser shows the SVG with its own fonts, so it may have glyphs that matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         for position, (name, section, caption, figure) in enumerate(_figures(results), start=1):
             figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
             figure.set_layout_engine("none")  # laying out again would take as long as drawing
@@ -60,6 +59,7 @@ def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
                 if len(slices) <= MAX_DRAWN and len({row.title for row in rows}) > 1:
                     yield f"{name} by {key}", None, *curves(name, key, rows, styles)
         points = dict.fromkeys(row.title for row in own)
-        for name in points if len(points) <= MAX_DRAWN else ():
-            for draw in _OF_A_SCENARIO:
-                yield f"{name} {draw.__name__}", name, *draw(sections[name], styles)
+        if len(points) <= MAX_DRAWN:
+            for name in points:
+                for draw in _OF_A_SCENARIO:
+                    yield f"{name} {draw.__name__}", name, *draw(sections[name], styles)

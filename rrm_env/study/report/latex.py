@@ -5,7 +5,7 @@ import re
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.tables import MISSING, Table, caption, metric_table, reward_table
 
-_MOST_PLAIN_COLUMNS = 7  # more have headings of two lines, so that the table is shrunk less
+_MOST_PLAIN_COLUMNS = 7  # a wider table has headings of two lines, so that it is shrunk less
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[]*"}  # after \\ or a rule, these would start its argument

@@ -16,7 +16,7 @@ policies that have an advantage over an agent: they decide more often about slic
 
 
 def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
-    """`command` writes the page, and `commands` repeat each scenario's tables."""
+    """The page as Markdown. It shows the `command` that wrote it, and the `commands` for each scenario."""
     settings = results.settings
     releases = ", ".join(f"{name} {version}" for name, version in settings.versions.items())
     ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
@@ -37,7 +37,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
 
 
 def _rank(row: Result) -> tuple[float, bool]:
-    """Means that differ only by rounding tie, and the reference heads a tie."""
+    """A sort key for the best mean first. Means that agree to nine digits tie, with the reference first."""
     return -float(f"{row.mean:.8e}"), row.policy != row.reference
 
 

@@ -13,7 +13,7 @@ from rrm_env.study.report.gallery import Picture
 
 
 def html_page(results: Results, pictures: Sequence[Picture]) -> str:
-    """The page. Every name in it is escaped."""
+    """The report as HTML. Every name in it is escaped."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -9,7 +9,7 @@ from rrm_env.study.benchmark.results import Results
 
 
 def episode_sheet(results: Results) -> str:
-    """Numbers keep every digit. A metric that a scenario lacks is empty."""
+    """The episodes as CSV text. Numbers keep every digit, and a metric that a scenario lacks is empty."""
     rows = [row for row in results if not row.runs]
     swept = list(dict.fromkeys(key for row in rows for key in row.sweep))
     metrics = list(dict.fromkeys(name for row in rows for name in row.metrics))
@@ -28,6 +28,6 @@ def episode_sheet(results: Results) -> str:
 
 
 def _cell(value: Any) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    """A value as a CSV cell. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
     formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if formula else spelt(value)

@@ -17,7 +17,7 @@ _LEGEND_COLUMNS, _LEGEND_CHARACTERS = 6, 110
 
 WIDTH_IN = 9.0
 # The least ranges of an axis, so that a negligible difference does not fill it
-JAIN_SPAN, RATE_SPAN = 0.2, 0.1  # the second is a part of the highest rate
+JAIN_SPAN, RATE_SPAN = 0.2, 0.1  # `RATE_SPAN` is relative to the highest rate
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -38,7 +38,7 @@ SETTINGS: dict[Any, Any] = {
 
 
 class Look(NamedTuple):
-    """One policy's line, the same in every figure."""
+    """The line style of one policy, which is the same in every figure."""
 
     color: str
     marker: str
@@ -46,7 +46,7 @@ class Look(NamedTuple):
 
 
 def looks(policies: Iterable[str]) -> dict[str, Look]:
-    """No two of the first 105 policies share both colour and marker."""
+    """A line style for each policy. No two of the first 105 share both colour and marker."""
     return {
         policy: Look(
             COLOURS[position % len(COLOURS)],
@@ -58,7 +58,7 @@ def looks(policies: Iterable[str]) -> dict[str, Look]:
 
 
 def plain(text: str, most: int = 40) -> str:
-    """A user's name as matplotlib must get it to show it as text, cut in the middle if it is long."""
+    """Escape a name so that matplotlib shows it literally, and shorten it in the middle if it is long."""
     text = " ".join(text.split())
     short = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
     return short.replace("$", r"\$")
@@ -69,7 +69,7 @@ def new_figure(
 ) -> Figure:
     """A figure whose panels are `height_in` high, with its legend below them, where it hides nothing.
 
-    `marks` are line properties in which the legend differs from the looks.
+    `marks` are line properties that the legend uses in place of those of each `Look`.
     """
     labels = [plain(name) for name in legend or ()]
     columns = min(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1

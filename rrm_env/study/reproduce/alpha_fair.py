@@ -1,4 +1,4 @@
-"""Sums of alpha-fair utilities, which may lie beyond floating point, and the rates that stand for them."""
+"""Converts between sums of alpha-fair utilities, which may overflow a float, and their equivalent rates."""
 
 import math
 from decimal import Decimal
@@ -17,12 +17,13 @@ def equivalent_rate(rates: Floats, alpha: float) -> float:
 
 
 def utility_text(rate: float, alpha: float, users: int, digits: int = 3) -> str:
-    """The sum of utilities at an equivalent rate. It is text, because it may lie beyond floating point."""
+    """The sum of utilities at an equivalent rate. It is text, because a float may be unable to hold it."""
     if alpha == 1:
         return f"{users * math.log(rate):.{digits + 1}g}"
     size = math.log10(users / abs(1 - alpha)) + (1 - alpha) * math.log10(rate)
     mantissa, carry = f"{10 ** (size % 1):.{digits - 1}e}".split("e")
-    return f"{'-' * (alpha > 1)}{mantissa}e{math.floor(size) + int(carry)}"
+    sign = "-" if alpha > 1 else ""
+    return f"{sign}{mantissa}e{math.floor(size) + int(carry)}"
 
 
 def rate_of_utility(text: str, alpha: float, users: int) -> float:

@@ -10,7 +10,7 @@ from rrm_env.study.reproduce.sheet import Sheet
 
 
 def _utility(data: Data, policy: str, block: str = "B=25") -> Floats:
-    """Scenario 1's, at 10, 20 and 30 users."""
+    """The sum of utilities in scenario 1, at 10, 20 and 30 users."""
     return data["scenario-1"].curve("users", "utility", policy=policy, block=block)
 
 

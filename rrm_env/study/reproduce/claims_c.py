@@ -14,7 +14,7 @@ CELLS = {"one-type": "one type", "low-power": "20 users", "two-types": "two type
 
 
 def single_draws(data: Data) -> list[Data]:
-    """Each draw of the channel alone, in the form of the tables of means."""
+    """Split the data by channel draw. Each draw has the same tables as the means, so the same tests apply."""
     draws: list[Data] = []
     for draw in data["single-draws"].split("{draw}").values():
         rows = [
@@ -37,7 +37,7 @@ def shortfalls(cell: str, policies: tuple[str, ...], of: str, data: Data) -> She
 
 
 def _with_share(check: Callable[[Data], Finding], data: Data) -> Finding:
-    """The finding on the means, which alone decides, and how many single draws pass the same test."""
+    """Test a claim on the means, and add to the text how many single draws pass. Only the means decide."""
     measured, agrees = check(data)
     if "single-draws" in data:
         passed = [bool(check(draw)[1]) for draw in single_draws(data)]
@@ -51,7 +51,7 @@ def _of_a_draw(source: str, says: str, test: str, check: Callable[[Data], Findin
 
 
 def _gap(data: Data, experiment: str, policy: str, of: str = "bound") -> Floats:
-    """How far one falls short of the other, at each power."""
+    """The relative gap between the utilities of `policy` and of the policy `of`, at each power."""
     own, other = (data[experiment].curve("power_w", "utility", policy=name) for name in (policy, of))
     gap: Floats = 1 - own / other
     return gap

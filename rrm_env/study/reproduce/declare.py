@@ -15,7 +15,7 @@ Finding = tuple[str, bool | np.bool_]  # what was measured, and whether it passe
 
 
 class Sized(NamedTuple):
-    """A setting at each size. The tiny one only shows that everything runs."""
+    """A setting's value at each size of a run. The tiny size only checks that everything runs."""
 
     tiny: Any
     default: Any
@@ -23,9 +23,9 @@ class Sized(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """`measure` is called with each combination of `sweep`, and with `effort`, all as keywords.
+    """One table of measurements. `measure` gets each combination of `sweep`, and `effort`, as keywords.
 
-    Columns that vary together share a key of `sweep`: a tuple of their names, with tuples for values.
+    Columns that vary together share one key of `sweep`: a tuple of their names, with tuples for values.
     """
 
     name: str
@@ -46,16 +46,16 @@ class Experiment(NamedTuple):
 class Published(NamedTuple):
     """Values that a paper's text gives: points, or with `up_to` a band from y to there."""
 
-    line: str  # the label of our line that they belong beside, whose colour they take
+    line: str  # the label of the measured line that these values belong to, and whose colour they take
     label: str
     x: Sequence[float]
     y: Sequence[float]
     up_to: float | None = None
-    joined: bool = False  # a level that holds from the first x to the last
+    joined: bool = False  # whether to draw one horizontal line from the first x to the last
 
 
 class Panel(NamedTuple):
-    """Columns y against x, with a line for each distinct value of the format string `line`.
+    """A plot of column y against x, with a line for each distinct value of the format string `line`.
 
     A line whose label begins with one of the paper's algorithms has that algorithm's colour.
     """
@@ -130,7 +130,7 @@ def rows_of(experiment: str, **wanted: Any) -> Callable[[Data], Sheet]:
 
 
 def mean_of(column: str, form: str) -> Callable[[Sheet], str]:
-    """A cell that shows a column's mean."""
+    """A function for `Grid.cell` that formats the mean of a column."""
     return lambda sheet: format(sheet.mean(column), form)
 
 
@@ -139,7 +139,7 @@ def listed(values: Iterable[float], form: str = ".3g") -> str:
 
 
 def span(values: Iterable[float], form: str = ".3g") -> str:
-    """The least and the largest, or one of them where they look alike."""
+    """Format the range of the values as "a to b", or as one number if both ends print alike."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(format(value, "z" + form) for value in (ordered[0], ordered[-1])))
 

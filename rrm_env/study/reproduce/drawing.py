@@ -17,12 +17,12 @@ from rrm_env.study.reproduce.palette import line_looks
 from rrm_env.study.reproduce.sheet import Sheet
 
 _ROW_IN, _DPI = 3.4, 110
-_MOST_MARKS = 25  # on one line
-_LEGEND_CHARACTERS = 66  # that fit below a panel
+_MOST_MARKS = 25  # the most markers on one line
+_LEGEND_CHARACTERS = 66  # the characters that fit in one line below a panel
 
 
 def picture(paper: Paper, data: Data) -> bytes:
-    """Two panels a row, each with its legend below it. A panel whose table is missing is left out."""
+    """The paper's figure as a PNG, with two panels in a row. A panel whose table is missing is left out."""
     sheets = [(panel, if_measured(panel.sheet, paper, data)) for panel in paper.panels]
     shown = [(panel, sheet) for panel, sheet in sheets if sheet]
     rows = -(-len(shown) // 2)
@@ -39,7 +39,7 @@ def picture(paper: Paper, data: Data) -> bytes:
 
 
 def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ()) -> None:
-    """Markers are hollow, so that lines which coincide all stay visible."""
+    """Draw one panel. Markers are hollow, so that lines which coincide all stay visible."""
     lines, levels = sheet.split(panel.line), sorted(sheet.levels(panel.x))
     looks = line_looks(lines, algorithms)
 
@@ -62,7 +62,7 @@ def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ())
     for position, values in enumerate(panel.published):
         colour = looks[values.line].color if values.line in looks else "grey"
         crowded = panel.x_scale == "levels" and len(values.x) > 2  # whole rows of a table, which may coincide
-        aside = (position - (len(panel.published) - 1) / 2) * 0.16 * crowded
+        aside = (position - (len(panel.published) - 1) / 2) * 0.16 if crowded else 0.0
         _draw_published(axes, values, placed(values.x) + aside, colour)
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, yscale=panel.y_scale)
     if panel.x_scale == "levels":
@@ -88,7 +88,7 @@ def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ())
 
 
 def _draw_published(axes: Axes, values: Published, at: Floats, colour: str) -> None:
-    """Ours are hollow marks on lines, so the paper's are filled stars, bands and broad levels."""
+    """Draw a paper's values as a band, a broad line or filled stars, unlike our lines with hollow markers."""
     label = f"paper: {values.label}"
     if values.up_to is not None:
         axes.fill_between(at, values.y, values.up_to, color=colour, alpha=0.2, linewidth=0, label=label)

@@ -16,13 +16,14 @@ def store(
     paper: Paper, folder: Path, sheets: Data, size: Size, cpu_s: float, kept: Reproduction | None
 ) -> Reproduction:
     """Write new tables beside those that are `kept`, and return them all as `load` would."""
-    if not kept:  # The record goes first and comes back last, so that two runs are never read as one.
+    if not kept:  # delete the record first and write it last, so that two runs are never read as one
         _record_path(paper, folder).unlink(missing_ok=True)
     data = dict(kept.data) if kept else {}
     for name, sheet in sheets.items():
         write_text(folder / table_path(paper, name), text := sheet.to_csv())
         data[name] = Sheet.from_csv(text)
-    machines = dict.fromkeys([*(kept.machine.split("; ") if kept else ()), machine()])
+    earlier = kept.machine.split("; ") if kept else []
+    machines = dict.fromkeys([*earlier, machine()])
     cpu_s += kept.cpu_s if kept else 0
     record: dict[str, Any] = {"size": size, "cpu_s": round(cpu_s, 1), "machine": "; ".join(machines)}
     write_text(_record_path(paper, folder), json.dumps(record | {"tables": sorted(data)}) + "\n")
@@ -30,7 +31,7 @@ def store(
 
 
 def load(paper: Paper, folder: Path) -> Reproduction | None:
-    """None where the folder lacks a paper's tables, or they are damaged or of other experiments.
+    """Read a paper's tables. Returns None if they are missing, damaged or of other experiments.
 
     An optional table is read only if it is there and the record lists it, and so belongs to the same run.
     """

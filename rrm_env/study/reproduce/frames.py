@@ -15,14 +15,14 @@ class Frame(NamedTuple):
     """One frame of every episode. The arrays are (episodes, K)."""
 
     report: Report  # before the frame
-    part: Floats  # of the frame's resource
+    part: Floats  # each user's part of the frame's resource
     rate_bps: Floats
     utility: Floats
     backlog_bits: Floats
 
 
 def play(scenario: Scenario, policy: str, episodes: int, **parameters: Any) -> Iterator[Frame]:
-    """The episodes of seeds 0, 1, ... side by side, so that every policy meets the same ones."""
+    """Run the episodes of seeds 0, 1, ... together, and yield each frame. All policies get the same ones."""
     batch, seeds = Batch(scenario, episodes), list(range(episodes))
     expert, simulator = baselines.make(policy, scenario, **parameters), batch.simulator
     batch.reset(seeds)

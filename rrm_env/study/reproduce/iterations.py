@@ -12,7 +12,7 @@ from rrm_env.study.reproduce.frames import play
 
 
 def iterations(snr: Array, log_weights: Floats, power_w: float) -> int:
-    """The water-fillings after which no subcarrier changes its user. FPA-1 is the first of them."""
+    """The number of water-fillings until no subcarrier changes its user. FPA-1 stops after the first."""
     owner, _ = algorithm_1(snr, log_weights, power_w, 1)
     for done in range(1, ROUNDS):
         before, (owner, _) = owner, algorithm_1(snr, log_weights, power_w, done + 1)

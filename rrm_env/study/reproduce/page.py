@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rrm_env.study.benchmark.tables import Table
 from rrm_env.study.reproduce.declare import Paper, at_size
-from rrm_env.study.reproduce.verdicts import Reproduction, lacking
+from rrm_env.study.reproduce.verdicts import Reproduction, missing_experiments
 
 _INTRODUCTION = """\
 # Reproducing the papers
@@ -48,7 +48,7 @@ def page(reproductions: Sequence[Reproduction]) -> str:
     for one in reproductions:
         words = [verdict.word for verdict in one.verdicts]
         counts = [str(words.count(word)) for word in ("agrees", "differs", "not comparable")]
-        size = f"{one.size}, incomplete" if lacking(one) else one.size
+        size = f"{one.size}, incomplete" if missing_experiments(one) else one.size
         summary.append([f"{one.paper.letter}. {one.paper.title}", *counts, size, f"{one.cpu_s:.0f}"])
     machines = "; ".join(dict.fromkeys(one.machine for one in reproductions))
     parts = [_INTRODUCTION, _markdown(summary), f"Measured on {machines}. CPU time includes any compiling."]
@@ -74,5 +74,5 @@ def _section(one: Reproduction) -> list[str]:
 
 
 def _markdown(table: Table) -> str:
-    """The cells are Markdown already, so nothing is escaped."""
+    """A table as Markdown. Its cells are Markdown already, so nothing is escaped."""
     return "\n".join(f"| {' | '.join(row)} |" for row in (table[0], ["---"] * len(table[0]), *table[1:]))

@@ -13,11 +13,11 @@ from rrm_env.study.report.style import Look
 _COLOURS = (*COLOURS, "#8C510A")  # paper A has eight algorithms
 _MARKERS = "os^DvPX<"  # without the star, which marks a paper's own values
 _DASHES = ("-", "--", ":", "-.")
-_MOST_BY_DASH = 3  # settings of one algorithm; more of them need markers too
+_MOST_BY_DASH = 3  # the most settings of one algorithm that dashes alone tell apart
 
 
 def line_looks(labels: Iterable[str], algorithms: Sequence[str]) -> dict[str, Look]:
-    """The look of each line of one panel. A label such as "sa, B=25" is an algorithm and then its setting.
+    """The style of each line of one panel. A label such as "sa, B=25" is an algorithm and then its setting.
 
     A line that names no algorithm, such as a ratio of two, gets a shade that no algorithm has.
     """

@@ -24,8 +24,8 @@ from rrm_env.study.reproduce.sheet import Row
 
 Call = Callable[[], object]
 
-_TURN = 50  # calls of one solver that are timed together
-_COUNTS = (10, 20, 30)  # of users
+_TURN = 50  # the calls of one solver that are timed together
+_COUNTS = (10, 20, 30)  # the numbers of users
 _GRAINS = {"fluid": "fluid", "B=25": "slot", "B=250": "subchannel"}
 _FLUID = {"Elastic": ("mea",), "Bursty": ("gea",)}
 _BLOCKS = {"Elastic": ("sa", "rbea", "mea-sa"), "Bursty": ("sa", "grbea", "gea-sa", "pf-mux")}
@@ -45,7 +45,7 @@ def _runs(policies: tuple[str, ...]) -> dict[str, tuple[str, dict[str, Any]]]:
 
 
 def _utility(scenario: str, users: int, block: str, drops: int, frames: int) -> Iterator[Row]:
-    """`drained` is the part of the frames that leave no data with any user who has a rate."""
+    """A row for each policy. `drained` is the part of the frames that empty all queues that have a rate."""
     loaded, policies = _scenario(scenario, users, block, frames)
     for label, (policy, parameters) in _runs(policies).items():
         sums = np.zeros(3)
@@ -109,7 +109,7 @@ def _calls(scenario: str, users: int, block: str, drops: int, frames: int) -> di
 
 
 def _run_time(scenario: str, drops: int, frames: int, repeats: int) -> Iterator[Row]:
-    """All cases take short turns, so that a busy spell slows them alike. The median repeat counts."""
+    """Time each solver, as the median over the repeats. The cases alternate to share any load."""
     cases = {case: _calls(scenario, *case, drops, frames) for case in itertools.product(_COUNTS, _GRAINS)}
     spent = {case: {name: np.zeros(repeats) for name in calls} for case, calls in cases.items()}
     for repeat, first, case in itertools.product(range(repeats), range(0, drops * frames, _TURN), cases):

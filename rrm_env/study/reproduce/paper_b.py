@@ -61,7 +61,7 @@ def _comparison(traffic: str, total: float, draws: int) -> Iterator[Row]:
 
 
 def _snapshots(data: Data, traffic: str) -> list[Sheet]:
-    """By rising total, each with its users by rising quality."""
+    """One sheet for each total resource, in rising order. Its users are sorted by rising quality."""
     return list(data["snapshots"].where(traffic=traffic).split("{total}").values())
 
 

@@ -43,7 +43,7 @@ _CELLS: dict[str, dict[str, Any]] = {
 }
 # A gain of 0.01 / (distance in km)^2 over a noise of 1 W
 _DISC = {"path_loss": "power-law", "loss_1m_db": -40, "exponent": 2, "noise_dbm": 30, "distance_m": (1, 1000)}
-_SHORT = 0.99  # of the tangent rate; whole subcarriers leave a user just off any rate that it asks for
+_SHORT = 0.99  # a user below this part of its tangent rate is short; whole subcarriers never meet it exactly
 
 
 def _progress(scenario: Scenario, run: str, draws: int) -> Iterator[tuple[Floats, Floats, float]]:
@@ -65,14 +65,15 @@ def _bound(scenario: Scenario, snr: Floats) -> float:
 
 
 def _utility(cell: str, power_w: float, draws: int) -> Iterator[Row]:
-    """`first_draw` lists the active users of the first draw, with a minus for one that is short."""
+    """A row for each policy. `first_draw` lists the first draw's active users, with a minus if short."""
     scenario = _scenario(cell, power_w)
     results = {run: list(_progress(scenario, run, draws)) for run in _RUNS}
     bound = np.mean([_bound(scenario, snr) for snr, _, _ in results["dis"]])
     yield {"policy": "bound", "utility": float(bound), "active": "", "short": "", "first_draw": ""}
     for run, found in results.items():
         progress = np.array([one[1] for one in found])
-        first = [f"{k}{'⁻' * (x < _SHORT)}" for k, x in enumerate(progress[0].tolist(), start=1) if x > 0]
+        active = [(k, x) for k, x in enumerate(progress[0].tolist(), start=1) if x > 0]
+        first = [f"{k}⁻" if x < _SHORT else str(k) for k, x in active]
         yield {
             "policy": run,
             "utility": float(np.mean([one[2] for one in found])),

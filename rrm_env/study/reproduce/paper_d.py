@@ -56,7 +56,7 @@ def _scenario(
 
 
 def _drops(policy: str, alpha: float, users: int, drops: int, **settings: Any) -> Iterator[Row]:
-    """One row a drop of users, from their mean throughputs at the end of the episode."""
+    """One row for each drop of users, from their mean throughputs at the end of the episode."""
     scenario = _scenario(alpha, users=users, **settings)
     utility = scenario.groups[0].utility
     episodes = run_episodes(scenario, baselines.make(policy, scenario), range(drops))
@@ -73,7 +73,7 @@ def _drops(policy: str, alpha: float, users: int, drops: int, **settings: Any) -
 
 
 def _iterations(cell: str, alpha: float, users: int, subcarriers: int, drops: int, frames: int) -> list[Row]:
-    """The small cell is that of Table II, and the large one that of the other results."""
+    """Count FPA's iterations, in the small cell of Table II or the large cell of the other results."""
     size = (6, 8, "P-B") if cell == "small" else (users, subcarriers, "BU")
     counts = frames_by_iterations(_scenario(alpha, frames, *size), drops)
     return [{"iterations": needed, "count": count} for needed, count in sorted(counts.items())]

@@ -27,12 +27,12 @@ from rrm_env.study.reproduce.declare import (
 from rrm_env.study.reproduce.frames import play
 from rrm_env.study.reproduce.sheet import Row, Sheet
 
-_WINDOW_FRAMES = 1000  # of GS's average, whose step the paper only calls small
+_WINDOW_FRAMES = 1000  # the window of GS's average. The paper says only that its step size is small.
 _POWER_RULES = {"ts": "equal", "jtpc, uplink": "average-per-user", "jtpc, downlink": "average"}
 
 
 def _played(scenario: Scenario, policy: str, episodes: int) -> Row:
-    """The paper's TAUR, and the mean and the deviation over time of one user's rate."""
+    """The time-average utility (the paper's TAUR), and the mean and standard deviation of a user's rate."""
     history = np.array([(frame.utility, frame.rate_bps) for frame in play(scenario, policy, episodes)])
     utility, rate = history[:, 0], history[:, 1]
     return {

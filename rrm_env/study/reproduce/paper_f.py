@@ -41,7 +41,7 @@ _LINKS = tuple(links for cells, links in _TABLE_I if cells == 20)
 
 @cache
 def _sites(cells: int) -> Array:
-    """From the centre on, each site in turn gets the neighbours that it still lacks."""
+    """The site positions, in units of their spacing. From the centre on, each gets its missing neighbours."""
     sites, turn = [0j], 0
     while len(sites) < cells:
         around = sites[turn] + site_positions(7)[1:]
@@ -51,7 +51,7 @@ def _sites(cells: int) -> Array:
 
 
 def _points_in_a_cell(rng: np.random.Generator, count: int) -> Array:
-    """Uniform in the hexagon around 0, beyond the least distance, as complex metres."""
+    """Random points in the hexagon around 0, at least `_LEAST_M` from it, as complex numbers in metres."""
     points, normals = np.zeros(0, complex), site_positions(7)[1:]
     while len(points) < count:
         tried = rng.uniform(-_SPACING_M, _SPACING_M, (4 * count, 2)) @ [1, 1j]
@@ -61,7 +61,7 @@ def _points_in_a_cell(rng: np.random.Generator, count: int) -> Array:
 
 
 def _gains(rng: np.random.Generator, cells: int, links: int) -> Floats:
-    """(links, links) from each link's transmitter, at its cell's site, to each link's receiver."""
+    """The gains, (links, links), from each link's transmitter at its cell's site to each link's receiver."""
     sites, cell = _SPACING_M * _sites(cells), rng.integers(cells, size=links)
     distance_m = np.abs((sites[cell] + _points_in_a_cell(rng, links))[:, None] - sites)
     loss_db = 128.1 + 37.6 * np.log10(distance_m / 1000) + rng.normal(0, _SHADOWING_DB, distance_m.shape)

@@ -14,7 +14,7 @@ from rrm_env.study.reproduce.declare import Experiment, Paper, Size, at_size
 from rrm_env.study.reproduce.folder import load, store
 from rrm_env.study.reproduce.page import figure_path, page
 from rrm_env.study.reproduce.sheet import Row, Sheet
-from rrm_env.study.reproduce.verdicts import Reproduction, lacking
+from rrm_env.study.reproduce.verdicts import Reproduction, missing_experiments
 
 PAPERS = {one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f)}
 
@@ -66,7 +66,7 @@ def reproduce(
     for letter in letters or PAPERS:
         paper = PAPERS[letter]
         found = held[letter] if redraw or missing else None
-        if found is None or (missing and lacking(found)):
+        if found is None or (missing and missing_experiments(found)):
             found = _run(paper, folder, found.size if found else size, jobs, progress, found)
         held[letter] = done[letter] = found
         with replacing(folder / figure_path(paper)) as file:
@@ -87,7 +87,7 @@ def _run(
     from joblib import Parallel, delayed
     from threadpoolctl import threadpool_limits
 
-    experiments = lacking(kept) if kept else paper.experiments
+    experiments = missing_experiments(kept) if kept else paper.experiments
     tasks = [(experiment, point) for experiment in experiments for point in experiment.points(size)]
     sheets, cpu_s = {experiment.name: Sheet(()) for experiment in experiments}, 0.0
     with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time

@@ -44,14 +44,14 @@ class Sheet:
         return np.array([chosen.mean(y, **{x: level}) for level in chosen.levels(x)])
 
     def split(self, label: str) -> dict[str, "Sheet"]:
-        """The rows by what they make of a format string, such as "{policy}, {users} users"."""
+        """Group the rows by the label that a format string such as "{policy}, {users} users" gives them."""
         parts: dict[str, Sheet] = {}
         for row in self.rows:
             parts.setdefault(label.format_map(row), Sheet(())).rows.append(row)
         return parts
 
     def over(self, base: "Sheet", column: str, on: Sequence[str]) -> "Sheet":
-        """These rows with a `ratio`: `column` over that of the row of `base` that is alike in `on`."""
+        """Add a `ratio` to each row: its `column` over that of the row of `base` with the same `on`."""
         below = {tuple(row[key] for key in on): row[column] for row in base.rows}
         divisors = np.array([below[tuple(row[key] for key in on)] for row in self.rows], np.float64)
         with np.errstate(all="ignore"):
@@ -59,7 +59,7 @@ class Sheet:
         return Sheet(row | {"ratio": ratio} for row, ratio in zip(self.rows, ratios.tolist(), strict=True))
 
     def to_csv(self) -> str:
-        """Numbers keep ten digits."""
+        """The rows as CSV text, with ten significant digits for each number."""
         writer = csv.DictWriter(text := io.StringIO(), list(self.rows[0]), lineterminator="\n")
         writer.writeheader()
         for row in self.rows:
@@ -68,7 +68,7 @@ class Sheet:
 
     @classmethod
     def from_csv(cls, text: str) -> "Sheet":
-        """A number too small for floating point stays text."""
+        """Read the text that `to_csv` wrote. A number that is too small for a float stays text."""
         return cls({key: _parsed(v) for key, v in row.items()} for row in csv.DictReader(io.StringIO(text)))
 
 

@@ -25,7 +25,7 @@ def savings(scenario: int, data: Data) -> Sheet:
 
 
 def _time(data: Data, scenario: int, policy: str, block: str = "B=25") -> Floats:
-    """At 10, 20 and 30 users."""
+    """A solver's microseconds for one frame, at 10, 20 and 30 users."""
     wanted = {"scenario": _SCENARIOS[scenario], "policy": policy, "block": block}
     return data["run-time"].curve("users", "solve_us", **wanted)
 

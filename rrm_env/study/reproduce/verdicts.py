@@ -53,7 +53,7 @@ class Reproduction(NamedTuple):
         """Check every claim, and fill every table."""
         verdicts = []
         for claim in paper.claims:
-            with np.errstate(all="ignore"):  # a ratio to nothing is inf or NaN, and fails its test
+            with np.errstate(all="ignore"):  # a division by zero gives inf or NaN, which fails the test
                 measured, passes = if_measured(claim.check, paper, data) or (_UNMEASURED, False)
             verdicts.append(Verdict(claim, measured, claim.comparable and bool(passes)))
         filled = {grid.title: if_measured(partial(_filled, grid), paper, data) for grid in paper.grids}
@@ -61,7 +61,7 @@ class Reproduction(NamedTuple):
         return cls(paper, data, verdicts, tables, size, float(cpu_s), machine)
 
 
-def lacking(one: Reproduction) -> list[Experiment]:
+def missing_experiments(one: Reproduction) -> list[Experiment]:
     """The experiments that have no table, as in a folder that an earlier release wrote."""
     return [experiment for experiment in one.paper.experiments if experiment.name not in one.data]
 

@@ -14,9 +14,9 @@ import gymnasium as gym
 from rrm_env.study.speed.timing import Figure, costs_us, run_by
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
-# The most that ten times the size may cost. Granting is O(N (K + N)) a cell, and the rest O(K N).
+# The factor by which ten times the size may raise the time. Granting is O(N (K + N)), and the rest O(K N).
 _ORDER = {"users": 10, "subchannels": 100, "cells": 10, "frames": 10}
-NOISE = 1.25  # for timing, and for a working set that leaves the processor's cache
+NOISE = 1.25  # a margin for timing noise, and for data that no longer fits in the processor's cache
 
 _FIRST_STEP = """
 import gymnasium as gym, rrm_env
@@ -48,7 +48,7 @@ for frame in range(env.scenario.frames):
 
 
 def scaling(repeats: int) -> Iterator[Figure]:
-    """An episode of `Deadline` with `pf`, at ten times each size."""
+    """How the time and memory of an episode of `Deadline` with `pf` grow with ten times each size."""
     base_s, base_bytes = _episode(_BASE, repeats)
     for size, order in _ORDER.items():
         time_s, peak = _episode({**_BASE, size: 10 * _BASE[size]}, min(repeats, 2))
@@ -59,7 +59,7 @@ def scaling(repeats: int) -> Iterator[Figure]:
 
 
 def footprint(repeats: int) -> Iterator[Figure]:
-    """In new processes, with the kernels cached."""
+    """The start-up time and peak memory of a new process, with the kernels already cached."""
     times = []
     for _ in range(min(repeats, 3) + 1):
         start = time.perf_counter()
@@ -73,7 +73,7 @@ def footprint(repeats: int) -> Iterator[Figure]:
 
 
 def compiling(repeats: int) -> Iterator[Figure]:
-    """The first step of `Deadline` with an empty cache, less the same once the cache is full."""
+    """The compile time: the first step of `Deadline` with an empty cache, less the same with a full one."""
     timings = []
     for _ in range(min(repeats, 3)):
         with tempfile.TemporaryDirectory() as cache:
@@ -86,7 +86,7 @@ def compiling(repeats: int) -> Iterator[Figure]:
 
 
 def soak(repeats: int) -> Iterator[Figure]:
-    """Ten million frames of `StaleCSI`, as one episode in each of 10 cells."""
+    """The growth of memory over ten million frames of `StaleCSI`: one episode in each of 10 environments."""
     if sys.platform != "linux":
         raise ValueError("the soak reads the memory from /proc, and so needs Linux")
     peaks = [

@@ -1,6 +1,6 @@
-"""The timed frames in plain NumPy, as one would first write them. Tests hold their rewards to the cell's.
+"""The timed scenarios in plain NumPy, as one would first write them. Tests check that the rewards match.
 
-Each plays the episodes of a seed on the same `World`, so the channel costs them what it costs the cell.
+Each plays the episodes of a seed on the simulator's `World`, so both spend the same time on the channel.
 They build no observation and check no action, which is in their favour.
 """
 
@@ -18,9 +18,9 @@ from rrm_env.world.traffic import SPEECH_BITS
 from rrm_env.world.world import World
 
 
-def _frames(scenario: Scenario, cells: int, seed: int) -> Iterator[World]:
-    world = World(scenario, cells)
-    world.reset([Streams(seed + cell, 0) for cell in range(cells)])
+def _frames(scenario: Scenario, envs: int, seed: int) -> Iterator[World]:
+    world = World(scenario, envs)
+    world.reset([Streams(seed + env, 0) for env in range(envs)])
     for _ in range(scenario.frames):
         yield world
         world.advance()
@@ -35,7 +35,7 @@ def _table_rate(scenario: Scenario, snr: Any) -> Any:
 
 
 def time_sharing(scenario: Scenario, action: Floats, seed: int = 0) -> Floats:
-    """`TimeSharing` under a `shares` action of (cells, K): the rewards, (frames, cells)."""
+    """The rewards, (frames, envs), of `TimeSharing` under a `shares` action of (envs, K)."""
     gap, scale, rewards = 10 ** (scenario.link.gap_db / 10), scenario.groups[0].utility.scale, []
     for world in _frames(scenario, len(action), seed):
         parts = (action.clip(-1, 1) + 1) / 2
@@ -45,7 +45,7 @@ def time_sharing(scenario: Scenario, action: Floats, seed: int = 0) -> Floats:
 
 
 def elastic(scenario: Scenario, action: Floats, seed: int = 0) -> Floats:
-    """`Elastic` under a `shares` action of (K,)."""
+    """The rewards, (frames,), of `Elastic` under a `shares` action of (K,)."""
     cell, utility, rate, rewards = scenario.cell, scenario.groups[0].utility, None, []
     for world in _frames(scenario, 1, seed):
         rate = rate or _table_rate(scenario, world.now.snr[0, :, 0])
@@ -58,7 +58,7 @@ def elastic(scenario: Scenario, action: Floats, seed: int = 0) -> Floats:
 
 
 def fairness(scenario: Scenario, seed: int = 0) -> Floats:
-    """`Fairness` at alpha = 1 under `fpa`."""
+    """The rewards, (frames,), of `Fairness` at alpha = 1 under `fpa`."""
     cell, utility, rewards = scenario.cell, scenario.groups[0].utility, []
     columns, level = np.arange(cell.subchannels), np.zeros(scenario.users)
     for frame, world in enumerate(_frames(scenario, 1, seed)):
@@ -68,15 +68,14 @@ def fairness(scenario: Scenario, seed: int = 0) -> Floats:
             best = (weights[:, None] * np.log1p(snr * np.maximum(power, 1e-30))).argmax(axis=0)
             if (best == owner).all():
                 break
-            owner, lit = best, np.ones(cell.subchannels, bool)
+            owner, powered = best, np.ones(cell.subchannels, bool)
             floors, slopes = 1 / snr[owner, columns], weights[owner]
             while True:
-                power = np.where(
-                    lit, slopes * (cell.power_w + floors[lit].sum()) / slopes[lit].sum() - floors, 0
-                )
-                if (power[lit] > 0).all():
+                unclipped = slopes * (cell.power_w + floors[powered].sum()) / slopes[powered].sum() - floors
+                power = np.where(powered, unclipped, 0)
+                if (power[powered] > 0).all():
                     break
-                lit = power > 0
+                powered = power > 0
         rates = scenario.symbols_hz * np.log2(1 + snr[owner, columns] * power)
         level += (np.bincount(owner, rates, scenario.users) / utility.unit_bps - level) / (frame + 1)
         rewards.append(np.log(level + utility.offset).sum())
@@ -84,11 +83,11 @@ def fairness(scenario: Scenario, seed: int = 0) -> Floats:
 
 
 def deadline(scenario: Scenario, seed: int = 0) -> Floats:
-    """`Deadline` under `pf` at its defaults, for one cell."""
+    """The rewards, (frames,), of `Deadline` under `pf` with its default parameters."""
     cell, users, members = scenario.cell, scenario.users, scenario.members
     full = np.array([group.traffic.kind == "full" for group in members])
     limits = [group.traffic.deadline_frames(scenario.cell.frame_s) for group in members]
-    grace = np.array([SPEECH_BITS if g.traffic.kind == "voice" else g.traffic.packet_bits for g in members])
+    sizes = np.array([SPEECH_BITS if g.traffic.kind == "voice" else g.traffic.packet_bits for g in members])
     keys = ("window_frames", "weight", "scale", "steepness", "unit_bps")
     window, weight, scale, steepness, unit = (
         np.array([getattr(g.utility, key) for g in members]) for key in keys
@@ -102,11 +101,8 @@ def deadline(scenario: Scenario, seed: int = 0) -> Floats:
             packets[k].extend([frame, size, size] for _ in range(int(events["packets"][k])))
         queue = np.where(full, np.inf, [sum(packet[2] for packet in line) for line in packets])
         bits, served = rate() * cell.frame_s, np.zeros(users)
-        offers = (
-            bits
-            * (queue > 0)[:, None]
-            / (average * users / scenario.symbols_hz / cell.subchannels + 1e-6)[:, None]
-        )
+        relative_average = average * users / scenario.symbols_hz / cell.subchannels + 1e-6
+        offers = bits * (queue > 0)[:, None] / relative_average[:, None]
         while offers.max() > 0:
             k = offers.max(axis=1).argmax()
             n = np.where(offers[k] > 0, world.now.snr[0, k], -1).argmax()
@@ -123,9 +119,8 @@ def deadline(scenario: Scenario, seed: int = 0) -> Floats:
                 bad[k] += line.popleft()[1]
         average += (served / cell.frame_s - average) / window
         start = 1 / (1 + np.exp(steepness))
-        content = (1 / (1 + np.exp(-steepness * ((1 - bad / (good + bad + grace)) / scale - 1))) - start) / (
-            1 - start
-        )
-        rewards.append((weight * np.where(full, np.log1p(average / unit / scale), content)).sum())
+        on_time = 1 - bad / (good + bad + sizes)
+        on_time_utility = (1 / (1 + np.exp(-steepness * (on_time / scale - 1))) - start) / (1 - start)
+        rewards.append((weight * np.where(full, np.log1p(average / unit / scale), on_time_utility)).sum())
         good, bad = good * (1 - 1 / window), bad * (1 - 1 / window)
     return np.array(rewards)

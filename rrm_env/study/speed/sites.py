@@ -17,7 +17,7 @@ _LARGER: dict[str, tuple[dict[str, Any], float]] = {
 
 
 def site_costs(repeats: int) -> Iterator[Figure]:
-    """One environment of MultiCell with `pf`, through `report` and `allocate`, with its observation."""
+    """Time one environment of `MultiCell` with `pf`, including `report`, `allocate` and the observation."""
     cartpole = stepping(gym.make("CartPole-v1"), 1, 5000)
     larger = [_episode(**change) for change, _ in _LARGER.values()]
     unit, cost, *costs = costs_us(cartpole, _episode(), *larger, repeats=min(repeats, 3))

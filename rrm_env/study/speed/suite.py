@@ -34,7 +34,7 @@ def measure(sections: Sequence[str] = (), repeats: int = 5) -> Iterator[Figure]:
 
 
 def table(figures: Sequence[Figure]) -> str:
-    """One line a figure."""
+    """The measurements as a text table, one in each line."""
     rows = [("Case", "Measured", "Target", "Met", "Detail")]
     for figure in figures:
         target = f"<= {figure.at_most:.3g}" if figure.at_most is not None else f">= {figure.at_least:.3g}"

@@ -7,7 +7,7 @@ from typing import Any
 
 from rrm_env import baselines
 
-# Does some work, and returns how many units of it, such as frames of one cell
+# A function that does some work, and returns the number of units done, such as frames of one environment
 Work = Callable[[], int]
 
 
@@ -29,7 +29,7 @@ class Figure:
 
 
 def costs_us(*works: Work, repeats: int) -> list[float]:
-    """The least wall time a unit of each work. They take turns, so that a busy spell hits them alike."""
+    """The least wall time in µs for one unit of each work. They alternate, so other load slows all alike."""
     best = [float("inf")] * len(works)
     for repeat in range(repeats + 1):
         for index, work in enumerate(works):
@@ -41,8 +41,8 @@ def costs_us(*works: Work, repeats: int) -> list[float]:
 
 
 def stepping(env: Any, action: Any, frames: int) -> Work:
-    """Steps an environment through `frames` frames, resets included. `action` may be a function."""
-    cells = getattr(env, "num_envs", None)
+    """Work that steps an environment through `frames` frames, with resets. `action` may be a function."""
+    num_envs = getattr(env, "num_envs", None)
     decide = action if callable(action) else None
     env.reset(seed=0)
 
@@ -59,10 +59,10 @@ def stepping(env: Any, action: Any, frames: int) -> Work:
                 env.reset()
         return int(frames * env.num_envs)
 
-    return single if cells is None else batch
+    return single if num_envs is None else batch
 
 
 def run_by(env: Any, name: str) -> Work:
-    """An episode under a baseline."""
+    """Work that plays one episode under the baseline `name`."""
     policy = baselines.make(name, env)
     return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)
