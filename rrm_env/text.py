@@ -65,9 +65,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         raise ValueError(f"not {encoding} text ({error}); save it as UTF-8") from None
-    # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
+    # Concatenated files have a byte-order mark where each begins, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if 20 * text.count("\0") < len(text):  # a few are padding from fixed-width fields
+    if 20 * text.count("\0") < len(text):  # a few NUL characters are padding from fixed-width fields
         text = text.replace("\0", " ")
     if _CONTROL.search(text):
         raise ValueError("not a text file: it holds binary data")
@@ -83,7 +83,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """A file's bytes, unless there are more than `max_bytes`."""
+    """Read a file's bytes. Raises ValueError if there are more than `max_bytes`."""
     try:
         if path.is_dir():
             raise ValueError(f"{path}: this is a folder, not a file")
@@ -101,7 +101,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 with no mark, known by where mostly ASCII text puts its zero bytes."""
+    """Detect UTF-16 or UTF-32 without a byte-order mark, from the positions of the zero bytes."""
     lanes = [data[lane:_SAMPLE_BYTES:4] for lane in range(4)]
     zeros = "".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes)
     return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
@@ -114,8 +114,8 @@ def _narrow_encoding(data: bytes) -> str:
     except UnicodeDecodeError:
         from charset_normalizer import from_bytes
 
-        telling = b"\n".join(line for line in data.splitlines() if not line.isascii())
-        matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+        non_ascii = b"\n".join(line for line in data.splitlines() if not line.isascii())
+        matches = from_bytes(non_ascii, cp_isolation=_CODE_PAGES)
         best = matches.best()
         # A few accents fit many code pages equally well, and Western European is the commonest.
         if best is not None and not any(

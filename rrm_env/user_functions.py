@@ -8,7 +8,7 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Floats
 
-LARGEST = 1e30  # of the numbers that such a function may give: they still fit in float32
+LARGEST = 1e30  # the largest magnitude that such a function may return, so that it fits in float32
 
 
 class UserFunctionError(ValueError):
@@ -32,7 +32,7 @@ def name_of(function: Any) -> str:
 
 
 def call(label: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """`function(*arguments)`. Its errors start with `label`, and are still of their original type."""
+    """Call `function(*arguments)`. An error keeps its original type, and its message starts with `label`."""
     try:
         return function(*arguments)
     except Exception as error:

@@ -43,7 +43,7 @@ class Cell(Section):
 
     @property
     def units(self) -> int:
-        """The equal parts in which a subchannel is allocated; 0 where any part will do."""
+        """The number of equal parts in which a subchannel is allocated; 0 for the fluid grain."""
         return {"fluid": 0, "slot": self.slots, "subchannel": 1}[self.grain]
 
     @property

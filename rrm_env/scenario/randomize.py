@@ -33,4 +33,4 @@ class Randomize(Section):
     @field_validator("users", "load", "snr_db")
     @classmethod
     def _ordered(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
-        return ends and ordered(ends)
+        return None if ends is None else ordered(ends)

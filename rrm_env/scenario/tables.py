@@ -24,16 +24,16 @@ _WIMAX_SNR_DB = (5.0, 8.0, 10.5, 14.0, 18.0, 20.0)
 _WIMAX = (1.0, 1.5, 2.0, 3.0, 4.0, 4.5)
 # fmt: on
 
-MAX_MCS = 31  # in one table. NR's own MCS tables have up to 29.
+MAX_MCS = 31  # the most entries of one table. NR's own MCS tables have up to 29.
 
-# An SNR this close below a threshold meets it, so that a CQI held in float32 still names its own MCS.
+# Thresholds are lowered by this factor, so that a CQI's SNR in float32 still selects the same MCS.
 THRESHOLD_SLACK = 1 - 1e-6
 
 
 def mcs_table(table: str) -> tuple[Floats, Floats]:
     """Each MCS's lowest SNR in dB, and its spectral efficiency in bits per symbol, both rising.
 
-    Table 2 takes table 1's SNR for the same efficiency, and keeps its last gap to Shannon beyond it.
+    Table 2 takes table 1's SNR for the same efficiency. Above table 1, the gap to Shannon stays constant.
     """
     if table == "wimax":
         return np.array(_WIMAX_SNR_DB), np.array(_WIMAX)
