@@ -13,7 +13,7 @@ import pytest
 from rrm_env import Scenario, baselines
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.baselines.registry import policy_class
-from rrm_env.tasks.base.task import MODES
+from rrm_env.tasks.base.task import action_modes
 from rrm_env.tasks.scheduling.features import FEATURES
 
 PACKAGES = ["rrm_env", "rrm_env.baselines", "rrm_env.agents", "rrm_env.study", "rrm_env.study.reproduce"]
@@ -69,7 +69,7 @@ def test_a_schedulers_docstring_has_its_equation_and_source(name):
 
 def test_help_of_an_environment_states_the_task():
     text = shown(gym.make("rrm_env/Deadline-v0"))
-    for word in ("Actions", "Observations", "Reward", "Start and end", "served_bits", *MODES):
+    for word in ("Actions", "Observations", "Reward", "Start and end", "served_bits", *action_modes()):
         assert word in text
 
 

@@ -11,7 +11,7 @@ from toys import MODES, blank, expert, play, sampler
 
 from rrm_env import SCENARIOS, CellEnv, baselines, load_scenario
 from rrm_env.agents import PerUserEnv
-from rrm_env.baselines.bounds import is_costly
+from rrm_env.baselines.bounds.lookup import is_costly
 from rrm_env.study import run_episodes
 from rrm_env.tasks.scheduling.features import FEATURES
 

@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from pathlib import Path
 
@@ -14,7 +13,6 @@ import pytest
 import rrm_env
 
 ROOT = Path(__file__).parent.parent
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 MAPPED = ("agents", "baselines", "configs")
 SKIPPED = shutil.ignore_patterns("__pycache__")
 
@@ -45,7 +43,7 @@ def wheel(tmp_path_factory):
 def test_the_wheel_holds_the_whole_package_and_nothing_else(wheel):
     names = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
     assert names == set(source_files())
-    assert PROJECT["project"]["version"] == rrm_env.__version__
+    assert wheel.name.split("-")[1] == rrm_env.__version__
 
 
 def test_the_installed_wheel_trains_and_benchmarks_outside_the_checkout(wheel, tmp_path):

@@ -1,6 +1,7 @@
 """Refuses a user's model where it would see or act otherwise than it did in training."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -41,18 +42,19 @@ def trained_interface(model: Any) -> Interface | None:
     return Interface(**of_network) if of_network else None
 
 
-def played_test_seeds(model: Any) -> frozenset[int]:
-    """The seeds of the test episodes that a model's training environments have played."""
+def played_test_seeds(model: Any) -> Sequence[int]:
+    """The seeds of the test episodes that a model's training environments have played, ascending."""
     seed, envs = getattr(model, "seed", None), getattr(model, "n_envs", None)
     if not isinstance(envs, int):
-        return frozenset()
+        return range(0)
     records = records_of(model)
     played = {one for record in records for one in record.test_seeds(envs)}
     # A single environment may be a copy, whose worker process has the real record. Stable-Baselines3 starts
     # single environment i with the model's seed + i, so that is known even where there is no record.
     if isinstance(seed, int) and not any(record.has_all_seeds for record in records):
         played.update(range(seed, seed + envs))
-    return frozenset(played)
+    span = range(min(played, default=0), max(played, default=-1) + 1)
+    return span if len(span) == len(played) else sorted(played)
 
 
 def check_interface(trained: Interface, scenario: Scenario) -> None:

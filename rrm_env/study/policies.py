@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -38,7 +38,7 @@ class Candidate:
     family: str | None = None  # shared by agents that differ only in their training seed
     seed: int | None = None
     sequential: bool = False  # whether its wrappers may carry state from one episode to the next
-    trained_on: frozenset[int] = frozenset()  # the seeds of the test episodes that its training played
+    trained_on: Sequence[int] = ()  # the seeds of the test episodes that its training played
     knows_all_gains: bool = False
 
     def policy(self, scenario: Scenario) -> Policy:

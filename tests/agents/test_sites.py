@@ -4,14 +4,14 @@ from stable_baselines3 import DQN, PPO
 
 from rrm_env import CellEnv, VectorCellEnv, baselines, load_scenario, seeds
 from rrm_env.agents import CellVecEnv, load_demonstrations, make_training_env, policy_kwargs, record, train
-from rrm_env.agents.per_site import PerSite
-from rrm_env.agents.per_user.view import UserView
+from rrm_env.agents.environments.rows import measured_interface
+from rrm_env.agents.environments.training_env import TrainingEnv
+from rrm_env.agents.environments.vec_env import VecEnvAdapter
 from rrm_env.agents.recipes.layers import load_recipe
 from rrm_env.study import bench
 from rrm_env.study.episodes import run_episodes
-from rrm_env.tasks.base.interference_credit import PricedSites
 
-TINY = {"frames": 12, "users": 3, "cell": {"subchannels": 3}}
+TINY = {"frames": 12, "users": 4, "cell": {"subchannels": 3}}
 QUICK = {"cells": 2, "rollout": 8, "batch": 16, "validations": 1, "validation_episodes": 2}
 
 
@@ -60,27 +60,6 @@ def test_every_way_of_training_shares_one_policy_between_the_sites(tmp_path, set
     assert np.isfinite(env.step(policy.allocate(env.report))[1])
 
 
-@pytest.mark.parametrize("signal", ["reward", "lasting", "priced"])
-def test_each_site_is_one_environment_with_its_own_signal(signal):
-    scenario = load_scenario("MultiCell", **TINY)
-    env, plain = PerSite(scenario, 2, signal), PricedSites(scenario, 2)
-    env.seed(5)
-    plain.reset([5, 6])
-    assert (env.reset() == plain.site_observations()).all()
-    for _ in range(12):
-        actions = np.random.default_rng(0).uniform(-1, 1, (14, 3))
-        _, rewards, ended, infos = env.step(actions)
-        plain.step(actions)
-        expected = {
-            "reward": plain.results.reward.repeat(7),
-            "lasting": plain.rewards_less_harm(),
-            "priced": plain.values - plain.prices,
-        }
-        assert np.asarray(rewards) == pytest.approx(expected[signal], rel=1e-3, abs=1e-6)
-    assert ended.all()
-    assert (np.array([info["terminal_observation"] for info in infos]) == plain.site_observations()).all()
-
-
 @pytest.mark.parametrize(("algorithm", "levels"), [(PPO, None), (DQN, 5)])
 def test_a_stock_model_of_one_subchannel_goes_into_bench_for_any_size(tmp_path, algorithm, levels):
     env = make_training_env("MultiCell", cells=2, levels=levels, **TINY)
@@ -93,7 +72,10 @@ def test_a_stock_model_of_one_subchannel_goes_into_bench_for_any_size(tmp_path, 
 
 def test_models_of_the_whole_network_and_of_one_site_score_as_in_their_own_loops():
     scenario = load_scenario("MultiCell", **TINY)
-    for training_env, agents in ((CellVecEnv(scenario, 2), 1), (PerSite(scenario, 1, "lasting"), 7)):
+    for training_env, agents in (
+        (CellVecEnv(scenario, 2), 1),
+        (VecEnvAdapter(TrainingEnv(scenario, 1, agents="site")), 7),
+    ):
         model = PPO("MlpPolicy", training_env, seed=0, policy_kwargs={"ortho_init": False})
         env, rewards = CellEnv(scenario), []
         observation, _ = env.reset(seed=100)
@@ -118,7 +100,7 @@ def test_a_recording_replays_in_the_central_environment(tmp_path):
 
 
 def test_the_training_environments_statistics_cover_many_frames():
-    view = UserView.measured(load_scenario("MultiCell", **TINY), None)
+    scaling = measured_interface(load_scenario("MultiCell", **TINY), None).scaling
     # Only the first report has equal power, whose action is 0, so one frame alone would not give this mean.
     env, policy, powers = (
         VectorCellEnv("MultiCell", 16, **TINY),
@@ -129,7 +111,7 @@ def test_the_training_environments_statistics_cover_many_frames():
     for _ in range(12):
         powers.append(observations.reshape(-1, 22)[:, 0])
         observations = env.step(policy.allocate(env.report))[0]
-    assert view.centre[0] == pytest.approx(np.mean(powers[::4]), abs=1e-5)
+    assert scaling.centre[0] == pytest.approx(np.mean(powers[::4]), abs=1e-5)
 
 
 @pytest.mark.parametrize(("name", "change"), [("MultiCell", "-value_alone"), ("Slicing", "-offered")])

@@ -62,7 +62,7 @@ def test_the_shipped_agent_fits_any_size_but_only_its_own_slices():
         40,
         3,
     )
-    with pytest.raises(ValueError, match="knows the slices embb, urllc, mmtc"):
+    with pytest.raises(ValueError, match="has the rows embb, urllc, mmtc"):
         study.rollout("Slicing", "learned", groups={"more": {"users": 1}})
     with pytest.raises(ValueError, match="divides the band between slices"):
         study.rollout("Slicing", "learned", action="weights")

@@ -8,7 +8,8 @@ from grid import sinr, true_gains, wrapped_distances
 
 from rrm_env import CellEnv, Trace, VectorCellEnv, baselines, load_scenario
 from rrm_env.cell.report import site_state
-from rrm_env.tasks.base.interference_credit import PricedSites
+from rrm_env.envs.batch import Batch
+from rrm_env.tasks.base.interference_credit import InterferenceCredit
 from rrm_env.tasks.base.observer import observer_of
 from rrm_env.world.hexagons import site_positions
 
@@ -128,8 +129,8 @@ def test_a_site_observes_neither_the_true_gains_nor_the_users_of_distant_sites()
 
 
 @pytest.mark.parametrize("sites", [7, 19])
-def test_the_harm_is_what_the_adjacent_sites_would_have_gained_in_silence(sites):
-    batch = PricedSites(load_scenario("MultiCell", sites=sites, users=4))
+def test_the_interference_price_is_what_the_adjacent_sites_would_have_gained_in_silence(sites):
+    batch = Batch(load_scenario("MultiCell", sites=sites, users=4), credit=InterferenceCredit)
     batch.reset([0])
     rng, adjacent = np.random.default_rng(0), np.isclose(wrapped_distances(site_positions(sites), sites), 1)
     for _ in range(3):
@@ -143,9 +144,11 @@ def test_the_harm_is_what_the_adjacent_sites_would_have_gained_in_silence(sites)
 
         sent_w = (share * power).sum(axis=1)
         silent = [values(sent_w * (np.arange(sites) != i)[:, None]) - values(sent_w) for i in range(sites)]
-        assert batch.values == pytest.approx(values(sent_w), rel=1e-5)
-        assert batch.prices == pytest.approx(np.einsum("ijn,ij->in", silent, adjacent), rel=1e-2, abs=1e-3)
-        assert batch.prices.sum() > 1
+        assert batch.row_rewards.values == pytest.approx(values(sent_w), rel=1e-5)
+        assert batch.row_rewards.prices == pytest.approx(
+            np.einsum("ijn,ij->in", silent, adjacent), rel=1e-2, abs=1e-3
+        )
+        assert batch.row_rewards.prices.sum() > 1
 
 
 @pytest.mark.parametrize("action", ["power", "weights", "user"])

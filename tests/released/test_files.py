@@ -121,3 +121,12 @@ def test_a_model_from_the_training_environment_earns_the_same_and_can_go_on_lear
     (row,) = bench(then["scenario"], path, episodes=2, frames=20, quiet=True)
     assert row.mean == pytest.approx(then["reward"], rel=1e-3)
     assert make_training_env(then["scenario"], 1, like=path).action_space == load_model(path).action_space
+
+
+@pytest.mark.parametrize("name", ["shared", "split"])
+def test_a_model_of_a_whole_cell_earns_the_same_and_is_refused_where_it_does_not_fit(name):
+    path, then = STORED / f"models/{name}.zip", json.loads((STORED / "models/whole.json").read_text())[name]
+    (row,) = bench(then["scenario"], path, episodes=2, frames=60, quiet=True, **then["overrides"])
+    assert row.mean == pytest.approx(then["reward"], rel=1e-3)
+    with pytest.raises(ValueError, match=f"trained with {then['refusal']}"):
+        bench(then["scenario"], path, episodes=1, quiet=True, **then["overrides"] | then["other"])

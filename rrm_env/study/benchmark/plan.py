@@ -60,11 +60,11 @@ def plan(
     for one in chosen or ():
         if all(faults[one.label] for faults in refusals):
             raise ValueError(refusals[0][one.label])
-        if seen := sorted(seed for seed in one.trained_on if seed in seeds):
+        if seen := [seed for seed in one.trained_on if seed in seeds]:
             say(
                 f"{one.label} may have been trained on test episodes: its training environment played "
                 f"{len(seen)} of them, with seeds from {seen[0]} to {seen[-1]}; start from seed "
-                f"{max(one.trained_on) + 1} to leave them out"
+                f"{one.trained_on[-1] + 1} to leave them out"
             )
     comparisons = []
     for case, faults in zip(cases, refusals, strict=True):

@@ -257,10 +257,33 @@ def test_files_that_are_no_model_or_no_statistics(tmp_path):
         Agent(np.sum, normalizer=tmp_path / "bad.zip")
 
 
-def test_a_benchmark_says_when_training_may_have_played_its_episodes():
-    small = {"episodes": 2, "bound": False, "quiet": True}
-    assert (
-        "may have played the episodes 0 to 0"
-        in bench(cell(), trained(PPO, CellEnv(cell())), **small).notes[0]
+def note_on(model, tmp_path, seed=0):
+    """The note on test episodes that the model and its file both get, or None."""
+    small = {"episodes": 8, "seed": seed, "bound": False, "quiet": True}
+    live, stored = (
+        [note for note in bench(cell(), {"it": one}, **small).notes if "test episodes" in note]
+        for one in (model, saved(model, tmp_path))
     )
-    assert "may have played" not in str(bench(cell(), trained(PPO, CellVecEnv(cell(), 2)), **small).notes)
+    assert live == stored
+    return live[0] if live else None
+
+
+def test_a_benchmark_names_the_test_episodes_that_training_played(tmp_path):
+    unseeded = {**ON_POLICY, "seed": None}
+    model = PPO("MlpPolicy", CellVecEnv(cell(), 2, seed=0), **unseeded).learn(64)
+    assert "played 2 of them, with seeds from 0 to 1; start from seed 2" in note_on(model, tmp_path)
+    assert note_on(model, tmp_path, seed=2) is None
+
+    model = PPO("MlpPolicy", env := CellVecEnv(cell(), 2), **ON_POLICY)
+    env.seed(5)
+    assert "seeds from 5 to 6" in note_on(model.learn(64), tmp_path)
+
+    assert "seeds from 0 to 0" in note_on(trained(PPO, CellEnv(cell())), tmp_path)
+    singles = DummyVecEnv([lambda: CellEnv(cell())] * 3)
+    singles.seed(4)
+    assert "seeds from 4 to 6" in note_on(PPO("MlpPolicy", singles, **unseeded).learn(96), tmp_path)
+
+
+def test_an_algorithms_own_seed_gets_no_note_on_a_batch(tmp_path):
+    assert note_on(trained(PPO, CellVecEnv(cell(), 2)), tmp_path) is None
+    assert note_on(trained(PPO, VecNormalize(CellVecEnv(cell(), 2), norm_obs=False)), tmp_path) is None

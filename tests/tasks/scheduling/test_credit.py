@@ -4,16 +4,16 @@ import copy
 
 import numpy as np
 import pytest
-from toys import LINEAR, nothing, steady, toy
+from toys import LINEAR, steady, toy
 
 from rrm_env import load_scenario
 from rrm_env.envs.batch import Batch
-from rrm_env.envs.priced_batch import PricedBatch
 from rrm_env.tasks.base.credit import memory_frames
+from rrm_env.tasks.scheduling.credit import UserCredit
 
 
 def priced(scenario, cells=1, threads=1):
-    batch = PricedBatch(scenario, cells, threads)
+    batch = Batch(scenario, cells, threads, credit=UserCredit)
     batch.reset(range(cells))
     return batch
 
@@ -23,9 +23,9 @@ def test_the_holder_of_a_subchannel_pays_the_second_bid():
     batch = priced(toy([[7, 1], [3, 3], [1, 7]], weight_range=1.0).scenario)
     batch.step(np.log([[1, 1.2, 0.9]]))
     unit = (1 - 1 / np.e) * 2 / 3  # the linear utility's rise, on a third of a band of 2 Hz
-    assert batch.unit == pytest.approx(unit)
-    assert batch.prices[0] == pytest.approx(np.array([2.4, 0, 2.4]) * unit / 2)
-    assert batch.user_rewards[0] == pytest.approx(np.array([3, 0, 3]) - batch.prices[0])
+    assert batch.credit.unit == pytest.approx(unit)
+    assert batch.row_rewards.prices[0] == pytest.approx(np.array([2.4, 0, 2.4]) * unit / 2)
+    assert batch.row_rewards.rewards[0] == pytest.approx(np.array([3, 0, 3]) - batch.row_rewards.prices[0])
 
 
 def test_a_user_whose_queue_is_emptied_sets_no_price():
@@ -34,18 +34,18 @@ def test_a_user_whose_queue_is_emptied_sets_no_price():
     batch = priced(steady(100, groups=groups, weight_range=1.0))
     batch.step(np.log([[2.5, 2, 1]]))
     # The first user displaces the second from a tenth of the frame, and the second the third from the rest.
-    assert batch.prices[0] == pytest.approx(np.array([0.1 * 2, 0.9 * 1, 0]) * batch.unit)
+    assert batch.row_rewards.prices[0] == pytest.approx(np.array([0.1 * 2, 0.9 * 1, 0]) * batch.credit.unit)
 
 
 def test_bidding_ones_true_value_is_best():
     scenario = toy(np.random.default_rng(0).exponential(5, (4, 6)), weight_range=3.0).scenario
     batch = priced(scenario, cells=41)
-    truth = np.log(6 / batch.unit) / 3  # a bit/s is worth 1
+    truth = np.log(6 / batch.credit.unit) / 3  # a bit/s is worth 1
     actions = np.tile(truth + np.array([0, 0.02, -0.05, 0.03]), (41, 1))
     actions[:, 0] += np.linspace(-0.4, 0.2, 41) + 0.1
     actions[20, 0] = truth
     batch.step(actions)
-    own = batch.user_rewards[:, 0]
+    own = batch.row_rewards.rewards[:, 0]
     assert own[20] == pytest.approx(own.max())
     assert own[20] > max(own[0], own[-1]) + 0.1
 
@@ -59,7 +59,7 @@ def test_a_share_costs_what_the_others_would_gain_without_it(name):
     for user in range(6):
         without = copy.deepcopy(before)
         without.step(np.where(np.arange(6) == user, -1, action))
-        assert batch.user_rewards[0, user] == pytest.approx(
+        assert batch.row_rewards.rewards[0, user] == pytest.approx(
             batch.results.reward[0] - without.results.reward[0]
         )
 
@@ -77,11 +77,11 @@ def test_a_sessions_rewards_add_up_to_its_utility_less_its_prices():
     while batch.frames_left:
         active = batch.simulator.users["active"].copy()
         batch.step(rng.uniform(-1, 1, (2, 20)))
-        utility, over = batch.info()["utility"], batch.sessions_ended
+        utility, over = batch.info()["utility"], batch.row_rewards.ended
         first = np.where(np.isnan(first) & active, utility, first)
-        extra += batch.user_rewards - (utility - batch.prices)
+        extra += batch.row_rewards.rewards - (utility - batch.row_rewards.prices)
         assert extra[over] == pytest.approx((-memory * first)[over], abs=1e-6)
-        assert not batch.user_rewards[~active].any()
+        assert not batch.row_rewards.rewards[~active].any()
         extra[over], first[over], ended = 0, np.nan, ended + (over & (memory > 0)).sum()
     assert ended > 20
 
@@ -91,8 +91,10 @@ def test_the_fall_after_a_loss_is_not_clipped():
     batch, lowest = priced(load_scenario("StaleCSI", frames=300), cells=4), 0
     while batch.frames_left:
         batch.step(np.zeros((4, 12)))
-        assert batch.scaled_rewards() == pytest.approx(0.03 * batch.user_rewards / batch.unit, abs=1e-6)
-        lowest = min(lowest, batch.user_rewards.min())
+        assert batch.credit.scaled(batch.row_rewards.rewards) == pytest.approx(
+            0.03 * batch.row_rewards.rewards / batch.credit.unit, abs=1e-6
+        )
+        lowest = min(lowest, batch.row_rewards.rewards.min())
     assert lowest < -150
 
 
@@ -106,8 +108,8 @@ def test_prices_change_nothing_in_the_cell(name):
         for batch in (plain, one, two):
             batch.step(action)
         np.testing.assert_equal((plain.info(), plain.observations), (one.info(), one.observations))
-        np.testing.assert_array_equal(one.user_rewards, two.user_rewards)
-    assert one.prices.any()
+        np.testing.assert_array_equal(one.row_rewards.rewards, two.row_rewards.rewards)
+    assert one.row_rewards.prices.any()
 
 
 @pytest.mark.parametrize(
@@ -122,10 +124,23 @@ def test_prices_change_nothing_in_the_cell(name):
 )
 def test_a_scenario_without_prices_says_why(name, overrides, message):
     with pytest.raises(ValueError, match=message):
-        PricedBatch(load_scenario(name, **overrides), 1)
+        UserCredit.check(load_scenario(name, **overrides))
 
 
-def test_an_allocation_has_no_bids():
-    env = toy([[1], [2]])
-    with pytest.raises(ValueError, match="not an Allocation"):
-        priced(env.scenario).step(nothing(env))
+@pytest.mark.parametrize("name", ["Churn", "TimeSharing"])
+def test_a_held_action_earns_each_user_the_mean_of_its_frames(name):
+    held, plain = (
+        priced(load_scenario(name, frames=300, **more), 2) for more in ({"decision_frames": 5}, {})
+    )
+    rng, left = np.random.default_rng(0), 0
+    while held.frames_left:
+        action, frames = rng.uniform(-1, 1, (2, held.scenario.users)), []
+        held.step(action)
+        for _ in range(5):
+            plain.step(action)
+            frames.append(copy.deepcopy(plain.row_rewards))
+        *means, ended = np.mean(frames, axis=0)
+        np.testing.assert_allclose(held.row_rewards[:3], means, atol=1e-9)
+        np.testing.assert_array_equal(held.row_rewards.ended, ended > 0)
+        left += ended.any()
+    assert (left > 0) == (name == "Churn")

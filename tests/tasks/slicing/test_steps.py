@@ -244,13 +244,58 @@ def test_a_slice_with_no_users_gets_nothing_of_an_unlisted_split():
         assert (env.report.slices.share > 0).tolist() == [True, False, True, True]
 
 
-@pytest.mark.parametrize("setting", [{"decision_frames": 10}, {"slicing": {"lend": True}}])
-def test_a_setting_of_slices_is_refused_without_them(setting):
+def test_a_setting_of_slices_is_refused_without_them():
     with pytest.raises(ValueError, match="also give action='slices'"):
-        load_scenario("Deadline", **setting)
+        load_scenario("Deadline", slicing={"lend": True})
 
 
 def test_max_episode_steps_counts_decisions_in_a_batch():
     cells = gym.make_vec("rrm_env/Slicing-v0", 2, max_episode_steps=3)
     cells.reset(seed=0)
     assert [cells.step(np.zeros((2, 3)))[3].all() for _ in range(3)] == [False, False, True]
+
+
+SITES = {"sites": 7, "frames": 60, "network": {"site_distance_m": 500}, **BUSY}
+
+
+def test_each_site_keeps_to_its_own_split_and_is_disturbed_only_where_the_others_send():
+    """Site 0 gives its whole band to eMBB. The others use only their first 5 subchannels."""
+    env, parts = make("Slicing", decision_frames=1, **SITES), np.tile([0.12, 0.04, 0.04], (7, 1))
+    parts[0] = 1, 0, 0
+    env.reset(seed=0)
+    sent = np.zeros((7, 25), bool)
+    for _ in range(60):
+        *_, info = env.step(Split(parts))
+        sent |= info["subchannel_power_w"] > 0
+        assert not info["served_bits"][0, EMBB.stop :].any()
+        assert not env._batch.simulator.coupling.received[0, :, 5:].any()
+    assert sent[0, 5:].any()
+    assert sent[1:, :5].any(axis=0).all()
+    assert not sent[1:, 5:].any()
+    np.testing.assert_allclose(env.report.slices.share, parts)
+
+
+def test_one_slice_on_each_site_is_the_unsliced_network():
+    scenario = load_scenario("MultiCell", frames=60, users=3, cell={"power": "equal"}, action="weights")
+    plain = started(scenario.model_copy(update={"baselines": {}}))
+    by_frame = play(plain, expert("pf", plain))
+    sliced = play(started(load_scenario(scenario, action="slices")), lambda env: np.ones(7))
+    np.testing.assert_allclose(
+        sliced["served_bits"], by_frame["served_bits"].reshape(3, 20, 7, 3).sum(axis=1)
+    )
+    np.testing.assert_allclose(sliced["reward"], by_frame["reward"].reshape(3, 20).mean(axis=1))
+
+
+def test_the_violations_of_a_network_pool_the_users_of_all_sites():
+    env = make("Slicing", decision_frames=1, **SITES)
+    env.reset(seed=0)
+    missed = present = 0
+    for _ in range(60):
+        present += env.report.active[:, URLLC].sum()
+        *_, info = env.step(Split(np.tile([0.9, 0.04, 0.04], (7, 1))))
+        missed += (info["utility"][:, URLLC] < 0).sum()
+    assert info["sla_violations"].shape == (7, 3)
+    assert 0 < missed < present
+    assert info["metrics"]["sla_violations_urllc"] == pytest.approx(missed / present)
+    with pytest.raises(ValueError, match=r"shape \(3,\), but \(sites, slices\) is \(7, 3\)"):
+        started(env.scenario).step(Split([0.5, 0.25, 0.25]))

@@ -1,16 +1,14 @@
-"""The four action modes on toy cells, their budgets, and bad actions."""
+"""The action modes on toy cells, their budgets, and bad actions."""
 
 import copy
 import itertools
-from typing import get_args
 
 import numpy as np
 import pytest
 from toys import MODES, assert_same, blank, make, play, sampler, started, steady, toy
 
 from rrm_env import baselines
-from rrm_env.envs import actions
-from rrm_env.scenario.scenario import ActionName
+from rrm_env.tasks.scheduling.task import SCHEDULING
 
 SNR = [[3, 1], [1, 15]]  # bit/s: [[2, 1], [1, 4]]
 SLOTS, WHOLE = {"grain": "slot", "slots": 4}, {"grain": "subchannel"}
@@ -168,7 +166,5 @@ def test_a_baselines_action_is_exact_where_the_mode_can_express_it(name, mode):
     np.testing.assert_allclose(acted["served_bits"], allocated["served_bits"], rtol=1e-6)
 
 
-def test_the_scenario_offers_exactly_the_modes_that_exist():
-    assert (
-        sorted(get_args(ActionName)) == sorted(actions.MODES) == sorted([*MODES, "slices", "split", "power"])
-    )
+def test_these_tests_cover_every_mode_of_the_task():
+    assert sorted(SCHEDULING.modes) == sorted(MODES)

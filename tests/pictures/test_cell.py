@@ -11,16 +11,15 @@ from matplotlib.text import Text
 from toys import assert_same, make, play, sampler, toy
 
 from rrm_env import SCENARIOS, Allocation, load_scenario
-from rrm_env.pictures.cell import Picture
+from rrm_env.pictures.cell import CellPicture
 from rrm_env.pictures.palette import Palette
-from rrm_env.pictures.snapshot import take_snapshot
 
 pytestmark = pytest.mark.filterwarnings("error")
 BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)
 
 
 def snapshot_of(env):
-    return take_snapshot(env._batch.simulator)
+    return CellPicture.snapshot(env._batch.simulator, 0)
 
 
 def test_a_snapshot_holds_the_frame_that_was_played():
@@ -62,7 +61,7 @@ def test_every_scenario_renders_right_after_a_reset(name):
 def test_no_text_overlaps_or_leaves_the_picture(name, overrides):
     env = make(name, **overrides)
     play(env, sampler(env), frames=20)
-    picture, boxes = Picture(env.scenario), []
+    picture, boxes = CellPicture(env.scenario), []
     original = Text.draw
 
     def noting(text, renderer):
@@ -109,7 +108,7 @@ def test_neighbouring_users_never_share_a_colour(name):
 
 def test_classes_are_named_and_constant_power_is_not_drawn():
     def texts(name):
-        return {text.get_text() for text in Picture(load_scenario(name))._canvas.figure.findobj(Text)}
+        return {text.get_text() for text in CellPicture(load_scenario(name))._canvas.figure.findobj(Text)}
 
     assert {"voice", "video", "gaming", "best-effort", "Queue (bits)"} <= texts("Deadline")
     assert ["Power (W)" in texts(name) for name in ("Deadline", "Fairness")] == [False, True]
