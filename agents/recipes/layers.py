@@ -83,35 +83,26 @@ def as_toml(recipe: Recipe) -> str:
 
 def recipe_layers(scenario: Scenario, path: RecipePath, changes: Mapping[str, Any]) -> list[Layer]:
     """The layers above the defaults of the keys, from the lowest up."""
-    task = task_of(scenario.action)
-    own, given = _read(path, os.fspath(path or "")), [Layer("--with and the options", dict(changes))]
-    own_values = own.layers([None, task.recipe_table] if task.recipe_table else [None])
-    files = [_read(task.recipe, f"the task {task.name}")]
-    if path is None or own.values.get("format") == 2:
-        of_origin = [
-            one.parent / "recipes" / one.name for one in task.scenarios if one.stem == scenario.origin
-        ]
-        files += [_read(one, f"the scenario {one.stem}") for one in of_origin if one.is_file()]
-        values = [layer for file in files for layer in file.layers([None])]
-        chosen = _merged([*own_values, *given])
-        files.insert(0, _read(_ALGORITHMS, "the algorithms' defaults"))
-        tables = _tables_for(scenario, _merged([*values, *own_values, *given]), chosen, offers_priced=True)
+    task, user = task_of(scenario.action), _read(path, os.fspath(path or ""))
+    of_task = _read(task.recipe, f"the task {task.name}")
+    user_values = user.layers([None, task.recipe_table] if task.recipe_table else [None])
+    given = Layer("--with and the options", dict(changes))
+    if path is None or user.values.get("format") == 2:
+        files = [_read(_ALGORITHMS, "the algorithms' defaults"), of_task]
+        for one in task.scenarios:
+            if one.stem == scenario.origin and (file := one.parent / "recipes" / one.name).is_file():
+                files.append(_read(file, f"the scenario {one.stem}"))
+        chosen, offers_priced = _merged([*user_values, given]), True
     else:  # format 1 takes the place of the scenario's recipe and of the algorithms' defaults
-        if _is_complete(own.values):  # as a run stores it. A key that it lacks is None, and takes no default.
-            files = []
-        values = [layer for file in files for layer in file.layers([None])]
-        chosen = dict(changes)
-        if own.values.get("signal") == chosen.get("signal") == "priced":
-            del chosen["signal"]
-        tables = _tables_for(
-            scenario, _merged([*values, *own_values, *given]), chosen, "priced" in own.tables
-        )
-    if "priced" in own.tables:
-        own.tables["priced"].setdefault("signal", "priced")
+        priced = {name: table for name, table in of_task.tables.items() if name.startswith("priced")}
+        files = [] if _is_complete(user.values) else [of_task._replace(tables=priced)]
+        chosen, offers_priced = given.values, "priced" in user.tables
+    if "priced" in user.tables:
+        user.tables["priced"].setdefault("signal", "priced")
+    values = [layer for file in files for layer in file.layers([None])]
+    tables = _tables_for(scenario, _merged([*values, *user_values, given]), chosen, offers_priced)
     for_this_run = [layer for name in tables for file in files for layer in file.layers([name])]
-    return [
-        layer for layer in (*values, *for_this_run, *own_values, *own.layers(tables), *given) if layer.values
-    ]
+    return [*values, *for_this_run, *user_values, *user.layers(tables), *([given] if changes else [])]
 
 
 def _tables_for(scenario: Scenario, asked: Data, chosen: Data, offers_priced: bool) -> list[str]:
@@ -157,4 +148,5 @@ def _merged(layers: Iterable[Layer]) -> Data:
 
 
 def _is_complete(values: Data) -> bool:
+    """Whether a file has every key, as one that a run stored. A key that it lacks is then None."""
     return all(name in values for name, field in Recipe.model_fields.items() if field.default is not None)

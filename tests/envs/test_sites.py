@@ -10,7 +10,7 @@ from rrm_env import CellEnv, Trace, VectorCellEnv, baselines, load_scenario
 from rrm_env.cell.report import site_state
 from rrm_env.envs.batch import Batch
 from rrm_env.tasks.base.interference_credit import InterferenceCredit
-from rrm_env.tasks.base.observer import observer_of
+from rrm_env.tasks.base.task import observer_of
 from rrm_env.world.hexagons import site_positions
 
 EQUAL_W, GAP = 40 / 12, 10**0.3
