@@ -5,7 +5,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Bools, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.user_functions import LARGEST
-from rrm_env.world.fading import make_fading
+from rrm_env.world.fading import Jakes, make_fading
 from rrm_env.world.geometry import Geometry
 from rrm_env.world.replay import Logs
 from rrm_env.world.site_channel import SiteChannel
@@ -18,7 +18,7 @@ class SimulatedChannel:
 
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
-        self.width = self._fading.width
+        self.width, self.has_doppler = self._fading.width, isinstance(self._fading, Jakes)
         self.steady = not (self._geometry.moves or (scenario.has_sessions and self._geometry.random))
         self._mean = self._geometry.now()[None]
 
@@ -43,7 +43,7 @@ class SimulatedChannel:
 class _WithoutGeometry:
     """A channel that has no geometry."""
 
-    steady = False
+    steady = has_doppler = False
 
     def move_users(self, frames: int, vacated: Bools | None) -> None:
         """Its users have no positions."""
@@ -55,6 +55,7 @@ class ReplayedChannel(_WithoutGeometry):
     def __init__(self, scenario: Scenario, logs: Logs) -> None:
         self._logs, self._fading = logs, make_fading(scenario) if scenario.trace.fading else None
         self.width = max(logs.width, self._fading.width if self._fading else 1)
+        self.has_doppler = isinstance(self._fading, Jakes)
 
     def reset(self, streams: Streams) -> None:
         self._starts, self._frame = self._logs.starts(streams.of("replay")), 0

@@ -1,7 +1,7 @@
 """Fast fading: the power gain of each user on each subchannel, frame by frame.
 
 Every model fills (frames, K, width) float32, where width is 1 for a flat channel and N otherwise.
-The result does not depend on how the frames are split between calls.
+How the frames are split between calls does not change the result, apart from the last digit of `Jakes`.
 """
 
 from typing import Protocol

@@ -9,7 +9,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Array, Bools, Ints, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world import hexagons, path_loss
-from rrm_env.world.fading import Fading, make_fading
+from rrm_env.world.fading import Fading, Jakes, make_fading
 from rrm_env.world.geometry import SNR_LIMIT_DB, per_user
 from rrm_env.world.streams import Streams
 
@@ -69,7 +69,7 @@ class SiteChannel:
         self._drops, self._users = Drops(scenario), np.arange(scenario.users)
         self._fading, self._cross_fading = make_fading(scenario), make_fading(scenario, scenario.sites - 1)
         self.width = scenario.cell.subchannels  # even with flat fading, interference differs between them
-        self.steady = not scenario.has_sessions
+        self.steady, self.has_doppler = not scenario.has_sessions, isinstance(self._fading, Jakes)
 
     def reset(self, streams: Streams) -> None:
         self._fading.reset(streams.of("fading"))

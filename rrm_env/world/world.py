@@ -144,7 +144,11 @@ class World:
 
     def _draw_channels(self, thread: int) -> None:
         ahead, cells, offset = self.ahead, self._threads.cells[thread], self.frame % CHUNK_FRAMES
-        frames = max(min(self._span, self._scenario.frames + 1 - self.frame), 1)
+        # The rounding of Doppler fading depends on the shape of a matrix product, so it always takes a whole
+        # span. An episode is then exactly the start of a longer one. Other channels stop where it ends.
+        frames = self._span
+        if not self._channels[0].has_doppler:
+            frames = max(min(frames, self._scenario.frames + 1 - self.frame), 1)
         for cell in range(cells.start, cells.stop):
             snr = ahead.snr[cell, :frames]
             mean = self._draw_channel(cell, offset, snr)
