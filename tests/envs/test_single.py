@@ -63,7 +63,7 @@ def test_unseeded_resets_go_on_to_new_episodes_that_the_seed_decides():
 def test_a_shorter_episode_is_the_start_of_a_longer_one():
     short, long = (play(make("Churn", frames=n), nothing, frames=20, watch=["snr"]) for n in (20, 1000))
     assert_same(short["arrived_bits"], long["arrived_bits"])
-    np.testing.assert_allclose(short["snr"], long["snr"], rtol=1e-3)
+    assert_same(short["snr"], long["snr"])
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
