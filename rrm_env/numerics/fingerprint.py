@@ -2,104 +2,159 @@
 
 They are taken from the objects in memory, which is what Numba compiles, and not from source files. So they
 hold however a module was found, imported or reloaded, and editing a comment or a docstring changes nothing.
+
+Two rules keep a change from being missed. Every field of a code object counts, unless it is listed here as
+irrelevant. And a value of a type that is not described here raises `UntrackedError`.
 """
 
 import dis
+import enum
 import functools
 import hashlib
+import inspect
+import pickle
+import sys
 import types
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from numba.core.types.containers import BaseTuple
 
-_LIBRARIES = ("numpy", "numba")  # their versions are in the name of each cache file
+# What these define is known by its name alone, as their versions are in the name of each cache file.
+_LIBRARIES = {"numpy", "numba", "builtins", "math", "cmath", "operator", "_operator"}
+
+# Positions in the source do not change what the code does. The other fields are read with the instructions.
+_POSITIONS = {"co_filename", "co_firstlineno", "co_linetable", "co_lnotab"}
+_READ_APART = {"co_code", "co_consts", "co_flags"}
+_CODE_FIELDS = [
+    name
+    for name, member in sorted(vars(types.CodeType).items())
+    if name.startswith("co_") and not callable(member) and name not in _POSITIONS | _READ_APART
+]
+_HAS_DOCSTRING = getattr(inspect, "CO_HAS_DOCSTRING", 0)  # a flag since Python 3.14
 
 
-def kernel_digest(kernel: Dispatcher, known: dict[Dispatcher, str]) -> str:
-    """Of a kernel's bytecode and options, and of every constant and kernel that it uses, however indirectly.
+class UntrackedError(Exception):
+    """A kernel uses a value that could change without changing the digest, so it must not be cached."""
 
-    `known` holds the digests of kernels that need not be read again, and gains those that were read.
+
+class Fingerprint(NamedTuple):
+    """The digest of one kernel without the kernels that it uses, and those kernels."""
+
+    own: str
+    callees: list[Dispatcher]
+
+
+def kernel_digest(kernel: Dispatcher, known: dict[Dispatcher, Fingerprint]) -> str:
+    """Hash a kernel's code and options, and every constant and kernel that it uses, however indirectly.
+
+    `known` holds the kernels that need not be read again, and gains those that were read.
     """
-    if kernel not in known:
-        known[kernel] = "recursive"
-        options = sorted(kernel.targetoptions.items())
-        known[kernel] = digest([_describe(options, known), _function(kernel.py_func, known)])
-    return known[kernel]
+    reached, call_graph = [kernel], []
+    for one in reached:  # The list grows as callees are found.
+        if one not in known:
+            known[one] = _fingerprint(one)
+        own, callees = known[one]
+        reached.extend(callee for callee in dict.fromkeys(callees) if callee not in reached)
+        call_graph.append((own, [reached.index(callee) for callee in callees]))
+    return digest(call_graph)
 
 
 def describe_type(numba_type: Any) -> Any:
-    """An argument's type. Numba's own name for a named tuple leaves out the order of its fields."""
-    if isinstance(numba_type, BaseTuple):
-        return (
-            str(numba_type),
-            getattr(numba_type, "fields", ()),
-            [describe_type(item) for item in numba_type],
-        )
+    """Describe an argument's type. Numba's own name for a named tuple leaves out the order of its fields."""
+    if isinstance(numba_type, numba.types.Dispatcher):
+        raise UntrackedError("a kernel as an argument")
+    if isinstance(numba_type, numba.types.BaseTuple):
+        items = [describe_type(item) for item in numba_type]
+        return str(numba_type), getattr(numba_type, "fields", ()), items
     return str(numba_type)
 
 
 def digest(description: Any) -> str:
-    """24 hexadecimal digits that depend on the `repr` of nested lists and strings."""
+    """Hash the `repr` of nested lists and strings to 24 hexadecimal digits."""
     return hashlib.sha256(repr(description).encode()).hexdigest()[:24]
 
 
-def _function(function: Any, known: dict[Dispatcher, str]) -> list[Any]:
-    description = [_describe(function.__defaults__, known)]
-    closure = (cell.cell_contents for cell in function.__closure__ or ())
-    scope = function.__globals__ | dict(zip(function.__code__.co_freevars, closure, strict=True))
-    instructions, references = _read(function.__code__)
-    for name, *attributes in references:
-        value = scope.get(name)  # None for a built-in
-        while attributes and isinstance(value, types.ModuleType):
-            value = getattr(value, attributes.pop(0), None)
-        description.append(_describe(value, known))
-    return [instructions, description]
+def _fingerprint(kernel: Dispatcher) -> Fingerprint:
+    function = kernel.py_func
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    scopes = {"LOAD_GLOBAL": function.__globals__, "LOAD_DEREF": {n: cell.cell_contents for n, cell in cells}}
+    declared = [] if getattr(kernel, "_can_compile", True) else kernel.signatures
+    values = [kernel.targetoptions, kernel.locals, declared, function.__defaults__, function.__kwdefaults__]
+    code_digest, references = _read(function.__code__)
+    for opname, name, *attributes in references:
+        if name in scopes[opname]:  # Any other name is a built-in or a local variable.
+            value = scopes[opname][name]
+            while attributes and isinstance(value, types.ModuleType):
+                value = getattr(value, attributes.pop(0), None)
+            values.append((name, value))
+    callees: list[Dispatcher] = []
+    return Fingerprint(digest([code_digest, _describe(values, callees)]), callees)
 
 
-@functools.cache
 def _read(code: types.CodeType) -> tuple[str, list[list[str]]]:
-    """A digest of the instructions, and each outer name that they read with the attributes taken of it."""
-    instructions: list[Any] = [code.co_argcount, code.co_varnames]
+    """Return a digest of the code and its inner functions, and their references to outer names.
+
+    A reference lists the instruction that loads the name, the name, and the attributes that are taken of it.
+    """
+    description = [code.co_flags & ~_HAS_DOCSTRING, *(getattr(code, name) for name in _CODE_FIELDS)]
     references: list[list[str]] = []
     in_reference = False
-    for instruction in _instructions(code):
-        name, value = instruction.opname, instruction.argval
-        instructions.append((name, sorted(map(repr, value)) if isinstance(value, frozenset) else value))
+    for instruction in dis.get_instructions(code):
+        name, argument = instruction.opname, instruction.arg
+        if argument is None or instruction.opcode not in dis.hasconst:
+            description.append((name, argument))
+        elif isinstance(constant := code.co_consts[argument], types.CodeType):
+            inner_digest, inner_references = _read(constant)
+            description.append((name, inner_digest))
+            references += inner_references
+        else:  # A docstring shifts the constants' indices, so their values stand in for them.
+            description.append((name, _describe(constant, [])))
         if name in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            references.append([value])
+            references.append([name, instruction.argval])
             in_reference = True
         elif in_reference and name in ("LOAD_ATTR", "LOAD_METHOD"):
-            references[-1].append(value)
+            references[-1].append(instruction.argval)
         elif name != "EXTENDED_ARG":
             in_reference = False
-    return digest(instructions), references
+    return digest(description), references
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    for instruction in dis.get_instructions(code):
-        if isinstance(instruction.argval, types.CodeType):  # an inner function or a comprehension
-            yield from _instructions(instruction.argval)
-        else:
-            yield instruction
-
-
-def _describe(value: Any, known: dict[Dispatcher, str]) -> Any:
-    """A value that Numba would compile in. An address in a `repr` can cause a miss, but no wrong hit."""
-    if isinstance(value, Dispatcher):
-        return kernel_digest(value, known)
-    if isinstance(value, tuple | list):
-        return getattr(value, "_fields", ()), [_describe(item, known) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if isinstance(value, np.ndarray):
-        return repr(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, types.FunctionType) and str(value.__module__).partition(".")[0] not in _LIBRARIES:
-        return _function(value, known)
-    if isinstance(value, type) and hasattr(value, "_field_defaults"):  # a named tuple
-        return repr(value), vars(value).get("_fields"), _describe(list(value._field_defaults.items()), known)
-    if isinstance(value, types.FunctionType):
-        return value.__module__, value.__qualname__
-    return repr(value)
+def _describe(value: Any, callees: list[Dispatcher]) -> Any:
+    """Describe a value that Numba would compile in. The kernels in it are appended to `callees`."""
+    describe = functools.partial(_describe, callees=callees)
+    match value:
+        case Dispatcher():
+            callees.append(value)
+            return "kernel"
+        case enum.Enum():
+            return value.name, describe(type(value))
+        case np.ndarray() | np.generic():
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return repr(type(value)), repr(value.dtype), value.shape, value.strides, content
+        case float() | complex():
+            return pickle.dumps(value)  # Unlike `repr`, this keeps the sign of a NaN.
+        case None | int() | str() | bytes() | slice() | types.EllipsisType() | np.dtype() | np.ufunc():
+            return repr(value)
+        case numba.types.Type():
+            return describe_type(value)
+        case tuple() | list():
+            return repr(type(value)), getattr(value, "_fields", ()), [describe(item) for item in value]
+        case set() | frozenset():
+            return sorted(repr(describe(item)) for item in value)
+        case dict():
+            return describe(list(value.items()))
+        case enum.EnumType():
+            members: Any = value.__members__
+            return repr(value), describe({name: member.value for name, member in members.items()})
+        case type(_fields=fields, _field_defaults=defaults):  # type: ignore[misc]
+            return repr(value), fields, describe(defaults)
+        case type() if issubclass(value, BaseException):
+            return repr(value)
+        case types.ModuleType() if value.__name__.partition(".")[0] in _LIBRARIES:
+            return value.__name__
+    module, name = str(getattr(value, "__module__", "")), getattr(value, "__name__", "")
+    if module.partition(".")[0] in _LIBRARIES and getattr(sys.modules.get(module), name, None) is value:
+        return module, name
+    raise UntrackedError(f"the {type(value).__name__} {name}".strip())

@@ -21,17 +21,18 @@ from numba.core import caching, serialize, sigutils
 from numba.core.dispatcher import Dispatcher
 
 from rrm_env.files import replacing
-from rrm_env.numerics.fingerprint import describe_type, digest, kernel_digest
+from rrm_env.numerics.fingerprint import Fingerprint, UntrackedError, describe_type, digest, kernel_digest
 
 _VERSIONS = digest([sys.version, numba.__version__, np.__version__])[:8]
+_SETTINGS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _CHECKSUM_BYTES = 32
 
-# Each kernel's digest when it was first needed. Numba freezes a kernel's constants at that moment too.
-_DIGESTS: dict[Dispatcher, str] = {}
+# Each kernel as it was when it was first needed. Numba freezes a kernel's constants at that moment too.
+_FINGERPRINTS: dict[Dispatcher, Fingerprint] = {}
 
 
 def attach_cache(kernel: Any) -> None:
-    """Make a kernel use the disk. This needs private parts of Numba; without them, it warns and does not."""
+    """Cache a kernel on disk. If Numba lacks the private attributes that this needs, warn instead."""
     if hasattr(getattr(kernel, "_cache", None), "load_overload"):
         kernel._cache = KernelCache(kernel)
     else:
@@ -69,6 +70,8 @@ class KernelCache:
             return self._backend.rebuild(context, pickle.loads(payload))
         except (OSError, ImportError):  # no such file yet, or it names a class that has moved
             return None
+        except UntrackedError:  # `save_overload` warns of it, if the kernel compiles
+            return None
         except (AttributeError, TypeError) as error:
             self._switch_off(error)
             return None
@@ -79,13 +82,16 @@ class KernelCache:
             if self._backend is None or not self._backend.check_cachable(compiled):
                 return
             path = self._path(signature, compiled.codegen)
-            if kernel_digest(self._kernel, {}) != _DIGESTS[self._kernel]:
+            version = kernel_digest(self._kernel, _FINGERPRINTS)
+            if kernel_digest(self._kernel, {}) != version:
                 return  # a constant was changed in this process, so the code may mix old and new values
             payload = serialize.dumps(self._backend.reduce(compiled))
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, durable=False) as file:
                 file.write(_checksum(path, payload) + payload)
-            self._delete(keep=_DIGESTS[self._kernel])
+            self._delete(keep=version)
+        except UntrackedError as error:
+            _warn(f"{self._kernel.__name__} uses {error}, and the cache would not notice a change to that")
         except OSError as error:
             _warn(f"writing them failed ({error.strerror}), so the next run compiles them again")
         except (AttributeError, TypeError) as error:
@@ -93,7 +99,7 @@ class KernelCache:
 
     def flush(self) -> None:
         """Forget all versions of the kernel. Numba calls this to compile it anew."""
-        _DIGESTS.pop(self._kernel, None)
+        _FINGERPRINTS.pop(self._kernel, None)
         self._delete(keep=None)
 
     @functools.cached_property
@@ -112,9 +118,9 @@ class KernelCache:
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments, result = sigutils.normalize_signature(signature)
         types = [describe_type(one) for one in (*arguments, result)]
-        settings = numba.config.BOUNDSCHECK, int(numba.config.OPT), numba.config.DEBUGINFO_DEFAULT
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
         variant = digest([types, codegen.magic_tuple(), settings])
-        name = f"{self._prefix}.{kernel_digest(self._kernel, _DIGESTS)}.{variant}.kernel"
+        name = f"{self._prefix}.{kernel_digest(self._kernel, _FINGERPRINTS)}.{variant}.kernel"
         return Path(self._backend.locator.get_cache_path(), name)
 
     def _delete(self, keep: str | None) -> None:
@@ -129,7 +135,7 @@ class KernelCache:
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
-    """It covers the name too, so that a file under another's name is not taken for it."""
+    """Hash a file's name with its content, so that a file under the wrong name is rejected."""
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import types
 from typing import NamedTuple
 
 import numba
@@ -12,7 +13,7 @@ import pytest
 from numba.core import caching
 
 from rrm_env.numerics import jit, kernel_cache
-from rrm_env.numerics.fingerprint import describe_type, kernel_digest
+from rrm_env.numerics.fingerprint import UntrackedError, describe_type, kernel_digest
 
 JIT = "from rrm_env.numerics.jit import kernel, leaf\n"
 MODULES = {
@@ -129,6 +130,111 @@ def test_the_digest_covers_arrays_dtypes_closures_defaults_and_options():
     variants = [{}, {"table": (2.0,)}, {"dtype": np.int64}, {"default": 2}, {"decorator": jit.leaf}]
     assert len({digest(**variant) for variant in variants}) == len(variants)
     assert digest() == digest()
+
+
+def test_an_edited_keyword_or_parameter_of_an_inner_function_takes_effect(folder):
+    source = JIT + textwrap.dedent("""
+        @leaf
+        def limit(x, low=-9.0, high=9.0):
+            return min(max(x, low), high)
+        @leaf
+        def value():
+            def less(a, b):
+                return a - b
+            return less(limit(5.0, low=1.0), 2.0)
+    """)
+    high = source.replace("low=1.0", "high=1.0")
+    for text, value in ((source, 5 - 2), (high, 1 - 2), (high.replace("(a, b)", "(b, a)"), 2 - 1)):
+        (folder / "callee.py").write_text(text)
+        assert run(folder) == ([str(10.0 + 2 * value), "0"], "")
+
+
+def kernels_in(source):
+    names = {"__name__": "example", "kernel": jit.kernel, "numba": numba, "np": np}
+    exec("import collections, enum\n" + source, names)
+    return names
+
+
+def digest_of(source):
+    return kernel_digest(kernels_in(source)["f"], {})
+
+
+F = "\n@kernel\ndef f(x):\n "
+# Each source has {} in the place that is edited, and is followed by the text before and after the edit.
+EDITS = {
+    "keyword": (F + "return max(x, {}=1.0)", "low", "high"),
+    "order of keywords": (F + "return max({})", "a=x, b=x", "b=x, a=x"),
+    "inner parameters": (F + "def g({}): return a - b\n return g(x, 1)", "a, b", "b, a"),
+    "inner parameter names": (F + "def g({}): return 1\n return g(a=x)", "a", "b"),
+    "inner default": (F + "def g(a={}): return a\n return g()", "1", "2"),
+    "inner global": ("A = {}" + F + "return (lambda: A)()", "1", "2"),
+    "keyword-only default": ("@kernel\ndef f(x, *, a={}): return a", "1", "2"),
+    "keyword-only parameter": ("@kernel\ndef f({}): return a", "a", "*, a"),
+    "positional-only parameter": ("@kernel\ndef f({}): return a", "a", "a, /"),
+    "variadic parameter": ("@kernel\ndef f({}): return a", "*a", "**a"),
+    "type of a constant": (F + "return x + {}", "1", "1.0"),
+    "type in a tuple": (F + "return {}", "(1, 0)", "(True, 0)"),
+    "sign of zero": (F + "return {}", "0.0", "-0.0"),
+    "sign of NaN": ("A = {}" + F + "return A", "np.nan", "-np.nan"),
+    "array layout": ("A = np.ones((2, 2), order={!r})" + F + "return A", "C", "F"),
+    "long record": ("A = np.zeros(1, '2000f8,')[0]; A[0][999] = {}" + F + "return A", "1", "2"),
+    "enum": ("A = enum.IntEnum('A', dict(B={}))" + F + "return A.B.value", "1", "2"),
+    "enum member": ("A = enum.Enum('A', 'B C').{}" + F + "return A", "B", "C"),
+    "named tuple": ("A = collections.namedtuple('A', {!r})" + F + "return A(1, 2).a", "a b", "b a"),
+    "tuple's default": ("A = collections.namedtuple('A', 'a', defaults=[{}])" + F + "return A()", "1", "2"),
+    "imported function": ("from math import {} as g" + F + "return g(x)", "sin", "cos"),
+    "which callee": ("a, b = kernel(lambda: 1), kernel(lambda: 2); g = {}" + F + "a(), b(), g()", "a", "b"),
+    "local types": ("g = numba.njit(locals=dict(y=numba.{}))(lambda: 1)" + F + "return g()", "f4", "f8"),
+    "declared signature": ("g = numba.njit('f8({})')(lambda x: x)" + F + "return g(x)", "f4", "f8"),
+}
+
+
+@pytest.mark.parametrize("name", EDITS)
+def test_an_edit_changes_the_digest(name):
+    source, before, after = EDITS[name]
+    assert digest_of(source.format(before)) == digest_of(source.format(before))
+    assert digest_of(source.format(before)) != digest_of(source.format(after))
+
+
+def test_the_exception_table_is_part_of_the_digest():
+    function = kernels_in(F + "try: return 1 / x\n except Exception: return 0")["f"].py_func
+    unguarded = types.FunctionType(function.__code__.replace(co_exceptiontable=b""), function.__globals__)
+    assert kernel_digest(jit.kernel(function), {}) != kernel_digest(jit.kernel(unguarded), {})
+
+
+def test_kernels_that_call_each_other_both_depend_on_both():
+    def digest_of_second(constant):
+        names, known = kernels_in(f"g = kernel(lambda x: f(x)){F}return g(x) + {constant}"), {}
+        kernel_digest(names["f"], known)
+        return kernel_digest(names["g"], known)
+
+    assert digest_of_second(1) != digest_of_second(2)
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "g = numba.vectorize(lambda x: x)",
+        "g = numba.extending.register_jitable(lambda x: x)",
+        "g = numba.extending.intrinsic(lambda context, x: None)",
+        "g = numba.experimental.jitclass([])(type('C', (), dict(__init__=lambda self: None)))",
+        "import rrm_env.world.traffic as g",
+    ],
+)
+def test_a_value_whose_changes_cannot_be_seen_has_no_digest(definition):
+    with pytest.raises(UntrackedError):
+        digest_of(definition + F + "return g")
+
+
+def test_a_kernel_without_a_digest_is_compiled_in_every_run_with_a_warning(folder):
+    for constant in (1, 4):
+        (folder / "callee.py").write_text(
+            f"{JIT}import numba\n@numba.vectorize\ndef add(x):\n    return x + {constant}\n"
+            "@kernel\ndef value():\n    return add(0)\n"
+        )
+        printed, warned = run(folder)
+        assert printed == [str(10 + 2 * constant), "0"]
+        assert "not caching its compiled kernels: total uses the DUFunc add" in warned
 
 
 def test_the_order_of_a_named_tuples_fields_is_part_of_a_signature():
