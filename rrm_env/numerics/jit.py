@@ -7,12 +7,16 @@ stop inside it.
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
+import numba
+
 from rrm_env.numerics.compiling import listen_to_the_compiler
 from rrm_env.numerics.interpreter import INTERPRETED, interpret
 from rrm_env.numerics.kernel_cache import attach_cache
-from rrm_env.numerics.linking import dispatcher_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# `linking.py` is used with these versions of Numba. To add one, run tests/numerics and tests/released on it.
+_TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
 
 listen_to_the_compiler()
 
@@ -55,15 +59,24 @@ def switch(kernels: Sequence[Callable[[Any, Any], None]]) -> Callable[[int, Any,
     names: dict[str, Any] = {f"kernel_{index}": one for index, one in enumerate(kernels)}
     branches = "".join(f"    if index == {i}: return {name}(a, b)\n" for i, name in enumerate(names))
     exec(f"def call(index, a, b):\n{branches}", names)
-    call: Callable[[int, Any, Any], None] = dispatcher_of(names["call"], {"_nrt": False, "forceinline": True})
+    call: Callable[[int, Any, Any], None] = _dispatcher(names["call"], {"_nrt": False, "forceinline": True})
     return call
 
 
 def _compile(function: F, **options: Any) -> F:
     if INTERPRETED:
         return interpret(function, inlined="forceinline" in options)
-    compiled = dispatcher_of(function, {"nogil": True, "error_model": "numpy", **options})
+    compiled = _dispatcher(function, {"nogil": True, "error_model": "numpy", **options})
     # Pickle by name. Numba would send the code, and the receiver would compile it anew.
     compiled.__reduce_ex__ = lambda protocol: function.__qualname__
     attach_cache(compiled)
     return cast(F, compiled)
+
+
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    options = {"nopython": True, "no_cfunc_wrapper": True, **options}
+    if ".".join(numba.__version__.split(".")[:2]) not in _TESTED_NUMBA:
+        return numba.jit(**options)(function)
+    from rrm_env.numerics.linking import LinkingDispatcher
+
+    return LinkingDispatcher(function, targetoptions=options)

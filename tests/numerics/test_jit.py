@@ -5,10 +5,11 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 
-from rrm_env.numerics import jit, linking
+from rrm_env.numerics import jit
 from rrm_env.numerics.compiling import SHOW_EACH
 
 
@@ -36,6 +37,7 @@ def test_a_compiler_error_ends_with_the_kernel_at_fault():
     assert raised.value.__notes__[-1].startswith("The kernel careless (")
 
 
+@pytest.mark.skipif(not numba.__version__.startswith(jit._TESTED_NUMBA), reason="Numba compiles every callee")
 def test_a_callee_has_no_machine_code_of_its_own_yet_python_can_call_it():
     @jit.leaf
     def half(x):
@@ -51,11 +53,21 @@ def test_a_callee_has_no_machine_code_of_its_own_yet_python_can_call_it():
         whole(-np.ones(1))
 
 
-def test_a_numba_without_the_private_methods_compiles_in_its_own_way(monkeypatch):
-    monkeypatch.setattr(linking, "_RELIED_ON", ("_renamed_in_a_later_version",))
-    half = jit.leaf(lambda x: x / 2)
-    assert jit.kernel(lambda x: half(x) + 1)(4.0) == 3
-    assert len(half.signatures) == 1
+@pytest.mark.parametrize("version", ["0.60.0", "0.610.0", "0.99.0rc1", "1.68.0", "0+unknown"])
+def test_an_untested_numba_compiles_in_its_ordinary_way(version, monkeypatch, tmp_path):
+    monkeypatch.setattr(numba, "__version__", version)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "rrm_env.numerics.linking", None)  # so that importing it fails
+
+    @jit.inline
+    def halve(x, out):
+        out[0] = x / 2
+
+    call, out = jit.switch([halve]), np.zeros(1)
+    jit.kernel(lambda out: call(0, 5.0, out))(out)
+    assert out[0] == 2.5
+    assert type(halve) is type(numba.njit(lambda: 0))
+    assert len(halve.signatures) == 1
 
 
 def test_the_garbage_collector_is_left_as_it_was():
