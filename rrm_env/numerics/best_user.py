@@ -17,13 +17,13 @@ from rrm_env.numerics.arrays import Array, Floats, Ints, Singles
 from rrm_env.numerics.jit import fused_multiply_add, kernel, leaf
 from rrm_env.numerics.vectors import clear
 
-_SLACK = np.float32(1e-6)  # an approximate metric, per unit of weight, is off by at most this...
-_ERROR_AT_POWER, _ERROR_AT_LEVEL = 1e-3, 1e-5  # ...plus half this part of itself
-_CUBIC = tuple(
-    np.array([0.999731, -0.502324, 0.353632, -0.223626], np.float32)
-)  # ln(1 + t) / t, by Chebyshev
+# Per unit of weight, an approximate metric is off by at most _SLACK plus half of these relative errors.
+_SLACK = np.float32(1e-6)
+_ERROR_AT_POWER, _ERROR_AT_LEVEL = 1e-3, 1e-5
+# The coefficients of a Chebyshev approximation of ln(1 + t) / t.
+_CUBIC = tuple(np.array([0.999731, -0.502324, 0.353632, -0.223626], np.float32))
 _LIGHTEST = 1e-25  # lighter weights are scored as this, and always checked
-_SMALLEST = 1e-37  # that single precision holds in full
+_SMALLEST = 1e-37  # just above the smallest normal number of single precision
 _ONE = np.float32(1.0)
 _ONE_BITS = 0x3F800000
 _ROOT_HALF_BITS = 0x3F3504F3
@@ -42,7 +42,7 @@ def best_at_power(snr: Array, weights: Floats, power: Floats, owner: Ints) -> bo
 
 @kernel
 def no_spans(subchannels: int) -> Floats:
-    """The `spans` of a first call of `best_at_new_power`."""
+    """Return empty ranges of power, (2, N), with which `best_at_new_power` searches every subchannel."""
     spans = np.empty((2, subchannels))
     clear(spans)
     return spans
@@ -50,7 +50,7 @@ def no_spans(subchannels: int) -> Floats:
 
 @kernel
 def best_at_new_power(snr: Array, weights: Floats, power: Floats, owner: Ints, spans: Floats) -> bool:
-    """`best_at_power`, for a caller that changes only the powers between calls.
+    """Find the same owners as `best_at_power`, faster if only the powers have changed since the last call.
 
     owner[n] is known to be the best while power[n] lies between spans[0, n] and spans[1, n], so only the
     other subchannels are searched. Metrics are concave in power and 0 at 0: multiplying the power by r
@@ -99,7 +99,7 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
     changed = False
     for n in range(subchannels):
         winner = int(first[n] & mask)
-        unpowered = -_ONE_BITS // 2 < first[n] < 0  # with a z that single precision holds well
+        unpowered = -_ONE_BITS // 2 < first[n] < 0  # and z is large enough for single precision
         if not unpowered and _sure_lead(first[n], second[n], mask, weights, _ERROR_AT_LEVEL) == 1.0:
             winner = exact_at_level(snr, weights, n, level)
         changed |= owner[n] != winner
@@ -109,7 +109,7 @@ def best_at_level(snr: Array, weights: Floats, level: float, owner: Ints) -> boo
 
 @leaf
 def _read_row(snr: Array, k: int, row: Singles) -> None:
-    """A loop of its own, because a double in the scoring loops would halve their vector width."""
+    """Copy user k's SNRs to float32. A double in the scoring loops would halve their vector width."""
     for n in range(len(row)):
         row[n] = snr[k, n]
 
@@ -154,7 +154,7 @@ def _exact_at_power(snr: Array, weights: Floats, n: int, power: float) -> int:
 
 @leaf
 def exact_at_level(snr: Array, weights: Floats, n: int, level: float) -> int:
-    """`best_at_level` for subchannel n alone."""
+    """Return the user that `best_at_level` seeks for subchannel n, computed in double precision."""
     winner, best = 0, -math.inf
     for k in range(len(weights)):
         if k == 0 or weights[k] > weights[winner] or snr[k, n] > snr[winner, n]:
@@ -187,7 +187,7 @@ def _best_two(
 
 @leaf
 def _sure_lead(first: np.int32, second: np.int32, mask: np.int32, weights: Floats, error: float) -> float:
-    """The factor by which the best key's metric leads after every rounding error; 1 if it may not."""
+    """Return a lower bound on the ratio of the two best metrics, or 1 if rounding could swap them."""
     if first < 0:
         return 1.0
     winner = int(first & mask)
@@ -215,7 +215,7 @@ def _single_log(x: np.float32) -> np.float32:
 
 @fused_multiply_add
 def _quick_log(x: np.float32) -> np.float32:
-    """ln x to 4 parts in 10,000, without a division either."""
+    """ln x to 4 parts in 10,000, without a branch, a call or a division."""
     whole, mantissa = _split(x)
     t = mantissa - _ONE
     log: np.float32 = whole + t * ((_CUBIC[0] + _CUBIC[1] * t) + t * t * (_CUBIC[2] + _CUBIC[3] * t))
@@ -224,7 +224,7 @@ def _quick_log(x: np.float32) -> np.float32:
 
 @leaf
 def _split(x: np.float32) -> tuple[np.float32, np.float32]:
-    """x as e^whole times a mantissa from sqrt(1/2) to sqrt(2). If x has overflowed, `whole` is infinite."""
+    """Write x as e^whole times a mantissa from sqrt(1/2) to sqrt(2). On overflow, `whole` is infinite."""
     exponent = np.int32(np.int32(_bits(x) - _ROOT_HALF_BITS) >> 23)
     whole = np.float32(exponent) * np.float32(math.log(2.0)) if x < np.float32(1e38) else np.float32(math.inf)
     return whole, np.int32(_bits(x) - (exponent << 23)).view(np.float32)

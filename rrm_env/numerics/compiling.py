@@ -15,7 +15,7 @@ _NOTICE_AFTER_S = 2.0  # of compiling, before a program's user is told why nothi
 
 
 def listen_to_the_compiler() -> None:
-    """Call this once."""
+    """Register the listeners for Numba's compilations. A second call would register them twice."""
     event.register("numba:compile", _Wait())
     event.register("numba:compile", _ErrorNote())
 

@@ -19,7 +19,7 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def interpret(function: F, inlined: bool) -> F:
-    """The function with IEEE arithmetic. Its module's name `math` is rebound to functions that never raise.
+    """Make a function follow IEEE 754. Its module's `math` is rebound to functions that never raise.
 
     An inlined function is only called by other kernels, which have already silenced NumPy's warnings.
     """
@@ -41,7 +41,7 @@ def _as_numpy(argument: Any) -> Any:
 
 
 def _without_exceptions(name: str) -> Callable[[Any], Any]:
-    """The C library's function, as Numba calls it. NumPy's differs in the last digit, but never raises."""
+    """Wrap a function of `math` so that it never raises. NumPy's differs from Numba's in the last digit."""
 
     def call(x: Any) -> Any:
         try:

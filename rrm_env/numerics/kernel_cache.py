@@ -91,7 +91,8 @@ class KernelCache:
                 file.write(_checksum(path, payload) + payload)
             self._delete(keep=version)
         except UntrackedError as error:
-            _warn(f"{self._kernel.__name__} uses {error}, and the cache would not notice a change to that")
+            name = self._kernel.py_func.__name__
+            _warn(f"{name} uses {error}, and the cache would not notice a change to that")
         except OSError as error:
             _warn(f"writing them failed ({error.strerror}), so the next run compiles them again")
         except (AttributeError, TypeError) as error:

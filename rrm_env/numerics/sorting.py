@@ -8,7 +8,7 @@ from rrm_env.numerics.jit import kernel
 
 @kernel
 def argsort_descending(keys: Floats) -> Ints:
-    """A stable argsort, largest first. Shell's method compiles in a fraction of np.argsort's time."""
+    """A stable argsort, largest first. Shellsort compiles in a fraction of np.argsort's time."""
     order = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
         order[i] = i

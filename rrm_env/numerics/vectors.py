@@ -13,7 +13,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # sqrt(1/2)
 
 @reduction
 def total_of(values: Floats) -> float:
-    """The sum."""
+    """Add up the values, in any order."""
     total = 0.0
     for n in range(len(values)):
         total += values[n]
@@ -22,7 +22,7 @@ def total_of(values: Floats) -> float:
 
 @reduction
 def dot(a: Floats, b: Floats) -> float:
-    """The sum of the products."""
+    """Return the inner product of two vectors, summed in any order."""
     total = 0.0
     for n in range(len(a)):
         total += a[n] * b[n]
@@ -31,7 +31,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @reduction
 def mean_of(values: Singles) -> float:
-    """The mean."""
+    """Return the mean of the values, summed in single precision."""
     total = np.float32(0.0)
     for n in range(len(values)):
         total += values[n]
@@ -40,7 +40,7 @@ def mean_of(values: Singles) -> float:
 
 @inline
 def scale(values: Floats, factor: float) -> None:
-    """Multiply in place."""
+    """Multiply the values by a factor, in place."""
     for n in range(len(values)):
         values[n] *= factor
 
@@ -58,7 +58,7 @@ def clear(matrix: Floats) -> None:
 
 @inline
 def peak_of(values: Singles) -> float:
-    """The largest of values that are not negative."""
+    """Return the largest value. No value may be negative."""
     peak = 0
     for n in range(len(values)):
         peak = max(peak, int(np.float32(values[n]).view(np.int32)))
@@ -67,7 +67,7 @@ def peak_of(values: Singles) -> float:
 
 @inline
 def largest_where(values: Singles, flags: Singles) -> int:
-    """The index of the first largest of the values, not negative, whose flag is 1 and not 0."""
+    """Return the index of the first largest value among those with a flag of 1. None may be negative."""
     best, last = 0, len(values) - 1
     for n in range(len(values)):
         key = int(np.float32(values[n]).view(np.int32)) << 32 | (last - n)
@@ -77,7 +77,7 @@ def largest_where(values: Singles, flags: Singles) -> int:
 
 @inline
 def largest(values: Floats) -> int:
-    """The index of the first largest of values that are not negative."""
+    """Return the index of the first largest value. No value may be negative."""
     choice, best = 0, -1
     for n in range(len(values)):
         key = int(np.float64(values[n]).view(np.int64))
@@ -97,7 +97,7 @@ def log1p_all(values: Floats, inner: float, outer: float, out: Floats) -> None:
         bits = int(np.float64(1.0 + x).view(np.int64))
         exponent = (bits - _ROOT_HALF_BITS) >> 52
         rest = float(np.int64(bits - (exponent << 52)).view(np.float64)) - 1.0
-        rest = x if exponent == 0 else rest  # which keeps the digits of a small x
+        rest = x if exponent == 0 else rest  # This keeps the digits of a small x.
         z = rest / (rest + 2.0)
         s, s2 = z * z, z * z * z * z
         even = 2 + s2 * (2 / 5 + s2 * (2 / 9 + s2 * (2 / 13 + s2 * (2 / 17))))

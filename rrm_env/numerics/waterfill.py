@@ -21,7 +21,7 @@ class Sharing(NamedTuple):
     """The largest weighted rate if subchannels may be shared in time: two allocations that take turns."""
 
     level: float  # one over the price of power
-    part: float  # of the time that the second allocation holds; 0 where the first is optimal by itself
+    part: float  # the second allocation's fraction of the time; 0 where the first is optimal by itself
     owners: Ints  # (2, N)
     powers: Floats  # (2, N); the first spends at most the budget, the second more
 
@@ -69,7 +69,7 @@ def water_fill(snr: Array, weights: Floats, owner: Ints, budget: float, power: F
 
 @leaf
 def weighted_rate(snr: Array, weights: Floats, owner: Ints, power: Floats) -> float:
-    """What an allocation earns, in nats."""
+    """Return the weighted sum rate of an allocation, in nats."""
     earned = 0.0
     for n in range(len(owner)):
         if power[n] > 0.0:
@@ -144,7 +144,7 @@ def share_in_time(snr: Array, weights: Floats, budget: float, start: Ints) -> Sh
         level = water_fill(snr, weights, owner, budget, power)
         filled = low < level < high
         if not filled:
-            if not bracketed or disputed == 0:  # the level stands still, to rounding
+            if not bracketed or disputed == 0:  # The level has converged, to within rounding.
                 break
             gain = weighted_rate(snr, weights, owners[1], powers[1])
             level = (high_spent - low_spent) / (gain - weighted_rate(snr, weights, owners[0], powers[0]))
@@ -173,7 +173,7 @@ def max_weighted_rate(snr: Array, weights: Floats, budget: float) -> tuple[Ints,
 
 @kernel
 def maximise_from(snr: Array, weights: Floats, budget: float, owner: Ints, power: Floats) -> None:
-    """`max_weighted_rate` in place, for weights in [0, 1], with `owner` as the first guess."""
+    """Maximise the weighted rate in place, for weights in [0, 1], with `owner` as the first guess."""
     _, part, owners, powers = share_in_time(snr, weights, budget, owner)
     _copy(owners[0], powers[0], owner, power)
     if part == 0.0:
@@ -212,7 +212,7 @@ def at_equal_power(snr: Array, weights: Floats, budget: float) -> tuple[Ints, Fl
 
 @kernel
 def scaled_to_one(weights: Floats) -> tuple[Floats, float]:
-    """The weights over their largest, and that largest. Those below 1e-250 of it become zero."""
+    """Return the weights divided by the largest, and the largest. Ratios below 1e-250 become zero."""
     top, relative = 0.0, np.empty(len(weights))
     for k in range(len(weights)):
         top = max(top, weights[k])
@@ -223,7 +223,7 @@ def scaled_to_one(weights: Floats) -> tuple[Floats, float]:
 
 @leaf
 def _settle_disputes(snr: Array, weights: Floats, level: float, owners: Ints, owner: Ints) -> bool:
-    """`best_at_level` between two levels with known `owners`: who wins at both also wins in between."""
+    """Update `owner` at a level between two with known `owners`. A user who wins at both wins between."""
     changed = False
     for n in range(len(owner)):
         if owners[0, n] != owners[1, n]:
@@ -246,7 +246,9 @@ def log_level_for_rate(snr: Singles, nats: float) -> float:
     Each pass solves for the subchannels that are under water, which can only lower the level.
     """
     peak, log_level, used = peak_of(snr), nats, 0
-    for _ in range(len(snr) if peak > 0.0 else 0):
+    if not peak > 0.0:
+        return log_level
+    for _ in range(len(snr)):
         least, total, count = peak * math.exp(-log_level), nats, 0
         for n in range(len(snr)):
             if snr[n] >= least and snr[n] > 0.0:

@@ -14,7 +14,7 @@ from rrm_env.world.user_model import UserModel
 
 
 class SimulatedChannel:
-    """Geometry times fading. Every channel fills in SNR per watt, (frames, K, width), and gives its mean."""
+    """Path loss, shadowing and fast fading. Like every channel, it draws SNR per watt, (frames, K, width)."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
@@ -34,23 +34,23 @@ class SimulatedChannel:
             self._mean = self._geometry.draw(frames, vacated)
 
     def draw(self, offset: int, out: Singles) -> Singles:
-        """The next frames, which lie `offset` into the chunk. The mean is (frames, K), or steady (1, K)."""
+        """Fill `out` from `offset` frames into the chunk. Return the mean SNR: (frames, K), or (1, K)."""
         mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + len(out)]
         self._fading.draw(mean, out)
         return mean
 
 
 class _WithoutGeometry:
-    """A channel that has no geometry."""
+    """The base of channels whose users have no positions."""
 
     steady = has_doppler = False
 
     def move_users(self, frames: int, vacated: Bools | None) -> None:
-        """Its users have no positions."""
+        """Do nothing, as there are no positions to change."""
 
 
 class ReplayedChannel(_WithoutGeometry):
-    """Logs, with or without fading laid over them."""
+    """A logged channel, optionally multiplied by simulated fast fading."""
 
     def __init__(self, scenario: Scenario, logs: Logs) -> None:
         self._logs, self._fading = logs, make_fading(scenario) if scenario.trace.fading else None

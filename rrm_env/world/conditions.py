@@ -17,7 +17,7 @@ from rrm_env.world.streams import Streams
 
 
 class Conditions(NamedTuple):
-    """What `randomize` drew, or `reset(options=...)` fixed."""
+    """An episode's conditions, as `randomize` drew them or `reset(options=...)` fixed them."""
 
     present: Bools  # (K,)
     load: float  # the factor on all arrival rates
@@ -30,12 +30,12 @@ class Conditions(NamedTuple):
         return gain
 
     def as_info(self) -> dict[str, Any]:
-        """What `reset` reports."""
+        """Return the conditions as entries for the `info` of `reset`."""
         return {"users": int(self.present.sum()), "load": self.load, "snr_db": self.snr_db}
 
 
 def draw_conditions(scenario: Scenario, ranges: Randomize, streams: Streams) -> Conditions:
-    """The same numbers are drawn whatever the ranges, so fixing one key does not change the others."""
+    """Draw an episode's conditions. Each has its own random number, so fixing one changes no other."""
     users, load, snr_db, phase = streams.of("randomize").random(4).tolist()
     fewest, most = ranges.users or (scenario.users, scenario.users)
     count = min(fewest + int(users * (most + 1 - fewest)), most)

@@ -39,7 +39,7 @@ class CsiReporter:
         self._newest = tuple(np.zeros((1, *past.shape[1:]), np.float32) for past in (snr, mean))
 
     def draw(self, snr: Singles, mean: Singles) -> tuple[Singles, Singles]:
-        """The reported SNR and mean SNR in the frames whose true ones are given."""
+        """Return the reported SNR and mean SNR for the next frames, given the true ones."""
         frames, first = len(snr), -self._frame % self._period
         late = [np.concatenate(pair) for pair in zip(self._on_the_way, (snr, mean), strict=True)]
         self._on_the_way = (late[0][frames:].copy(), late[1][frames:].copy())

@@ -10,25 +10,23 @@ from rrm_env.world.streams import Streams
 from rrm_env.world.traffic import SOURCES, object_packets
 
 EVENT = record_type(
-    bits=float,  # that arrive in time for this frame
-    packets=float,  # of equal size, that hold them
+    bits=float,  # the bits that arrive in time for this frame
+    packets=float,  # the number of equal packets that hold those bits
     session=np.int32,  # which session this UE slot is in; 0 while it is empty
     error_draw=np.float32,  # uniform: a transport block of this frame fails if this is below its BLER
 )
 
 
 class Events:
-    """Each group draws from a stream of its own, so changing one group leaves the others as they were."""
+    """Draws one cell's events. Each group has its own random stream, so changing it affects no other."""
 
     def __init__(self, scenario: Scenario, streams: Streams, conditions: Conditions | None) -> None:
         self._load = conditions.load if conditions else 1.0
         self._absent = np.flatnonzero(~conditions.present) if conditions else None
         self._error_rng = streams.of("errors") if scenario.link.errors else None
         self._last_session = np.zeros(scenario.users, np.int32)
-        self._groups, self._leaves = (
-            [],
-            conditions is not None or scenario.has_sessions,
-        )
+        self._may_be_absent = conditions is not None or scenario.has_sessions
+        self._groups = []
         for index, (group, users) in enumerate(scenario.spans):
             rng = streams.of("traffic", index)
             sessions = group.stay and Sessions(scenario, group, group.stay, streams.of("sessions", index))
@@ -48,11 +46,11 @@ class Events:
         self._last_session, before, now = numbers[-1], numbers[:-1], numbers[1:]
         for group, users, source, _, rng in self._groups:
             if source:
-                arrivals = source.draw(frames)
-                present = now[:, users] > 0 if self._leaves else None
-                packets[:, users], bits[:, users] = (
-                    arrivals if present is None else (one * present for one in arrivals)
-                )
+                new_packets, new_bits = source.draw(frames)
+                if self._may_be_absent:
+                    present = now[:, users] > 0
+                    new_packets, new_bits = new_packets * present, new_bits * present
+                packets[:, users], bits[:, users] = new_packets, new_bits
             elif group.leaves_when_done:
                 starts, files = now[:, users] > before[:, users], np.zeros((frames, group.users))
                 sizes = object_packets(group.traffic, group.traffic.file_bits * self._load, starts.sum(), rng)

@@ -29,7 +29,7 @@ class Fading(Protocol):
 
 
 def make_fading(scenario: Scenario, sites: int = 1) -> Fading:
-    """The model that the scenario's channel names. From several `sites`, the K users repeat for each."""
+    """Build the scenario's fading model, for the links from each of `sites` to the K users."""
     channel = scenario.channel
     if channel.fading != "rayleigh":
         return Flat(channel.fading)
@@ -41,7 +41,7 @@ def make_fading(scenario: Scenario, sites: int = 1) -> Fading:
 
 
 def tap_response(scenario: Scenario) -> Array:
-    """What each tap adds to each subchannel's centre frequency, (taps, width) complex."""
+    """Return each tap's frequency response at the subchannels' centres, (taps, width) complex."""
     delay_s, power = taps(scenario.channel.profile, scenario.channel.delay_spread_s)
     if len(power) == 1:
         return np.ones((1, 1), np.complex64)
@@ -89,12 +89,12 @@ class DelayLine:
 class Jakes:
     """Taps that each sum 32 rays of random phase, so that their time correlation is J0(2 pi f t).
 
-    The rays' angles are evenly spread, with a random turn for each user. Their mean power is exactly 1;
+    The rays' angles are evenly spread, with a random offset for each user. Their mean power is exactly 1;
     the fourth moment of a single tap is 2 - 1/32, against Rayleigh's 2.
     """
 
-    def __init__(self, response: Array, turn_per_frame: Floats) -> None:
-        self._response, self._turn, self.width = response, turn_per_frame, response.shape[1]
+    def __init__(self, response: Array, radians_per_frame: Floats) -> None:
+        self._response, self._turn, self.width = response, radians_per_frame, response.shape[1]
 
     def reset(self, rng: np.random.Generator) -> None:
         users = len(self._turn)
@@ -117,17 +117,13 @@ class Jakes:
 
 @leaf
 def _rotate(waves: Floats, step: Floats, out: Singles) -> None:
-    """Write each ray's cosine and sine for the next frames, by turning them a step a frame."""
-    for frame in range(out.shape[1]):  # outermost, so that the users' turns overlap in the processor
+    """Write each ray's cosine and sine for the next frames, by advancing its phase in each frame."""
+    for frame in range(out.shape[1]):  # outermost, so that the processor overlaps the users' work
         for k in range(out.shape[0]):
             for ray in range(out.shape[2]):
                 out[k, frame, ray] = waves[k, ray]
-            cos, sin, step_cos, step_sin = (
-                waves[k, :_ANGLES],
-                waves[k, _ANGLES:],
-                step[k, :_ANGLES],
-                step[k, _ANGLES:],
-            )
+            cos, sin = waves[k, :_ANGLES], waves[k, _ANGLES:]
+            step_cos, step_sin = step[k, :_ANGLES], step[k, _ANGLES:]
             for ray in range(out.shape[2] // 2):
                 cos[ray], sin[ray] = (
                     cos[ray] * step_cos[ray] - sin[ray] * step_sin[ray],
@@ -137,7 +133,7 @@ def _rotate(waves: Floats, step: Floats, out: Singles) -> None:
 
 @leaf
 def _square(parts: Singles, users_first: bool, mean: Singles, out: Singles) -> None:
-    """`mean` times the squared magnitudes of rows that hold the real parts, then the imaginary ones."""
+    """Set `out` to `mean` times |h|^2. A row of `parts` holds the real parts of h, then the imaginary."""
     width = out.shape[2]
     for i in range(parts.shape[0]):
         for j in range(parts.shape[1]):
@@ -150,7 +146,7 @@ def _square(parts: Singles, users_first: bool, mean: Singles, out: Singles) -> N
 
 @leaf
 def _scale(mean: Singles, gains: Singles) -> None:
-    """Multiply in place. NumPy is slow to repeat a short row."""
+    """Multiply the gains by their mean, in place. NumPy is slow to broadcast a short row."""
     for frame in range(len(gains)):
         row, factors = gains[frame], mean[min(frame, len(mean) - 1)]
         for k in range(len(row)):

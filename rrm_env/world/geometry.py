@@ -63,14 +63,18 @@ class Geometry:
     def draw(self, frames: int, vacated: Bools | None) -> Singles:
         """The mean SNR per watt, (frames, K). Where `vacated[t, k]`, a new user takes over UE slot k."""
         distance_m, shadow = self._empty_path(frames)
-        walkers, noise, steps = self._walkers, self._rng.standard_normal, int(self.moves)
-        _walk(walkers, noise((frames * steps, len(walkers))), 0, distance_m, shadow)
+        walkers = self._walkers
+        _walk(walkers, self._noise(frames, len(walkers)), 0, distance_m, shadow)
         for index in np.flatnonzero(vacated).tolist() if vacated is not None else ():
             frame, user = divmod(index, len(walkers))
             one = walkers[user : user + 1]
             self._drop(one)
-            _walk(one, noise(((frames - frame) * steps, 1)), user, distance_m[frame:], shadow[frame:])
+            _walk(one, self._noise(frames - frame, 1), user, distance_m[frame:], shadow[frame:])
         return self._snr(distance_m, shadow)
+
+    def _noise(self, frames: int, users: int) -> Floats:
+        """Draw the innovations of shadowing. If no user moves, the result has no frames."""
+        return self._rng.standard_normal((frames, users)) if self.moves else np.empty((0, users))
 
     def _drop(self, walkers: Records) -> None:
         uniform, normal = self._rng.random((2, len(walkers))), self._rng.standard_normal(len(walkers))
@@ -103,14 +107,12 @@ def _place(walkers: Records, by_area: bool, uniform: Floats, normal: Floats) -> 
 
 @leaf
 def _walk(walkers: Records, noise: Floats, first: int, distance_m: Singles, shadow: Floats) -> None:
-    """Fill the columns from `first` on, of (frames, K) each. With no frames of `noise`, the users stand."""
+    """Walk the users, filling the (frames, K) arrays from column `first`. Without `noise`, none moves."""
     for k in range(len(walkers)):
         walker = walkers[k]
         start_m, innovation = walker.along_m, math.sqrt(1.0 - walker.correlation**2)
-        near, lap = (
-            np.float32(walker.near_m),
-            np.float32(2.0) * np.float32(max(walker.far_m - walker.near_m, 1e-9)),
-        )
+        near = np.float32(walker.near_m)
+        lap = np.float32(2.0) * np.float32(max(walker.far_m - walker.near_m, 1e-9))
         for frame in range(len(shadow)):
             if len(noise):
                 walker.along_m = start_m + (frame + 1) * walker.stride_m

@@ -11,7 +11,7 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Array, Floats, Ints
 
-_TURN = np.exp(1j * np.pi / 3)  # by a sixth of a circle
+_TURN = np.exp(1j * np.pi / 3)  # a rotation by 60 degrees
 
 
 @functools.cache
@@ -27,7 +27,7 @@ def site_positions(sites: int) -> Array:
 
 
 def wrapped(offsets: Array, sites: int) -> Array:
-    """The shortest vectors that lead to a copy of the same points. Each must be within one copy's reach."""
+    """Wrap offsets around to the shortest equivalent vectors. None may lead beyond an adjacent copy."""
     rings = _rings(sites)
     copies = offsets[..., None] - np.append(0, (rings + 1 + rings * _TURN) * _TURN ** np.arange(6))
     nearest = (copies.real**2 + copies.imag**2).argmin(axis=-1)
@@ -35,7 +35,7 @@ def wrapped(offsets: Array, sites: int) -> Array:
 
 
 def distances(points: Array, sites: int) -> Floats:
-    """(..., S) from points to every site."""
+    """Return the wrap-around distance from each point to every site, (..., S)."""
     lengths: Floats = np.abs(wrapped(points[..., None] - site_positions(sites), sites))
     return lengths
 
@@ -62,5 +62,5 @@ def with_another_ring(sites: int) -> int:
 
 
 def _rings(sites: int) -> int:
-    """R rings around one site make 3 R (R + 1) + 1 sites."""
+    """Return the number of rings R, where R rings around one site make 3 R (R + 1) + 1 sites."""
     return round(math.sqrt(sites / 3 - 1 / 12) - 0.5)

@@ -48,7 +48,7 @@ def loss_db(channel: Channel, distance_m: Array) -> Array:
 
 
 def _log10(values: Array) -> Array:
-    """NumPy's natural logarithm runs on vector registers in float32; its log10 does not."""
+    """Compute log10 from the natural logarithm, because NumPy vectorises only that one in float32."""
     logs: Array = np.log(values) * math.log10(math.e)
     return logs
 

@@ -64,12 +64,12 @@ class Logs:
         for trace in traces:
             snr_db = _regroup(trace.snr_db, self.width) + scenario.trace.offset_db
             snr = 10 ** (snr_db.clip(max=SNR_LIMIT_DB) / 10)
-            if scenario.link.kind == "quality":  # capacity, as a part of that at the best CQI
+            if scenario.link.kind == "quality":  # capacity, as a fraction of that at the best CQI
                 snr = np.log1p(snr) / np.log1p(10 ** (CQI_SNR_DB[-1] / 10))
             self._snr.append((snr / cell.equal_power_w).astype(np.float32))
 
     def starts(self, rng: np.random.Generator) -> Floats:
-        """Where each user begins, as a part of its log."""
+        """Draw where each user begins, as a fraction of its log."""
         return rng.random(self._users)
 
     def draw(self, starts: Floats, first: int, frames: int) -> Singles:

@@ -36,8 +36,9 @@ class Sessions:
                     numbers[start:end, k] = self._number[k]
                 if end >= frames:
                     break
-                self._taken[k] ^= True
-                self._number[k] += self._taken[k]
+                self._taken[k] = not self._taken[k]
+                if self._taken[k]:
+                    self._number[k] += 1
                 start, end = end, end + self._length(self._taken[k])
             self._left[k] = end - frames
         return numbers

@@ -13,7 +13,7 @@ from rrm_env.world.fading import Fading, Jakes, make_fading
 from rrm_env.world.geometry import SNR_LIMIT_DB, per_user
 from rrm_env.world.streams import Streams
 
-_MOST_CANDIDATES = 2**15  # x sites: the links that are tried at once
+_MOST_CANDIDATES = 2**15  # the links (candidate positions times sites) that are tried at once
 
 
 class Drops:
@@ -34,10 +34,8 @@ class Drops:
             points, candidates_db, kept = self._candidates(rng, users[waiting], tries)
             found = np.flatnonzero(kept.any(axis=1))
             first = kept[found].argmax(axis=1)
-            positions[waiting[found]], snr_db[waiting[found]] = (
-                points[found, first],
-                candidates_db[found, first],
-            )
+            positions[waiting[found]] = points[found, first]
+            snr_db[waiting[found]] = candidates_db[found, first]
             waiting = np.delete(waiting, found)
         snr = 10 ** (snr_db.clip(-SNR_LIMIT_DB, SNR_LIMIT_DB).T / 10)
         snr[1:] *= self._scenario.network.coupling
@@ -51,10 +49,8 @@ class Drops:
         radii = rng.uniform(near**power, far**power, shape) ** (1 / power)
         points = radii * np.exp(2j * np.pi * rng.random(shape))
         distances = hexagons.distances(points, scenario.sites)
-        common, normal = (
-            scenario.network.shadowing_correlation,
-            rng.standard_normal((*shape, scenario.sites + 1)),
-        )
+        common = scenario.network.shadowing_correlation
+        normal = rng.standard_normal((*shape, scenario.sites + 1))
         shadow = np.sqrt(common) * normal[..., :1] + np.sqrt(1 - common) * normal[..., 1:]
         snr_db = path_loss.snr_db(channel, np.maximum(distances, near[..., None]) * self._spacing_m)
         snr_db += path_loss.shadowing(channel)[0] * shadow
@@ -63,7 +59,7 @@ class Drops:
 
 
 class SiteChannel:
-    """A drop times fading, on every link. Users keep their positions; their speed sets the Doppler shift."""
+    """Path loss, shadowing and fading on every link. Users do not move; speed sets the Doppler shift."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._drops, self._users = Drops(scenario), np.arange(scenario.users)
@@ -82,9 +78,8 @@ class SiteChannel:
         """Drop a new user wherever one leaves in the next chunk of frames."""
         if self.steady or vacated is None:
             return
-        self._positions, self._mean = (
-            one[-1:].repeat(frames, axis=0) for one in (self._positions, self._mean)
-        )
+        self._positions = self._positions[-1:].repeat(frames, axis=0)
+        self._mean = self._mean[-1:].repeat(frames, axis=0)
         times, users = np.nonzero(vacated)
         positions, mean = self._drops.draw(self._rng, users)
         for frame, user, position, snr in zip(times, users, positions, mean.T, strict=True):
@@ -96,13 +91,13 @@ class SiteChannel:
         return at_offset
 
     def draw(self, offset: int, out: Singles) -> Singles:
-        """The SNR per watt from the users' own site, (frames, K, N). Returns its mean."""
+        """Fill `out` with the SNR per watt from the users' own site, (frames, K, N), and return its mean."""
         mean = self._mean_at(offset, len(out))[:, 0].copy()
         _fade(self._fading, mean, out)
         return mean
 
     def draw_cross(self, offset: int, out: Singles) -> None:
-        """The same from every other site, (frames, S - 1, K, N)."""
+        """Fill `out` with the SNR per watt from every other site, (frames, S - 1, K, N)."""
         mean = self._mean_at(offset, len(out))[:, 1:].copy()
         _fade(self._cross_fading, mean.reshape(len(mean), -1), out.reshape(len(out), -1, self.width))
 

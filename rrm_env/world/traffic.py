@@ -14,32 +14,28 @@ from rrm_env.world.user_model import UserModel
 
 SPEECH_BITS, SPEECH_PERIOD_S = 320, 0.02
 SILENCE_BITS, SILENCE_PERIOD_S = 120, 0.16
-_LEAST_BITS = 1e-3  # that count as an arrival; the queues take less for a rounding error
+_LEAST_BITS = 1e-3  # Fewer bits are no arrival, as the queues would treat them as a rounding error.
 
 Arrivals = tuple[Array, Array]  # packets, and their bits in all: (frames, users) each
 
 
 class Source(Protocol):
     def draw(self, frames: int) -> Arrivals:
-        """What arrives in time for each of the next frames."""
+        """Return the packets and bits that arrive in time for each of the next frames."""
 
 
 class _Base:
-    """`load` is the episode's factor on the arrival rate."""
+    """The base of the traffic sources. `load` is the episode's factor on the arrival rate."""
 
     def __init__(self, scenario: Scenario, group: Group, rng: np.random.Generator, load: float) -> None:
-        self._scenario, self._name, self._users, self._frame_s = (
-            scenario,
-            group.name,
-            group.users,
-            scenario.cell.frame_s,
-        )
+        self._scenario, self._frame_s = scenario, scenario.cell.frame_s
+        self._name, self._users = group.name, group.users
         self._traffic = group.traffic if load == 1 else group.traffic.at_load(load)
         self._rng, self._load = rng, load
         self._start()
 
     def _start(self) -> None:
-        """Draw what lasts between calls."""
+        """Draw the source's initial state, if it keeps any between calls."""
 
     def _packets(self, packets: Array) -> Arrivals:
         return packets, packets * self._traffic.packet_bits
@@ -102,7 +98,7 @@ class Voice(_Base):
 
 
 class Model(_Base):
-    """A user's function. Each frame's bits are cut into equal packets of at most `packet_bits`."""
+    """Traffic from a user's function. A frame's bits are cut into equal packets of up to `packet_bits`."""
 
     def _start(self) -> None:
         key, model = f"groups.{self._name}.traffic.model", self._traffic.model
@@ -200,14 +196,12 @@ class _Counter:
 
 @leaf
 def _count_units(running: Floats, part: Floats, units: Ints) -> None:
-    """`running` is (frames, users). `part` holds what was left over from the last call, and is updated."""
+    """Count the whole units that `running`, (frames, users), gains per frame. `part` carries the rest."""
     for k in range(len(part)):
         whole = 0.0
         for frame in range(len(running)):
-            before, whole = (
-                whole,
-                max(whole, np.floor(running[frame, k] + part[k])),
-            )  # rounding undoes no unit
+            # Rounding can make `running` fall a little, which must not give a negative count.
+            before, whole = whole, max(whole, np.floor(running[frame, k] + part[k]))
             units[frame, k] = whole - before
         part[k] = running[-1, k] + part[k] - whole
 
@@ -228,7 +222,7 @@ class _OnOffPeriods:
         users, end_s = len(self._on), frames * frame_s
         more = 2 * int(end_s / (self._on_s + self._off_s)) + 8
         lengths_s = np.zeros((users, 0))
-        while lengths_s.sum(axis=1).min() <= end_s:  # having no memory, a period can start afresh
+        while lengths_s.sum(axis=1).min() <= end_s:  # Periods are memoryless, so each may start anew.
             on = self._on[:, None] ^ (np.arange(more) % 2 == 1)
             lengths_s = np.hstack([lengths_s, self._rng.exponential(np.where(on, self._on_s, self._off_s))])
         on = self._on[:, None] ^ (np.arange(lengths_s.shape[1]) % 2 == 1)
@@ -248,10 +242,8 @@ def _integrate(lengths_s: Floats, rates: Floats, frame_s: float, integral: Float
         for frame in range(len(integral)):
             time_s = (frame + 1) * frame_s
             while start_s + lengths_s[k, period] <= time_s and period < lengths_s.shape[1] - 1:
-                start_s, so_far = (
-                    start_s + lengths_s[k, period],
-                    so_far + lengths_s[k, period] * rates[k, period],
-                )
+                start_s += lengths_s[k, period]
+                so_far += lengths_s[k, period] * rates[k, period]
                 period += 1
             integral[frame, k] = so_far + rates[k, period] * (time_s - start_s)
         last[k] = period

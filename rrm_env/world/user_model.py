@@ -24,10 +24,10 @@ class UserModel:
         self.label = f"{key} ({name_of(model)})"
         self._model, self._scenario, self._rng = model, scenario, rng
         self._draw: Callable[[int], Any] | None = None
-        self._drawn: Counter[int] = Counter()  # the calls so far by their frames; equal ones are consecutive
+        self._drawn: Counter[int] = Counter()  # calls by their frame count; equal ones are consecutive
 
     def draw(self, frames: int) -> Any:
-        """What the model gives for the next frames, unchecked."""
+        """Return the model's values for the next frames, without checking them."""
         if self._draw is None:
             self._draw = self._start()
         values = call(self.label, self._draw, frames)

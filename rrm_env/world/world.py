@@ -18,13 +18,13 @@ from rrm_env.world.replay import with_traces_read
 from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 
-CHUNK_FRAMES = 256  # of events and user movement drawn at once. It is part of what a seed means.
-_CHANNEL_VALUES = 2**17  # of one cell drawn at once, so that they fit in the processor's cache
+CHUNK_FRAMES = 256  # Events and movement are drawn in chunks. Another size would change seeded episodes.
+_CHANNEL_VALUES = 2**17  # A cell draws at most so many SNRs at once, so they fit in the processor's cache.
 _LEAST_SITE_SPAN = 16  # frames. With fewer, reading each link's rays from memory would take most of the time.
 
 
 class WorldArrays(NamedTuple):
-    """What no action changes. The shapes are those of one frame; width is 1 on a flat channel, else N."""
+    """The state that no action changes. Shapes are for one frame; width is 1 on a flat channel, else N."""
 
     snr: Singles  # (cells, K, width): the true SNR per watt
     reported_snr: Singles  # (cells, K, width): the base station's channel state information (CSI)
@@ -46,8 +46,9 @@ def channel_span(users: int, width: int, sites: int = 1) -> int:
 
 
 class World:
-    """`now` holds the present frame. `ahead` holds the frames drawn so far, on an axis after the cells.
+    """The channels and traffic of a batch of cells, which do not depend on the actions.
 
+    `now` holds the present frame. `ahead` holds the frames drawn so far, on an axis after the cells.
     Where the CSI is exact, `ahead.reported_snr` has no frames. With one site, `now.reported_snr` is then
     `now.snr` itself.
 
@@ -94,7 +95,7 @@ class World:
         with one_blas_thread():
             for cell, own in enumerate(streams):
                 randomize = ranges[cell] if ranges else self._scenario.randomize
-                shared = own._replace(site=0) if own.site else own  # by all sites of a network
+                shared = own._replace(site=0) if own.site else own  # All sites share their conditions.
                 self.conditions[cell] = (
                     draw_conditions(self._scenario, randomize, shared) if randomize else None
                 )
@@ -116,7 +117,7 @@ class World:
                 self._threads.run(self._draw_channels)
 
     def draw_several(self, most: int) -> int:
-        """`draw_ahead` for as many of the next frames as `ahead` can hold at once. Returns their number."""
+        """Draw up to `most` of the next frames, as far as `ahead` can hold them. Return their number."""
         self.draw_ahead()
         frames = min(most, self._span - self.frame % self._span)
         self.frame += frames - 1
@@ -198,7 +199,9 @@ def reveal_frame(ahead: WorldArrays, frame: int, now: WorldArrays) -> None:
 def copy_frame(ahead: Array, frame: int, now: Array) -> None:
     """Copy one frame of every cell out of a ring buffer, (cells, frames, ...)."""
     frames = ahead.shape[1]  # a power of two, or 0 if there is nothing to copy
-    for b in range(len(ahead) if frames else 0):
+    if frames == 0:
+        return
+    for b in range(len(ahead)):
         source, target = ahead[b, frame & (frames - 1)].flat, now[b].flat
         for i in range(now[b].size):
             target[i] = source[i]
