@@ -16,7 +16,7 @@ from rrm_env.numerics.kernel_cache import attach_cache
 F = TypeVar("F", bound=Callable[..., Any])
 
 # `linking.py` is used with these versions of Numba. To add one, run tests/numerics and tests/released on it.
-_TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
+_TESTED_NUMBA = ("0.61", "0.67", "0.68")
 
 listen_to_the_compiler()
 

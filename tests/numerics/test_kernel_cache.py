@@ -217,8 +217,8 @@ def test_kernels_that_call_each_other_both_depend_on_both():
         "g = numba.vectorize(lambda x: x)",
         "g = numba.extending.register_jitable(lambda x: x)",
         "g = numba.extending.intrinsic(lambda context, x: None)",
-        "g = numba.experimental.jitclass([])(type('C', (), dict(__init__=lambda self: None)))",
-        "import rrm_env.world.traffic as g",
+        "@numba.experimental.jitclass([])\nclass g:\n def __init__(self): pass",
+        "import rrm_env.numerics.vectors as g",
     ],
 )
 def test_a_value_whose_changes_cannot_be_seen_has_no_digest(definition):
