@@ -5,7 +5,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Bools, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.user_functions import LARGEST
-from rrm_env.world.fading import make_fading
+from rrm_env.world.fading import Jakes, make_fading
 from rrm_env.world.geometry import Geometry
 from rrm_env.world.replay import Logs
 from rrm_env.world.site_channel import SiteChannel
@@ -14,11 +14,11 @@ from rrm_env.world.user_model import UserModel
 
 
 class SimulatedChannel:
-    """Geometry times fading. Every channel fills in SNR per watt, (frames, K, width), and gives its mean."""
+    """Path loss, shadowing and fast fading. Like every channel, it draws SNR per watt, (frames, K, width)."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._geometry, self._fading = Geometry(scenario), make_fading(scenario)
-        self.width = self._fading.width
+        self.width, self.has_doppler = self._fading.width, isinstance(self._fading, Jakes)
         self.steady = not (self._geometry.moves or (scenario.has_sessions and self._geometry.random))
         self._mean = self._geometry.now()[None]
 
@@ -34,27 +34,28 @@ class SimulatedChannel:
             self._mean = self._geometry.draw(frames, vacated)
 
     def draw(self, offset: int, out: Singles) -> Singles:
-        """The next frames, which lie `offset` into the chunk. The mean is (frames, K), or steady (1, K)."""
+        """Fill `out` from `offset` frames into the chunk. Return the mean SNR: (frames, K), or (1, K)."""
         mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + len(out)]
         self._fading.draw(mean, out)
         return mean
 
 
 class _WithoutGeometry:
-    """A channel that has no geometry."""
+    """The base of channels whose users have no positions."""
 
-    steady = False
+    steady = has_doppler = False
 
     def move_users(self, frames: int, vacated: Bools | None) -> None:
-        """Its users have no positions."""
+        """Do nothing, as there are no positions to change."""
 
 
 class ReplayedChannel(_WithoutGeometry):
-    """Logs, with or without fading laid over them."""
+    """A logged channel, optionally multiplied by simulated fast fading."""
 
     def __init__(self, scenario: Scenario, logs: Logs) -> None:
         self._logs, self._fading = logs, make_fading(scenario) if scenario.trace.fading else None
         self.width = max(logs.width, self._fading.width if self._fading else 1)
+        self.has_doppler = isinstance(self._fading, Jakes)
 
     def reset(self, streams: Streams) -> None:
         self._starts, self._frame = self._logs.starts(streams.of("replay")), 0
