@@ -14,7 +14,7 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def late_bar() -> Iterator[Callable[[int, int, str], None]]:
+def lazy_progress_bar() -> Iterator[Callable[[int, int, str], None]]:
     """Yield `show(done, total, text)`. The bar appears at the first call, so an early error prints alone."""
     bar = progress_bar()
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.agents.training.demonstrations import record
-from rrm_env.cli.console import late_bar, note
+from rrm_env.cli.console import lazy_progress_bar, note
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data
 from rrm_env.study.policies import candidate
@@ -31,7 +31,7 @@ def command(
     """Record a policy's observations, actions and rewards, to learn from offline."""
     opened = open_scenario(scenario, overrides)
     chosen = candidate(policy or opened.reference)
-    with late_bar() as show:
+    with lazy_progress_bar() as show:
         data = record(
             opened,
             out,

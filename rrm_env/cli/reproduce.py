@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rrm_env.cli.console import late_bar, note
+from rrm_env.cli.console import lazy_progress_bar, note
 from rrm_env.cli.options import Jobs
 
 
@@ -29,7 +29,7 @@ def command(
     from rrm_env.study.reproduce import reproduce
     from rrm_env.study.reproduce.verdicts import missing_experiments
 
-    with late_bar() as show:
+    with lazy_progress_bar() as show:
         done = reproduce(papers or (), out, "full" if full else "default", jobs, redraw, show, missing)
     for one in done.values():
         print(f"{one.paper.letter}. {one.paper.title}")

@@ -25,11 +25,11 @@ def command(
     """Time the simulator and its experts beside CartPole and plain NumPy. Run it on an idle machine."""
     from rrm_env.study.speed import measure, table
 
-    figures = []
-    for figure in measure(sections or (), repeats):
-        note(f"measured: {figure.case}")
-        figures.append(figure)
+    measurements = []
+    for measurement in measure(sections or (), repeats):
+        note(f"measured: {measurement.case}")
+        measurements.append(measurement)
     if json:
-        print(json_module.dumps([asdict(figure) | {"met": figure.met} for figure in figures], indent=2))
+        print(json_module.dumps([asdict(one) | {"met": one.met} for one in measurements], indent=2))
     else:
-        print(f"{table(figures)}\n\n{machine()}")
+        print(f"{table(measurements)}\n\n{machine()}")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rrm_env.cli.console import late_bar, note
+from rrm_env.cli.console import lazy_progress_bar, note
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data, parse
 from rrm_env.scenario.scenario import Scenario
@@ -62,7 +62,7 @@ def command(
     from rrm_env.agents.training.run import train
 
     try:
-        with late_bar() as show:
+        with lazy_progress_bar() as show:
             train(
                 opened,
                 out,

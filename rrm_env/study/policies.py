@@ -112,8 +112,8 @@ def _model_file(argument: str) -> Candidate:
     """`model.zip`, or `model.zip:normalizer=FILE,wrap=module:function`."""
     stem, _, rest = argument.partition(".zip:")
     settings = dict(one.partition("=")[::2] for one in split_list(rest)) if rest else {}
-    for key in settings.keys() - {"normalizer", "wrap"}:
-        raise ValueError(f"{argument}: {unknown('setting', key, ['normalizer', 'wrap'])}")
+    if wrong := [key for key in settings if key not in ("normalizer", "wrap")]:
+        raise ValueError(f"{argument}: {unknown('setting', wrong[0], ['normalizer', 'wrap'])}")
     path, normalizer = f"{stem}.zip" if rest else argument, settings.get("normalizer")
     wrap = load_object(settings["wrap"]) if "wrap" in settings else None
     agent = Agent(path, wrap, False if str(normalizer).lower() == "false" else normalizer)

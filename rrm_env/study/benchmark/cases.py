@@ -94,10 +94,10 @@ def split_list(text: str) -> list[str]:
 
 def title(name: str, point: Data) -> str:
     """As in "Deadline, users=10"."""
-    return ", ".join([name, *(f"{key}={spelt(value)}" for key, value in point.items())])
+    return ", ".join([name, *(f"{key}={value_text(value)}" for key, value in point.items())])
 
 
-def spelt(value: Any) -> str:
+def value_text(value: Any) -> str:
     """A swept value as text."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 

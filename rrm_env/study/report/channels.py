@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rrm_env.pictures.palette import COLOURS
-from rrm_env.study.report.style import SETTINGS, looks, new_figure, plain
+from rrm_env.study.report.style import SETTINGS, line_styles, new_figure, plain
 from rrm_env.traces import Trace
 from rrm_env.traces.log import User
 
@@ -21,7 +21,7 @@ def channels(name: str, users: list[User]) -> Figure:
     timed = all(user.trace.period_s for user in shown)
     wide = next((user for user in users if user.trace.snr_db.shape[1] > 1), None)
     panels = 1 + sum([len(users) > 1, wide is not None])
-    legend = looks(user.label for user in shown)
+    legend = line_styles(user.label for user in shown)
     with matplotlib.rc_context(SETTINGS):
         figure = new_figure(
             name, 0.4 + 2.4 * panels, legend if len(users) > 1 else None, marker="", linewidth=3

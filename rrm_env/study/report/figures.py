@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.benchmark.tables import rate_unit
-from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, Look, new_figure, plain, widen
+from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, LineStyle, new_figure, plain, widen
 
 _POINTS = 400  # the points on the curve of a distribution
 _MARKS = 6
@@ -19,7 +19,7 @@ _LOG_SPAN = 10  # the ratio of the highest throughput to the median from which i
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 8, "markeredgewidth": 1.4}
 
 
-def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
+def scores(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
     """Each policy's score, and its gap to the bound or else its paired difference from the reference."""
     ranked = sorted(rows, key=lambda row: row.mean)
     panels: dict[str, list[tuple[float | None, ...]]] = {
@@ -34,11 +34,11 @@ def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figu
     figure = new_figure(rows[0].title, 0.8 + 0.24 * len(rows))
     for axes, label in zip(figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True):
         for position, (row, (value, low, high)) in enumerate(zip(ranked, panels[label], strict=True)):
-            look = looks[row.policy]
+            style = styles[row.policy]
             if low is not None and high is not None:
-                axes.plot([low, high], [position, position], color=look.color)
+                axes.plot([low, high], [position, position], color=style.color)
             if value is not None:
-                axes.plot(value, position, color=look.color, marker=look.marker)
+                axes.plot(value, position, color=style.color, marker=style.marker)
         if not label.startswith("Reward"):
             marks = (0, 1) if label.startswith("Score") else (0,)
             for mark in marks:
@@ -52,9 +52,9 @@ def scores(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figu
     return caption, figure
 
 
-def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
+def fairness(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
     """The cell's throughput against Jain's index, and against the throughput of its worst-served users."""
-    figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows}, **_HOLLOW)
+    figure = new_figure(rows[0].title, 3.2, {row.policy: styles[row.policy] for row in rows}, **_HOLLOW)
     left, right = figure.subplots(1, 2, sharey=True)
     cell, edge, jain = (
         np.array([row.metrics[name] for row in rows], float)
@@ -63,7 +63,7 @@ def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Fi
     (cell_size, cell_unit), (edge_size, edge_unit) = rate_unit(cell.max()), rate_unit(edge.max())
     for axes, across in ((left, jain), (right, edge / edge_size)):
         for row, x, y in zip(rows, across, cell / cell_size, strict=True):
-            axes.plot(x, y, **(looks[row.policy]._asdict() | _HOLLOW))
+            axes.plot(x, y, **(styles[row.policy]._asdict() | _HOLLOW))
         axes.locator_params(axis="x", nbins=6)
     left.set(
         xlabel="Jain's index of the users' throughput (1 = equal)", ylabel=f"Cell throughput ({cell_unit})"
@@ -75,26 +75,26 @@ def fairness(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Fi
     return "Throughput against fairness, as means over the episodes. Up and to the right is better.", figure
 
 
-def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[str, Figure]:
+def distributions(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
     """The distributions of user throughput, of packet delay if any, and of the SINR with several sites."""
-    figure = new_figure(rows[0].title, 3.2, {row.policy: looks[row.policy] for row in rows})
+    figure = new_figure(rows[0].title, 3.2, {row.policy: styles[row.policy] for row in rows})
     delayed = any(row.episodes.delay_s.size for row in rows)
     interfered = any(row.episodes.sinr_db.size for row in rows)
     panels = figure.subplots(1, 1 + sum([delayed, interfered]), squeeze=False)[0]
     rates = [values[~np.isnan(values)] for values in (row.episodes.user_throughput_bps for row in rows)]
     size, unit = rate_unit(max(values.max(initial=0) for values in rates))
     for position, (row, values) in enumerate(zip(rows, rates, strict=True)):
-        look, phase = looks[row.policy], (position + 0.5) / len(rows)
+        style, phase = styles[row.policy], (position + 0.5) / len(rows)
         if values.size:
             shares = np.linspace(0, 1, _POINTS)
-            _curve(panels[0], np.quantile(values, shares, method="inverted_cdf") / size, shares, look, phase)
+            _curve(panels[0], np.quantile(values, shares, method="inverted_cdf") / size, shares, style, phase)
         if row.episodes.delay_s.size:
             packets = row.episodes.delay_packets.sum(axis=0)
             at_least = packets[::-1].cumsum()[::-1] / packets.sum()
-            _curve(panels[1], row.episodes.delay_s * 1e3, at_least, look, phase)
+            _curve(panels[1], row.episodes.delay_s * 1e3, at_least, style, phase)
         if row.episodes.sinr_db.size:
             frames = row.episodes.sinr_frames.sum(axis=0)
-            _curve(panels[-1], row.episodes.sinr_db, frames.cumsum() / frames.sum(), look, phase)
+            _curve(panels[-1], row.episodes.sinr_db, frames.cumsum() / frames.sum(), style, phase)
     panels[0].set(
         xlabel=f"User throughput in an episode ({unit})", ylabel="Fraction of users at or below (CDF)"
     )
@@ -117,8 +117,8 @@ def distributions(rows: Sequence[Result], looks: Mapping[str, Look]) -> tuple[st
     return f"The distribution of user throughput over all episodes{beside}.", figure
 
 
-def _curve(axes: Axes, x: Floats, y: Floats, look: Look, phase: float) -> None:
+def _curve(axes: Axes, x: Floats, y: Floats, style: LineStyle, phase: float) -> None:
     """Draw a step curve. `phase` shifts its markers, so that curves that coincide can all be seen."""
     marks = np.unique(((np.arange(_MARKS) + phase) / _MARKS * len(x)).astype(int))
-    axes.step(x, y, where="pre", color=look.color, linestyle=look.linestyle)
-    axes.plot(x[marks], y[marks], color=look.color, marker=look.marker, markersize=4.5, linestyle="none")
+    axes.step(x, y, where="pre", color=style.color, linestyle=style.linestyle)
+    axes.plot(x[marks], y[marks], color=style.color, marker=style.marker, markersize=4.5, linestyle="none")

@@ -14,7 +14,7 @@ from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.report import figures
 from rrm_env.study.report.curves import curves
-from rrm_env.study.report.style import SETTINGS, looks
+from rrm_env.study.report.style import SETTINGS, line_styles
 
 MAX_DRAWN = 16  # a sweep with more points, or more sets of curves, gets no figures of them
 
@@ -47,7 +47,7 @@ def gallery(results: Results) -> list[Picture]:
 
 
 def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
-    styles, sections = looks(row.policy for row in results), results.by_title()
+    styles, sections = line_styles(row.policy for row in results), results.by_title()
     for scenario in dict.fromkeys(row.scenario for row in results):
         own = [row for row in results if row.scenario == scenario]
         for key in own[0].sweep:

@@ -4,7 +4,7 @@ import csv
 import io
 from typing import Any
 
-from rrm_env.study.benchmark.cases import spelt
+from rrm_env.study.benchmark.cases import value_text
 from rrm_env.study.benchmark.results import Results
 
 
@@ -30,4 +30,4 @@ def episode_sheet(results: Results) -> str:
 def _cell(value: Any) -> str:
     """A value as a CSV cell. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
     formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else spelt(value)
+    return f"'{value}" if formula else value_text(value)

@@ -37,7 +37,7 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
-class Look(NamedTuple):
+class LineStyle(NamedTuple):
     """The line style of one policy, which is the same in every figure."""
 
     color: str
@@ -45,10 +45,10 @@ class Look(NamedTuple):
     linestyle: str
 
 
-def looks(policies: Iterable[str]) -> dict[str, Look]:
+def line_styles(policies: Iterable[str]) -> dict[str, LineStyle]:
     """A line style for each policy. No two of the first 105 share both colour and marker."""
     return {
-        policy: Look(
+        policy: LineStyle(
             COLOURS[position % len(COLOURS)],
             _MARKERS[position % len(_MARKERS)],
             _DASHES[position // len(COLOURS) % len(_DASHES)],
@@ -65,18 +65,18 @@ def plain(text: str, most: int = 40) -> str:
 
 
 def new_figure(
-    title: str, height_in: float, legend: Mapping[str, Look] | None = None, **marks: Any
+    title: str, height_in: float, legend: Mapping[str, LineStyle] | None = None, **marks: Any
 ) -> Figure:
     """A figure whose panels are `height_in` high, with its legend below them, where it hides nothing.
 
-    `marks` are line properties that the legend uses in place of those of each `Look`.
+    `marks` are line properties that the legend uses in place of those of each `LineStyle`.
     """
     labels = [plain(name) for name in legend or ()]
     columns = min(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1
     figure = Figure((WIDTH_IN, height_in + 0.3 + 0.2 * -(-len(labels) // columns)), layout="constrained")
     figure.suptitle(textwrap.fill(plain(title, 200), 100))
     if legend:
-        handles = [Line2D([], [], **(look._asdict() | marks)) for look in legend.values()]
+        handles = [Line2D([], [], **(style._asdict() | marks)) for style in legend.values()]
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2
         )

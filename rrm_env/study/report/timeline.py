@@ -13,7 +13,7 @@ from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.pictures.drawing import draw_borders
 from rrm_env.pictures.palette import distinct_colours
 from rrm_env.study.benchmark.tables import rate_unit
-from rrm_env.study.report.style import SETTINGS, Look, looks, new_figure
+from rrm_env.study.report.style import SETTINGS, LineStyle, line_styles, new_figure
 
 Rollout = Any  # the class of `study/rollouts.py`, which imports this module
 
@@ -25,7 +25,7 @@ _MOST_USERS_APART = 7  # the users of a single group get a colour each, while th
 def timeline(episode: Rollout, title_end: str = "") -> Figure:
     """Panels above one another, on one time axis. Delay and drops appear only where there are queues."""
     members = _members(episode)
-    legend = looks(members)
+    legend = line_styles(members)
     selection = np.array(list(members.values()), float).T  # (K, curves)
     window = -(-len(episode.time_s) // _MOST_POINTS)
     panels = _panels(episode, selection, window)
@@ -39,8 +39,8 @@ def timeline(episode: Rollout, title_end: str = "") -> Figure:
         grid, *others = figure.subplots(1 + len(panels), sharex=True, height_ratios=[1.5] + [1] * len(panels))
         _draw_grid(grid, episode, selection, list(legend.values()), per_s * len(episode.time_s) * frame_s)
         for axes, (label, values) in zip(others, panels.items(), strict=True):
-            for curve, look in zip(values.T, legend.values(), strict=True):
-                axes.plot(time, curve, **look._asdict() | {"marker": "o" if len(time) == 1 else ""})
+            for curve, style in zip(values.T, legend.values(), strict=True):
+                axes.plot(time, curve, **style._asdict() | {"marker": "o" if len(time) == 1 else ""})
             axes.set_ylabel(label)
         averaged = f"; each point is the mean of {window} frames" if window > 1 else ""
         others[-1].set_xlabel(f"Time ({unit}){averaged}")
@@ -77,10 +77,10 @@ def _panels(episode: Rollout, selection: Floats, window: int) -> dict[str, Float
     return panels | {"Utility\nper user": per_user(episode.utility)}
 
 
-def _draw_grid(axes: Axes, episode: Rollout, selection: Floats, legend: list[Look], end: float) -> None:
+def _draw_grid(axes: Axes, episode: Rollout, selection: Floats, legend: list[LineStyle], end: float) -> None:
     """Users who share a resource block are stacked in it. With a single curve, each user has a colour."""
     users, subchannels = episode.allocation.shape[1:]
-    colours = selection @ to_rgba_array([look.color for look in legend])
+    colours = selection @ to_rgba_array([style.color for style in legend])
     if len(legend) == 1 < users:
         colours = distinct_colours(users)
     tops = _window_means(episode.allocation, -(-len(episode.time_s) // _MOST_COLUMNS)).cumsum(axis=1)

@@ -13,7 +13,7 @@ from PIL import Image
 from rrm_env.numerics.arrays import Floats
 from rrm_env.study.report.style import SETTINGS, new_figure
 from rrm_env.study.reproduce.declare import Data, Panel, Paper, Published, if_measured
-from rrm_env.study.reproduce.palette import line_looks
+from rrm_env.study.reproduce.palette import panel_styles
 from rrm_env.study.reproduce.sheet import Sheet
 
 _ROW_IN, _DPI = 3.4, 110
@@ -41,13 +41,13 @@ def picture(paper: Paper, data: Data) -> bytes:
 def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ()) -> None:
     """Draw one panel. Markers are hollow, so that lines which coincide all stay visible."""
     lines, levels = sheet.split(panel.line), sorted(sheet.levels(panel.x))
-    looks = line_looks(lines, algorithms)
+    styles = panel_styles(lines, algorithms)
 
     def placed(x: ArrayLike) -> Floats:
         at = np.asarray(x, float)
         return np.interp(at, levels, range(len(levels))) if panel.x_scale == "levels" else at
 
-    for position, (label, look) in enumerate(looks.items()):
+    for position, (label, style) in enumerate(styles.items()):
         x, y = lines[label][panel.x], lines[label][panel.y]
         points = np.unique(x)
         samples = [y[x == point] for point in points]
@@ -56,11 +56,11 @@ def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ())
         if panel.spread:  # side by side, so that the bars do not hide each other
             at = at + (position - (len(lines) - 1) / 2) * 0.05
             ends = [sample.min() for sample in samples], [sample.max() for sample in samples]
-            axes.vlines(at, *ends, color=look.color, linewidth=0.9)
+            axes.vlines(at, *ends, color=style.color, linewidth=0.9)
         every = -(-len(at) // _MOST_MARKS)
-        axes.plot(at, centres, label=label, markevery=every, markerfacecolor="none", **look._asdict())
+        axes.plot(at, centres, label=label, markevery=every, markerfacecolor="none", **style._asdict())
     for position, values in enumerate(panel.published):
-        colour = looks[values.line].color if values.line in looks else "grey"
+        colour = styles[values.line].color if values.line in styles else "grey"
         crowded = panel.x_scale == "levels" and len(values.x) > 2  # whole rows of a table, which may coincide
         aside = (position - (len(panel.published) - 1) / 2) * 0.16 if crowded else 0.0
         _draw_published(axes, values, placed(values.x) + aside, colour)

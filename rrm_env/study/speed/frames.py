@@ -15,7 +15,7 @@ from rrm_env.cell.utility.packing import pack
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
-from rrm_env.study.speed.timing import Figure, Work, costs_us, run_by, stepping
+from rrm_env.study.speed.timing import Measurement, Work, costs_us, run_by, stepping
 
 _UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
 _PLAIN_PF = {"pf": {"fairness": 1, "bias": dict.fromkeys(("voice", "video", "gaming"), 0)}}
@@ -29,21 +29,23 @@ class _Case(NamedTuple):
     least_gain: float | None = None  # over that
 
 
-def frame_costs(repeats: int) -> Iterator[Figure]:
+def frame_costs(repeats: int) -> Iterator[Measurement]:
     """Per cell and frame, on one core, with the channel and the resets."""
     cartpole = stepping(gym.make("CartPole-v1"), 1, 5000)
     for case in _cases():
         works = [cartpole, case.ours, *([_counted(case.numpy)] if case.numpy else [])]
         unit, cost, *numpy = costs_us(*works, repeats=repeats)
-        detail = f"{cost:.3g} us; CartPole {unit:.3g} us" + "".join(f"; NumPy {us:.4g} us" for us in numpy)
-        yield Figure(case.name, cost / unit, "CartPole steps", at_most=case.most_steps, detail=detail)
+        detail = f"{cost:.3g} us; CartPole {unit:.3g} us"
+        if numpy:
+            detail += f"; NumPy {numpy[0]:.4g} us"
+        yield Measurement(case.name, cost / unit, "CartPole steps", at_most=case.most_steps, detail=detail)
         if case.least_gain:
-            yield Figure(
+            yield Measurement(
                 "the same, against plain NumPy", numpy[0] / cost, "times faster", None, case.least_gain
             )
 
 
-def slicing_cost(repeats: int) -> Iterator[Figure]:
+def slicing_cost(repeats: int) -> Iterator[Measurement]:
     """A frame of Slicing, with its three schedulers, against one of Deadline with `pf` at the same size."""
     sliced: Any = gym.make_vec("rrm_env/Slicing-v0", 64)
     scenario, policy = sliced.scenario, baselines.make("backlog-split", sliced)
@@ -53,10 +55,10 @@ def slicing_cost(repeats: int) -> Iterator[Figure]:
         lambda: decisions() * scenario.decision_frames, run_by(unsliced, "pf"), repeats=min(repeats, 3)
     )
     case, detail = "64 cells of Slicing, 32 x 25, backlog-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
-    yield Figure(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
+    yield Measurement(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
 
 
-def solver_costs(repeats: int) -> Iterator[Figure]:
+def solver_costs(repeats: int) -> Iterator[Measurement]:
     """`gea` and `ts` at 30 users against SLSQP, which is given the gradient."""
     rng = np.random.default_rng(0)
     quality, queue = rng.uniform(0.2, 1, 30), rng.uniform(50, 600, 30)
@@ -78,7 +80,7 @@ def solver_costs(repeats: int) -> Iterator[Figure]:
     )
 
 
-def thread_gain(repeats: int) -> Iterator[Figure]:
+def thread_gain(repeats: int) -> Iterator[Measurement]:
     """Large batches on two threads against one. Deadline's arrivals and walks are drawn on one thread."""
     cases: Any = ("Fairness", 64, {"frames": 100}), ("Deadline", 512, {"users": 32})
     for name, cells, sizes in cases:
@@ -86,10 +88,10 @@ def thread_gain(repeats: int) -> Iterator[Figure]:
         action, frames = _sampled(envs[0])[1], envs[0].scenario.frames
         one, two = costs_us(*(stepping(env, action, frames) for env in envs), repeats=min(repeats, 3))
         case, detail = f"{cells} cells of {name}, two threads", f"{two:.3g} us; one thread {one:.3g} us"
-        yield Figure(case, one / two, "times faster", at_least=1.6, detail=detail)
+        yield Measurement(case, one / two, "times faster", at_least=1.6, detail=detail)
 
 
-def training_share(repeats: int) -> Iterator[Figure]:
+def training_share(repeats: int) -> Iterator[Measurement]:
     """The part of PPO's time on `Deadline`, with the cell's reward, that the environment takes."""
     import torch
     from stable_baselines3.common.logger import Logger
@@ -116,7 +118,7 @@ def training_share(repeats: int) -> Iterator[Figure]:
         learner.learn()
     total = time.perf_counter() - start
     detail = f"{(learner.steps - before) / total:,.0f} frames a second"
-    yield Figure(
+    yield Measurement(
         "the environment within PPO on Deadline", 100 * spent[0] / total, "% of the time", 15, None, detail
     )
 
@@ -160,7 +162,7 @@ def _sampled(env: Any) -> tuple[Any, Any]:
     return env, env.action_space.sample()
 
 
-def _against_slsqp(name: str, ours: Callable[[], Any], loss: Any, caps: Any, repeats: int) -> Figure:
+def _against_slsqp(name: str, ours: Callable[[], Any], loss: Any, caps: Any, repeats: int) -> Measurement:
     from scipy.optimize import Bounds, minimize
 
     def theirs() -> Any:
@@ -174,6 +176,6 @@ def _against_slsqp(name: str, ours: Callable[[], Any], loss: Any, caps: Any, rep
         lambda: len([ours() for _ in range(1000)]), lambda: len([theirs() for _ in range(5)]), repeats=repeats
     )
     detail = f"{fast:.3g} us; SLSQP {slow:,.0f} us; shares differ by {np.abs(ours() - theirs()).max():.0e}"
-    return Figure(
+    return Measurement(
         f"{name} at 30 users, against SLSQP", slow / fast, "times faster", at_least=100, detail=detail
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from rrm_env.study.speed.timing import Figure, costs_us, run_by
+from rrm_env.study.speed.timing import Measurement, costs_us, run_by
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
 # The factor by which ten times the size may raise the time. Granting is O(N (K + N)), and the rest O(K N).
@@ -47,32 +47,34 @@ for frame in range(env.scenario.frames):
 """
 
 
-def scaling(repeats: int) -> Iterator[Figure]:
+def scaling(repeats: int) -> Iterator[Measurement]:
     """How the time and memory of an episode of `Deadline` with `pf` grow with ten times each size."""
     base_s, base_bytes = _episode(_BASE, repeats)
     for size, order in _ORDER.items():
         time_s, peak = _episode({**_BASE, size: 10 * _BASE[size]}, min(repeats, 2))
-        yield Figure(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * NOISE)
-        yield Figure(
+        yield Measurement(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * NOISE)
+        yield Measurement(
             f"10 x the {size}: memory", peak / base_bytes, "times", at_most=1.05 if size == "frames" else 10.5
         )
 
 
-def footprint(repeats: int) -> Iterator[Figure]:
+def footprint(repeats: int) -> Iterator[Measurement]:
     """The start-up time and peak memory of a new process, with the kernels already cached."""
     times = []
     for _ in range(min(repeats, 3) + 1):
         start = time.perf_counter()
         _python(_FIRST_STEP)
         times.append(time.perf_counter() - start)
-    yield Figure("start Python, import, and take one step", min(times), "s", at_most=2)
+    yield Measurement("start Python, import, and take one step", min(times), "s", at_most=2)
     if sys.platform == "linux":
         arguments = '"rrm_env/Deadline-v0", 1, users=1000, cell={"subchannels": 273}, frames=300'
         peak = _python(_RUN.format(arguments=arguments)).split()[-1]
-        yield Figure("1,000 users on 273 subchannels", float(peak), "MiB at the peak", at_most=1e9 / 2**20)
+        yield Measurement(
+            "1,000 users on 273 subchannels", float(peak), "MiB at the peak", at_most=1e9 / 2**20
+        )
 
 
-def compiling(repeats: int) -> Iterator[Figure]:
+def compiling(repeats: int) -> Iterator[Measurement]:
     """The compile time: the first step of `Deadline` with an empty cache, less the same with a full one."""
     timings = []
     for _ in range(min(repeats, 3)):
@@ -80,12 +82,12 @@ def compiling(repeats: int) -> Iterator[Figure]:
             timings.append([float(_python(_FIRST_STEP_CPU, NUMBA_CACHE_DIR=cache)) for _ in range(2)])
     cold_s, warm_s = min(timings)
     detail = f"{warm_s:.2f} s with a full cache"
-    yield Figure(
+    yield Measurement(
         "compiling for the first step of Deadline", cold_s - warm_s, "CPU s", at_most=8, detail=detail
     )
 
 
-def soak(repeats: int) -> Iterator[Figure]:
+def soak(repeats: int) -> Iterator[Measurement]:
     """The growth of memory over ten million frames of `StaleCSI`: one episode in each of 10 environments."""
     if sys.platform != "linux":
         raise ValueError("the soak reads the memory from /proc, and so needs Linux")
@@ -94,7 +96,7 @@ def soak(repeats: int) -> Iterator[Figure]:
         for line in _python(_RUN.format(arguments='"rrm_env/StaleCSI-v0", 10, frames=10**6')).split()
     ]
     detail = f"{peaks[0]:.1f} MiB after the first million, {peaks[-1]:.1f} after the last"
-    yield Figure(
+    yield Measurement(
         "10 million frames: growth of memory", peaks[-1] / peaks[0], "times", at_most=1.01, detail=detail
     )
 

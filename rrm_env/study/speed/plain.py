@@ -107,7 +107,8 @@ def deadline(scenario: Scenario, seed: int = 0) -> Floats:
             k = offers.max(axis=1).argmax()
             n = np.where(offers[k] > 0, world.now.snr[0, k], -1).argmax()
             served[k], offers[:, n] = min(served[k] + bits[k, n], queue[k]), 0
-            offers[k] *= served[k] < queue[k]
+            if served[k] >= queue[k]:
+                offers[k] = 0
         for k in np.flatnonzero(~full):
             line, left = packets[k], served[k]
             while line and line[0][2] <= left + 1e-6:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rrm_env.names import unknown
 from rrm_env.study.display import text_table
 from rrm_env.study.speed import frames, growth, sites
-from rrm_env.study.speed.timing import Figure
+from rrm_env.study.speed.timing import Measurement
 
 SECTIONS = {
     "frames": frames.frame_costs,
@@ -21,8 +21,8 @@ SECTIONS = {
 }
 
 
-def measure(sections: Sequence[str] = (), repeats: int = 5) -> Iterator[Figure]:
-    """The figures of the sections, by default all but the long soak. Run it while the machine is idle."""
+def measure(sections: Sequence[str] = (), repeats: int = 5) -> Iterator[Measurement]:
+    """Measure the sections, by default all but the long soak. Run it while the machine is idle."""
     from threadpoolctl import threadpool_limits
 
     for name in sections:
@@ -33,11 +33,11 @@ def measure(sections: Sequence[str] = (), repeats: int = 5) -> Iterator[Figure]:
             yield from SECTIONS[name](repeats)
 
 
-def table(figures: Sequence[Figure]) -> str:
+def table(measurements: Sequence[Measurement]) -> str:
     """The measurements as a text table, one in each line."""
     rows = [("Case", "Measured", "Target", "Met", "Detail")]
-    for figure in figures:
-        target = f"<= {figure.at_most:.3g}" if figure.at_most is not None else f">= {figure.at_least:.3g}"
-        measured = f"{figure.value:.3g} {figure.unit}"
-        rows.append((figure.case, measured, target, "yes" if figure.met else "NO", figure.detail))
+    for one in measurements:
+        target = f"<= {one.at_most:.3g}" if one.at_most is not None else f">= {one.at_least:.3g}"
+        measured = f"{one.value:.3g} {one.unit}"
+        rows.append((one.case, measured, target, "yes" if one.met else "NO", one.detail))
     return text_table(rows, left=5)

@@ -12,7 +12,7 @@ Work = Callable[[], int]
 
 
 @dataclass(frozen=True)
-class Figure:
+class Measurement:
     """One measurement, and the target that it is held to."""
 
     case: str

@@ -15,7 +15,7 @@ from rrm_env.study.benchmark import plan
 from rrm_env.study.execution import provenance, workers
 from rrm_env.study.report import gallery
 from rrm_env.study.report.figures import fairness
-from rrm_env.study.report.style import looks
+from rrm_env.study.report.style import line_styles
 
 SMALL = {"frames": 10, "users": 3, "reference": "gradient", "quiet": True, "episodes": 2, "bound": False}
 ODD = r"=<script>a_b & 50% $x^$ \input{c}"
@@ -106,7 +106,7 @@ def test_captions_name_only_what_is_drawn(saved, tmp_path):
 def test_a_negligible_range_of_fairness_is_not_magnified():
     rows = list(bench("TimeSharing", ["ts", "gea"], **SMALL))
     assert rows[0].metrics["jain"] == pytest.approx(rows[1].metrics["jain"])
-    low, high = fairness(rows, looks(["ts", "gea"]))[1].axes[0].get_xlim()
+    low, high = fairness(rows, line_styles(["ts", "gea"]))[1].axes[0].get_xlim()
     assert low < rows[0].metrics["jain"] < high < 1.01
     assert high - low >= 0.2
 

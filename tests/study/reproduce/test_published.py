@@ -14,7 +14,7 @@ from rrm_env.study.reproduce.declare import Panel, Published
 from rrm_env.study.reproduce.drawing import draw
 from rrm_env.study.reproduce.folder import load
 from rrm_env.study.reproduce.page import page
-from rrm_env.study.reproduce.palette import line_looks
+from rrm_env.study.reproduce.palette import panel_styles
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -78,12 +78,12 @@ def test_a_share_of_single_draws_is_a_plain_count(held):
 def test_an_algorithm_has_one_colour_of_its_own_and_no_two_lines_look_alike(held, letter):
     one, colours = held[letter], defaultdict(set)
     for panel in one.paper.panels:
-        looks = line_looks(panel.sheet(one.data).split(panel.line), one.paper.algorithms)
-        assert len(set(looks.values())) == len(looks), panel.title
-        assert {values.line for values in panel.published} <= {"", *looks}, panel.title
-        for label, look in looks.items():
+        styles = panel_styles(panel.sheet(one.data).split(panel.line), one.paper.algorithms)
+        assert len(set(styles.values())) == len(styles), panel.title
+        assert {values.line for values in panel.published} <= {"", *styles}, panel.title
+        for label, style in styles.items():
             name = label.replace(",", " ").split()[0]
-            colours[name if name in one.paper.algorithms else None].add(look.color.lower())
+            colours[name if name in one.paper.algorithms else None].add(style.color.lower())
     others = colours.pop(None, set())
     assert set(colours) == set(one.paper.algorithms)
     assert all(len(used) == 1 for used in colours.values())
