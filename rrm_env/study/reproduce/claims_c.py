@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
-from rrm_env.study.reproduce.declare import Claim, Data, Finding, listed, rising, span
-from rrm_env.study.reproduce.sheet import Sheet
+from rrm_env.study.reproduce.declare import Claim, Finding
+from rrm_env.study.reproduce.sheet import Data, Sheet, listed, rising, span
 
 ALGORITHMS = ("dis", "hs", "hss")  # the paper's own
 CELLS = {"one-type": "one type", "low-power": "20 users", "two-types": "two types"}  # by experiment
@@ -65,7 +65,7 @@ def _concave(data: Data) -> Finding:
     sheet = data["one-type"]
     slopes = [
         np.diff(sheet.curve("power_w", "utility", policy=policy)) / np.diff(sheet.levels("power_w"))
-        for policy in ("dis", "hs", "hss")
+        for policy in ALGORITHMS
     ]
     measured = f"DIS's slope goes from {slopes[0][0]:.1f} to {slopes[0][-1]:.1f} per watt"
     return measured, all(rising([0, *slope[::-1]]) for slope in slopes)
@@ -92,7 +92,7 @@ def _hss_behind(data: Data) -> Finding:
 
 def _active(data: Data) -> Finding:
     counts = data["one-type"].curve("power_w", "active", policy="dis")
-    plenty = data["one-type"].mean("active", policy=("dis", "hs", "hss"), power_w=(5, 10, 15))
+    plenty = data["one-type"].mean("active", policy=ALGORITHMS, power_w=(5, 10, 15))
     return "DIS serves " + _by_power(data, "one-type", counts, ".1f"), plenty == 10 > counts[0]
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Floats
 from rrm_env.study.reproduce.alpha_fair import utility_ratio
-from rrm_env.study.reproduce.declare import Claim, Data, Finding, listed, rising, span
-from rrm_env.study.reproduce.sheet import Sheet
+from rrm_env.study.reproduce.declare import Claim, Finding
+from rrm_env.study.reproduce.sheet import Data, Sheet, listed, rising, span
 
 _RATE, _THROUGHPUT = "equivalent_kbps", "throughput_mbps"
 _SETTINGS = ("band_mhz", "profile", "far_percent", "step_kbps", "alpha", "drop")

@@ -6,11 +6,10 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from rrm_env.study.reproduce.sheet import Row, Sheet
+from rrm_env.study.reproduce.sheet import Data, Row, Sheet
 
 T = TypeVar("T")
 Size = Literal["tiny", "default", "full"]
-Data = Mapping[str, Sheet]  # by experiment
 Finding = tuple[str, bool | np.bool_]  # what was measured, and whether it passes the claim's test
 
 
@@ -122,27 +121,3 @@ def if_measured(read: Callable[[Data], T], paper: Paper, data: Data) -> T | None
 def at_size(settings: Mapping[T, Any], size: Size) -> dict[T, Any]:
     """The settings with each `Sized` one resolved."""
     return {key: getattr(v, size) if isinstance(v, Sized) else v for key, v in settings.items()}
-
-
-def rows_of(experiment: str, **wanted: Any) -> Callable[[Data], Sheet]:
-    """Picks an experiment's rows, as `Sheet.where` does."""
-    return lambda data: data[experiment].where(**wanted)
-
-
-def mean_of(column: str, form: str) -> Callable[[Sheet], str]:
-    """A function for `Grid.cell` that formats the mean of a column."""
-    return lambda sheet: format(sheet.mean(column), form)
-
-
-def listed(values: Iterable[float], form: str = ".3g") -> str:
-    return ", ".join(format(value, form) for value in values)
-
-
-def span(values: Iterable[float], form: str = ".3g") -> str:
-    """Format the range of the values as "a to b", or as one number if both ends print alike."""
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys(format(value, "z" + form) for value in (ordered[0], ordered[-1])))
-
-
-def rising(values: Iterable[float]) -> bool:
-    return all(before < after for before, after in itertools.pairwise(values))

@@ -1,24 +1,30 @@
-"""Draws a paper's panels as one PNG."""
+"""Draws a paper's panels as one PNG, in which each algorithm keeps one colour."""
 
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 from PIL import Image
 
 from rrm_env.numerics.arrays import Floats
-from rrm_env.study.report.style import SETTINGS, new_figure
-from rrm_env.study.reproduce.declare import Data, Panel, Paper, Published, if_measured
-from rrm_env.study.reproduce.palette import panel_styles
-from rrm_env.study.reproduce.sheet import Sheet
+from rrm_env.pictures.palette import COLOURS
+from rrm_env.study.report.style import SETTINGS, LineStyle, new_figure
+from rrm_env.study.reproduce.declare import Panel, Paper, Published, if_measured
+from rrm_env.study.reproduce.sheet import Data, Sheet
 
 _ROW_IN, _DPI = 3.4, 110
 _MOST_MARKS = 25  # the most markers on one line
 _LEGEND_CHARACTERS = 66  # the characters that fit in one line below a panel
+_COLOURS = (*COLOURS, "#8C510A")  # paper A has eight algorithms
+_MARKERS = "os^DvPX<"  # without the star, which marks a paper's own values
+_DASHES = ("-", "--", ":", "-.")
+_MOST_BY_DASH = 3  # the most settings of one algorithm that dashes alone tell apart
 
 
 def picture(paper: Paper, data: Data) -> bytes:
@@ -96,3 +102,28 @@ def _draw_published(axes: Axes, values: Published, at: Floats, colour: str) -> N
         axes.hlines(values.y[0], at[0], at[-1], color=colour, alpha=0.35, linewidth=5, label=label)
     else:
         axes.scatter(at, values.y, 95, colour, marker="*", edgecolors="k", lw=0.5, zorder=3, label=label)
+
+
+def panel_styles(labels: Iterable[str], algorithms: Sequence[str]) -> dict[str, LineStyle]:
+    """The style of each line of one panel. A label such as "sa, B=25" is an algorithm and then its setting.
+
+    A line that names no algorithm, such as a ratio of two, gets a shade that no algorithm has.
+    """
+    parts = {label: re.split(r",? |$", label, maxsplit=1) for label in labels}
+    named = {label: (name, setting) for label, (name, setting) in parts.items() if name in algorithms}
+    settings = sorted({setting for _, setting in named.values()}, key=_by_number)
+    by_dash = len({name for name, _ in named.values()}) > 1 and len(settings) <= _MOST_BY_DASH
+    shades = matplotlib.colormaps["magma"](np.linspace(0.08, 0.56, len(parts)))
+    styles = {}
+    for position, label in enumerate(parts):
+        colour, marker, dash = to_hex(shades[position]), position, position
+        if label in named:
+            algorithm, dash = algorithms.index(named[label][0]), settings.index(named[label][1])
+            colour, marker = _COLOURS[algorithm], algorithm if by_dash else dash
+        styles[label] = LineStyle(colour, _MARKERS[marker % len(_MARKERS)], _DASHES[dash % len(_DASHES)])
+    return styles
+
+
+def _by_number(setting: str) -> str:
+    """A key that puts N=8 before N=16, so that a setting keeps its dash from panel to panel."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), setting)

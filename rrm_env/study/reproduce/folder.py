@@ -6,9 +6,9 @@ from typing import Any
 
 from rrm_env.files import write_text
 from rrm_env.study.execution.provenance import machine
-from rrm_env.study.reproduce.declare import Data, Paper, Size
+from rrm_env.study.reproduce.declare import Paper, Size
 from rrm_env.study.reproduce.page import table_path
-from rrm_env.study.reproduce.sheet import Sheet
+from rrm_env.study.reproduce.sheet import Data, Sheet
 from rrm_env.study.reproduce.verdicts import Reproduction
 
 

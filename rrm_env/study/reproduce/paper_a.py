@@ -15,12 +15,10 @@ from rrm_env.baselines.solvers.pf_mux import pf_mux
 from rrm_env.baselines.solvers.users import checked_users
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.study.reproduce import claims_a, timings_a
-from rrm_env.study.reproduce.claims_a import shortfall
-from rrm_env.study.reproduce.declare import Experiment, Grid, Panel, Paper, Published, Sized, mean_of, rows_of
-from rrm_env.study.reproduce.frames import play
-from rrm_env.study.reproduce.shared_frames import mean_gains
-from rrm_env.study.reproduce.sheet import Row
+from rrm_env.study.reproduce.claims_a import CLAIMS, savings, shortfall
+from rrm_env.study.reproduce.declare import Experiment, Grid, Panel, Paper, Published, Sized
+from rrm_env.study.reproduce.frames import mean_gains, play
+from rrm_env.study.reproduce.sheet import Row, mean_of, rows_of
 
 Call = Callable[[], object]
 
@@ -57,6 +55,7 @@ def _utility(scenario: str, users: int, block: str, drops: int, frames: int) -> 
 
 
 def _shared_frames(users: int, drops: int, frames: int) -> Iterator[Row]:
+    """Scenario 2 by the paper's own quantity: what each solver gains in the same frames."""
     solvers = {}
     for block in _GRAINS:
         loaded, policies = _scenario("Bursty", users, block, frames)
@@ -121,14 +120,8 @@ def _run_time(scenario: str, drops: int, frames: int, repeats: int) -> Iterator[
     for (users, block), repeated in spent.items():
         times = {name: float(np.median(us)) for name, us in repeated.items()}
         checks = times.pop("checks")
-        for policy, whole in times.items():
-            yield {
-                "users": users,
-                "block": block,
-                "policy": policy,
-                "call_us": whole,
-                "solve_us": whole - checks,
-            }
+        for policy, us in times.items():
+            yield {"users": users, "block": block, "policy": policy, "call_us": us, "solve_us": us - checks}
 
 
 _SWEEP = {"users": _COUNTS, "block": tuple(_GRAINS)}
@@ -193,11 +186,11 @@ checks that they share. They neither confirm nor refute the paper's, even where 
                y_label=_TIME, y_scale="log"),
         _panel("Table VI: scenario 2, compiled", rows_of("run-time", scenario="Bursty"), y="solve_us",
                y_label=_TIME, y_scale="log"),
-        _panel("Scenario 1, B = 25: not comparable with Matlab", partial(timings_a.savings, 1), y="percent",
+        _panel("Scenario 1, B = 25: not comparable with Matlab", partial(savings, 1), y="percent",
                line="{policy}", y_label="Time that MEA+SA saves over it (%)",
                published=[Published("sa", "sa, Matlab", (10, 30), (83, 83), joined=True),
                           Published("rbea", "rbea, Matlab", (10, 30), (61, 61), joined=True)]),
-        _panel("Scenario 2, B = 25: not comparable with Matlab", partial(timings_a.savings, 2), y="percent",
+        _panel("Scenario 2, B = 25: not comparable with Matlab", partial(savings, 2), y="percent",
                line="{policy}", y_label="Time that GEA+SA saves over it (%)",
                published=[Published("sa", "sa, Matlab", (10,), (79,)),
                           Published("grbea", "grbea, Matlab", (10,), (28,))]),
@@ -219,6 +212,6 @@ checks that they share. They neither confirm nor refute the paper's, even where 
         Grid("How often each MCS occurs, by its bits per symbol", rows_of("schemes"), "% of links",
              "{bits_per_symbol}", mean_of("percent", ".0f")),
     ],
-    [*claims_a.CLAIMS, *timings_a.CLAIMS],
+    CLAIMS,
     ("sa", "pf-mux", "grbea", "gea-sa", "rbea", "gea", "mea", "mea-sa"),
 )  # fmt: skip

@@ -8,21 +8,9 @@ import numpy as np
 
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.study.reproduce.declare import (
-    Claim,
-    Data,
-    Experiment,
-    Finding,
-    Panel,
-    Paper,
-    Sized,
-    listed,
-    rising,
-    rows_of,
-    span,
-)
+from rrm_env.study.reproduce.declare import Claim, Experiment, Finding, Panel, Paper, Sized
 from rrm_env.study.reproduce.frames import play
-from rrm_env.study.reproduce.sheet import Row, Sheet
+from rrm_env.study.reproduce.sheet import Data, Row, Sheet, listed, rising, rows_of, span
 
 _SIMPLE = ("throughput-first", "equal-share", "fairness-first")
 _POLICIES = {
@@ -127,9 +115,8 @@ def _leaders(sheet: Sheet, column: str) -> list[tuple[str, float]]:
 
 
 def _succession(traffic: str, data: Data) -> Finding:
-    both = [
-        _leaders(data["comparison"].where(traffic=traffic), column) for column in ("first_draw", "utility")
-    ]
+    sheet = data["comparison"].where(traffic=traffic)
+    both = [_leaders(sheet, column) for column in ("first_draw", "utility")]
     one, mean = (", ".join(f"`{policy}` from {total}" for policy, total in changes) for changes in both)
     return f"one draw: {one}; the mean: {mean}", tuple(policy for policy, _ in both[0]) == _SIMPLE
 

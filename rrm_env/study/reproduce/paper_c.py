@@ -12,22 +12,10 @@ from rrm_env.cell.utility.packing import pack
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.study.reproduce import claims_c
-from rrm_env.study.reproduce.claims_c import ALGORITHMS, CELLS, shortfalls
-from rrm_env.study.reproduce.declare import (
-    Data,
-    Experiment,
-    Grid,
-    Panel,
-    Paper,
-    Published,
-    Sized,
-    mean_of,
-    rows_of,
-    span,
-)
+from rrm_env.study.reproduce.claims_c import ALGORITHMS, CELLS, CLAIMS, shortfalls
+from rrm_env.study.reproduce.declare import Experiment, Grid, Panel, Paper, Published, Sized
 from rrm_env.study.reproduce.frames import play
-from rrm_env.study.reproduce.sheet import Row, Sheet
+from rrm_env.study.reproduce.sheet import Data, Row, Sheet, mean_of, rows_of, span
 
 _RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "dis": ("dis", {"reselect": False}),
@@ -205,6 +193,6 @@ of that rate. The bound is the dual function at the best prices found, where the
         Grid("Table 7, the same with users 6 to 10 of type 2",
              rows_of("two-types", policy=ALGORITHMS), "{power_w} W", "{policy}", _first_draw),
     ],
-    claims_c.CLAIMS,
+    CLAIMS,
     ("dis", "hs", "hss", "bound"),
 )  # fmt: skip

@@ -11,7 +11,7 @@ from rrm_env.study.episodes import run_episodes
 from rrm_env.study.reproduce import claims_d, results_d
 from rrm_env.study.reproduce.alpha_fair import equivalent_rate, utility_text
 from rrm_env.study.reproduce.declare import Experiment, Paper, Sized
-from rrm_env.study.reproduce.iterations import frames_by_iterations
+from rrm_env.study.reproduce.frames import frames_by_iterations
 from rrm_env.study.reproduce.results_d import PAIR, STEPS, TABULATED
 from rrm_env.study.reproduce.sheet import Row
 

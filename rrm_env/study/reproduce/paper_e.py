@@ -9,23 +9,9 @@ import numpy as np
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.study.reproduce.declare import (
-    Claim,
-    Data,
-    Experiment,
-    Finding,
-    Grid,
-    Panel,
-    Paper,
-    Sized,
-    listed,
-    mean_of,
-    rising,
-    rows_of,
-    span,
-)
+from rrm_env.study.reproduce.declare import Claim, Experiment, Finding, Grid, Panel, Paper, Sized
 from rrm_env.study.reproduce.frames import play
-from rrm_env.study.reproduce.sheet import Row, Sheet
+from rrm_env.study.reproduce.sheet import Data, Row, Sheet, listed, mean_of, rising, rows_of, span
 
 _WINDOW_FRAMES = 1000  # the window of GS's average. The paper says only that its step size is small.
 _POWER_RULES = {"ts": "equal", "jtpc, uplink": "average-per-user", "jtpc, downlink": "average"}
@@ -100,13 +86,9 @@ def _gs_ignores_scale(data: Data) -> Finding:
 
 
 def _trade_off(data: Data) -> Finding:
-    runs: list[dict[str, Any]] = [
-        *({"policy": "ts", "scale": a} for a in _SCALES),
-        {"policy": "gs", "scale": 10},
-    ]
-    rate, deviation = (
-        np.array([_by_snr(data, "concavity", y, **run) for run in runs]) for y in ("rate", "deviation")
-    )
+    runs = [*(("ts", scale) for scale in _SCALES), ("gs", 10)]
+    rate = np.array([_by_snr(data, "concavity", "rate", policy=p, scale=a) for p, a in runs])
+    deviation = np.array([_by_snr(data, "concavity", "deviation", policy=p, scale=a) for p, a in runs])
     measured = f"at 30 dB, rate {listed(rate[:, -1], '.3f')}; deviation {listed(deviation[:, -1], '.2f')}"
     return measured, all(rising(column) for column in (*rate.T, *deviation.T))
 
@@ -118,10 +100,8 @@ def _gs_oscillates(data: Data) -> Finding:
 
 
 def _power_gain(data: Data) -> Finding:
-    up, down = (
-        _by_snr(data, "power", policy=p) / _by_snr(data, "power", policy="ts") - 1
-        for p in list(_POWER_RULES)[1:]
-    )
+    ts = _by_snr(data, "power", policy="ts")
+    up, down = (_by_snr(data, "power", policy=f"jtpc, {link}") / ts - 1 for link in ("uplink", "downlink"))
     measured = f"uplink {up[0]:.1%} at 0 dB, {up[-1]:.1%} at 30 dB; downlink {down[0]:.1%}, {down[-1]:.1%}"
     return measured, all(gain[0] > max(gain[-1], 0) and abs(gain[-1]) < 0.01 for gain in (up, down))
 
@@ -133,9 +113,8 @@ def _approaches(data: Data) -> Finding:
 
 
 def _more_users(data: Data) -> Finding:
-    ratios = _by_snr(data, "feedback", users=32, slots=16, bits=3) / _by_snr(
-        data, "feedback", users=16, policy="ts"
-    )
+    limited = _by_snr(data, "feedback", users=32, slots=16, bits=3)
+    ratios = limited / _by_snr(data, "feedback", users=16, policy="ts")
     return f"{span(ratios, '.2f')} times as much", ratios.min() > 1
 
 

@@ -7,20 +7,8 @@ import numpy as np
 
 from rrm_env.baselines.solvers.interference import wmmse
 from rrm_env.numerics.arrays import Array, Floats
-from rrm_env.study.reproduce.declare import (
-    Claim,
-    Data,
-    Experiment,
-    Finding,
-    Grid,
-    Panel,
-    Paper,
-    Published,
-    Sized,
-    mean_of,
-    rows_of,
-)
-from rrm_env.study.reproduce.sheet import Row
+from rrm_env.study.reproduce.declare import Claim, Experiment, Finding, Grid, Panel, Paper, Published, Sized
+from rrm_env.study.reproduce.sheet import Data, Row, mean_of, rows_of
 from rrm_env.world.hexagons import site_positions
 
 _SPACING_M, _LEAST_M, _SHADOWING_DB = 800.0, 35.0, 10.0

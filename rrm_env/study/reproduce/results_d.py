@@ -8,8 +8,8 @@ import numpy as np
 
 from rrm_env.study.reproduce.alpha_fair import rate_of_utility, utility_text
 from rrm_env.study.reproduce.claims_d import against_continuous, against_opt, gain, share_within, utility_gain
-from rrm_env.study.reproduce.declare import Data, Grid, Panel, Published, rows_of, span
-from rrm_env.study.reproduce.sheet import Sheet
+from rrm_env.study.reproduce.declare import Grid, Panel, Published
+from rrm_env.study.reproduce.sheet import Data, Sheet, rows_of, span
 
 TABULATED = (0.5, 1, 5, 10, 50, 100)  # the values of alpha in Tables II and III
 STEPS = (1, 5, 20)  # kbit/s, in Table III

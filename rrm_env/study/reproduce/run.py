@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from rrm_env.files import replacing, write_text
 from rrm_env.names import unknown
@@ -17,11 +17,6 @@ from rrm_env.study.reproduce.sheet import Row, Sheet
 from rrm_env.study.reproduce.verdicts import Reproduction, missing_experiments
 
 PAPERS = {one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f)}
-
-
-class _Measured(NamedTuple):
-    rows: list[Row]
-    cpu_s: float
 
 
 def reproduce(
@@ -92,15 +87,16 @@ def _run(
     sheets, cpu_s = {experiment.name: Sheet(()) for experiment in experiments}, 0.0
     with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time
         results = Parallel(jobs, return_as="generator")(delayed(_measure)(*task, size) for task in tasks)
-        for count, ((experiment, _), measured) in enumerate(zip(tasks, results, strict=True), start=1):
-            sheets[experiment.name].rows += measured.rows
-            cpu_s += measured.cpu_s
+        for count, ((experiment, _), (rows, spent_s)) in enumerate(zip(tasks, results, strict=True), 1):
+            sheets[experiment.name].rows += rows
+            cpu_s += spent_s
             if progress:
                 progress(count, len(tasks), f"paper {paper.letter}: {experiment.name}")
     return store(paper, folder, sheets, size, cpu_s, kept)
 
 
-def _measure(experiment: Experiment, point: Row, size: Size) -> _Measured:
+def _measure(experiment: Experiment, point: Row, size: Size) -> tuple[list[Row], float]:
+    """The rows of one point, and the processor seconds that they took."""
     start = time.process_time()
     rows = [point | row for row in experiment.measure(**point, **at_size(experiment.effort, size))]
-    return _Measured(rows, time.process_time() - start)
+    return rows, time.process_time() - start

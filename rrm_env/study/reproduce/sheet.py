@@ -1,9 +1,10 @@
-"""Measurements as rows of named values, and their CSV form."""
+"""Measurements as rows of named values, their CSV form, and the functions that pick and summarise them."""
 
 import contextlib
 import csv
 import io
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,33 @@ class Sheet:
     def from_csv(cls, text: str) -> "Sheet":
         """Read the text that `to_csv` wrote. A number that is too small for a float stays text."""
         return cls({key: _parsed(v) for key, v in row.items()} for row in csv.DictReader(io.StringIO(text)))
+
+
+Data = Mapping[str, Sheet]  # by experiment
+
+
+def rows_of(experiment: str, **wanted: Any) -> Callable[[Data], Sheet]:
+    """Picks an experiment's rows, as `Sheet.where` does."""
+    return lambda data: data[experiment].where(**wanted)
+
+
+def mean_of(column: str, form: str) -> Callable[[Sheet], str]:
+    """A function for `Grid.cell` that formats the mean of a column."""
+    return lambda sheet: format(sheet.mean(column), form)
+
+
+def listed(values: Iterable[float], form: str = ".3g") -> str:
+    return ", ".join(format(value, form) for value in values)
+
+
+def span(values: Iterable[float], form: str = ".3g") -> str:
+    """Format the range of the values as "a to b", or as one number if both ends print alike."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(format(value, "z" + form) for value in (ordered[0], ordered[-1])))
+
+
+def rising(values: Iterable[float]) -> bool:
+    return all(before < after for before, after in itertools.pairwise(values))
 
 
 def _parsed(text: str) -> Any:

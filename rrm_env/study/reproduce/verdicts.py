@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.study.benchmark.tables import MISSING, Table
-from rrm_env.study.reproduce.declare import Claim, Data, Experiment, Grid, Paper, Size, if_measured
+from rrm_env.study.reproduce.declare import Claim, Experiment, Grid, Paper, Size, if_measured
+from rrm_env.study.reproduce.sheet import Data
 
 _UNMEASURED = "its table is missing; `rrm reproduce --missing` measures it"
 

@@ -11,9 +11,7 @@ from scipy.optimize import brentq
 
 from rrm_env import baselines, load_scenario
 from rrm_env.study.reproduce.alpha_fair import equivalent_rate, rate_of_utility, utility_ratio
-from rrm_env.study.reproduce.frames import play
-from rrm_env.study.reproduce.iterations import frames_by_iterations, iterations
-from rrm_env.study.reproduce.shared_frames import frame_gain, mean_gains
+from rrm_env.study.reproduce.frames import frame_gain, frames_by_iterations, iterations, mean_gains, play
 
 
 def test_a_frames_gain_is_the_integral_of_the_marginal_utility():

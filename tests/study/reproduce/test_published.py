@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 
 from rrm_env.study.reproduce import PAPERS, Reproduction, Sheet
 from rrm_env.study.reproduce.declare import Panel, Published
-from rrm_env.study.reproduce.drawing import draw
+from rrm_env.study.reproduce.drawing import draw, panel_styles
 from rrm_env.study.reproduce.folder import load
 from rrm_env.study.reproduce.page import page
-from rrm_env.study.reproduce.palette import panel_styles
 
 DOCS = Path(__file__).parents[3] / "docs"
 
