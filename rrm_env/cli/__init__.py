@@ -17,18 +17,7 @@ from rrm_env import __version__
 from rrm_env.cli.console import fail, note
 from rrm_env.numerics.compiling import SHOW_EACH
 
-VERBS = (
-    "list",
-    "bench",
-    "train",
-    "record",
-    "leaderboard",
-    "reproduce",
-    "speed",
-    "tune",
-    "render",
-    "trace",
-)  # fmt: skip
+VERBS = ("list", "bench", "train", "record", "leaderboard", "reproduce", "speed", "tune", "render", "trace")
 
 _EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari"}
 

@@ -7,24 +7,15 @@ from typing import Annotated
 
 import typer
 
+from rrm_env.cli import options
 from rrm_env.cli.console import note
-from rrm_env.cli.options import (
-    Bound,
-    Cluster,
-    CostlyBound,
-    Episodes,
-    Jobs,
-    Seed,
-    check_overrides,
-    scenario_options,
-)
 from rrm_env.scenario.overrides import Data
 from rrm_env.study.benchmark.cases import parse_sweep
 from rrm_env.study.benchmark.run import EPISODES, bench
 from rrm_env.study.execution.user_code import with_functions
 
 
-@scenario_options
+@options.scenario_options
 def command(
     scenarios: Annotated[
         list[str], typer.Argument(metavar="SCENARIO...", help="Names from `rrm list`, or TOML files.")
@@ -39,21 +30,21 @@ def command(
             "file.py:function. Repeatable. Without it, every baseline that fits.",
         ),
     ] = None,
-    episodes: Episodes = EPISODES,
-    seed: Seed = 0,
+    episodes: options.Episodes = EPISODES,
+    seed: options.Seed = 0,
     sweep: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=A,B,...", help="Run each value, as in users=10,20,40. Repeat for a grid."),
     ] = None,
-    jobs: Jobs = 1,
-    cluster: Cluster = None,
-    bound: Bound = True,
-    costly_bound: CostlyBound = False,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    bound: options.Bound = True,
+    costly_bound: options.CostlyBound = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write tables, figures and a report here. A rerun resumes from it."),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")] = False,
+    json: options.Json = False,
     *,
     overrides: Data,
 ) -> None:
@@ -62,7 +53,7 @@ def command(
         key: [with_functions(value, key) for value in values]
         for key, values in parse_sweep(sweep or ()).items()
     }
-    check_overrides(scenarios, overrides, swept=axes)
+    options.check_overrides(scenarios, overrides, swept=axes)
     with contextlib.redirect_stdout(sys.stderr):  # a user's module may print as it is imported
         results = bench(
             scenarios,

@@ -5,17 +5,8 @@ from typing import Annotated
 
 import typer
 
+from rrm_env.cli import options
 from rrm_env.cli.console import note
-from rrm_env.cli.options import (
-    Bound,
-    Cluster,
-    CostlyBound,
-    Episodes,
-    Jobs,
-    Seed,
-    check_overrides,
-    scenario_options,
-)
 from rrm_env.files import write_text
 from rrm_env.scenario.overrides import Data
 from rrm_env.scenario.tasks import built_in_scenarios
@@ -24,7 +15,7 @@ from rrm_env.study.benchmark.run import bench
 from rrm_env.study.report.markdown import leaderboard_page
 
 
-@scenario_options
+@options.scenario_options
 def command(
     scenarios: Annotated[
         list[str] | None,
@@ -34,18 +25,18 @@ def command(
     work: Annotated[
         Path, typer.Option(metavar="DIR", help="The result folder, from which a rerun resumes.")
     ] = Path("results/leaderboard"),
-    episodes: Episodes = 50,
-    seed: Seed = 0,
-    jobs: Jobs = 1,
-    cluster: Cluster = None,
-    bound: Bound = True,
-    costly_bound: CostlyBound = False,
+    episodes: options.Episodes = 50,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    bound: options.Bound = True,
+    costly_bound: options.CostlyBound = False,
     *,
     overrides: Data,
 ) -> None:
     """Write one Markdown page of every scenario, with every baseline and shipped agent that fits it."""
     sources = scenarios or list(built_in_scenarios())
-    check_overrides(sources, overrides)
+    options.check_overrides(sources, overrides)
     if out.is_dir():
         raise ValueError(f"{out} is a folder; --out names the page, as in {out / 'leaderboard.md'}")
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -65,16 +56,8 @@ def command(
         raise typer.Exit(1)
     seeds = range(seed, seed + episodes)
     each = [bench_command([source], [], seeds, {}, overrides, bound, costly_bound) for source in sources]
-    whole = bench_command(
-        scenarios or [],
-        [],
-        seeds,
-        {},
-        overrides,
-        bound,
-        costly_bound,
-        verb=["leaderboard", "--out", str(out)],
-    )
+    verb = ["leaderboard", "--out", str(out)]
+    whole = bench_command(scenarios or [], [], seeds, {}, overrides, bound, costly_bound, verb)
     commands = dict(zip(results.settings.scenarios, each, strict=True))
     write_text(out, leaderboard_page(results, whole, commands))
     note(f"wrote {out}")

@@ -29,6 +29,7 @@ Bound = Annotated[bool, typer.Option(help="Compute the upper bound, where the sc
 CostlyBound = Annotated[
     bool, typer.Option("--costly-bound", help="Also the bound for queues, which takes seconds an episode.")
 ]
+Json = Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")]
 TraceColumn = Annotated[
     str | None, typer.Option(metavar="NAME", help="The log's SNR or CQI column, by name or index.")
 ]
@@ -63,16 +64,17 @@ def _overrides(
     ] = False,
 ) -> Data:
     overrides = with_functions(parse(settings or ()))
-    replay = {
-        "files": trace or None,
-        "column": trace_column,
-        "unit": trace_unit,
-        "period_s": trace_period,
-        "time_column": trace_time_column,
-        "fading": trace_fading or None,
-    }
-    given = {key: value for key, value in replay.items() if value is not None}
-    return merge(overrides, {"trace": given}) if given else overrides
+    replay: Data = {"files": trace} if trace else {}
+    replay |= reader_options(trace_column, trace_unit, trace_period, trace_time_column)
+    if trace_fading:
+        replay["fading"] = True
+    return merge(overrides, {"trace": replay}) if replay else overrides
+
+
+def reader_options(column: str | None, unit: str | None, period_s: float | None, time: str | None) -> Data:
+    """The `--trace-*` options that were given, under the reader's names for them."""
+    options = {"column": column, "unit": unit, "period_s": period_s, "time_column": time}
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def scenario_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.cli.console import note
+from rrm_env.cli.options import Json
 from rrm_env.study.execution.provenance import machine
 
 
@@ -20,7 +21,7 @@ def command(
         ),
     ] = None,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each case; the least counts.")] = 5,
-    json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")] = False,
+    json: Json = False,
 ) -> None:
     """Time the simulator and its experts beside CartPole and plain NumPy. Run it on an idle machine."""
     from rrm_env.study.speed import measure, table

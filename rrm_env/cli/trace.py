@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rrm_env.cli.options import TraceColumn, TracePeriod, TraceTimeColumn, TraceUnit
+from rrm_env.cli.options import TraceColumn, TracePeriod, TraceTimeColumn, TraceUnit, reader_options
 from rrm_env.names import unknown
 from rrm_env.scenario.overrides import parse
 from rrm_env.study.log_summary import summary
@@ -39,13 +39,7 @@ def command(
     for name in options:
         if f"trace.{name}" not in known:
             raise ValueError(unknown("key", f"trace.{name}", known))
-    flags = {
-        "column": trace_column,
-        "unit": trace_unit,
-        "period_s": trace_period,
-        "time_column": trace_time_column,
-    }
-    options |= {name: value for name, value in flags.items() if value is not None}
+    options |= reader_options(trace_column, trace_unit, trace_period, trace_time_column)
     if out is not None and out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--out must end in .png, .pdf or .svg, not {out.name!r}")
 

@@ -43,12 +43,8 @@ def command(
 
     opened = open_scenario(scenario, overrides)
     results = tune(opened, policy, episodes=episodes, trials=trials, keep=keep, jobs=jobs, progress=tell)
-    words = [
-        "rrm tune",
-        Path(scenario).name,
-        *(f"-p {name}" for name in policy or ()),
-        f"--episodes {episodes}",
-    ]
+    words = ["rrm tune", Path(scenario).name, *(f"-p {name}" for name in policy or ())]
+    words.append(f"--episodes {episodes}")
     if trials is not None:
         words.append(f"--trials {trials}")
     if keep:
