@@ -23,16 +23,7 @@ def summary(name: str, users: list[User]) -> str:
     lines = [f"{name}: {count(len(users), 'user')}"]
     lines += [f"{fact + ':':9}{_first_few(values)}" for fact, values in facts.items()]
 
-    header = [
-        "User",
-        "Samples",
-        "Subchannels",
-        "Period s",
-        "Length s",
-        "Min dB",
-        "Mean dB",
-        "Max dB",
-    ]
+    header = ["User", "Samples", "Subchannels", "Period s", "Length s", "Min dB", "Mean dB", "Max dB"]
     rows = [_row(index, user) for index, user in enumerate(users[:_MOST_ROWS])]
     lines += ["", text_table([header, *rows], width=terminal_width())]
     if len(users) > _MOST_ROWS:

@@ -138,9 +138,8 @@ def _tune_one(
     if not axes:
         return best
     search, means = CMA(np.zeros(len(axes)), sigma=1 / length, seed=length), []
-    for generation in range(
-        -(-length * (trials or _TRIALS_PER_PARAMETER * len(axes)) // search.population_size)
-    ):
+    budget = length * (trials or _TRIALS_PER_PARAMETER * len(axes))
+    for generation in range(math.ceil(budget / search.population_size)):
         shared = seeds.for_validation(episodes, first=(_CONFIRMATION + 2 * generation + length) * episodes)
         points = [search.ask() for _ in range(search.population_size)]
         search.tell([(point, _loss(scenario, name, axes, point, shared)) for point in points])
@@ -171,9 +170,8 @@ def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
         field = policy.Parameters.model_fields[key]
         low, high = (next(getattr(m, end) for m in field.metadata if hasattr(m, end)) for end in ("ge", "le"))
         if low > 0:
-            axes.append(
-                _Axis(key, None, math.log(starts[key]), (math.log(low), math.log(high)), True, _LOG_STEP)
-            )
+            bounds = math.log(low), math.log(high)
+            axes.append(_Axis(key, None, math.log(starts[key]), bounds, True, _LOG_STEP))
         else:
             step = min(abs(starts[key]) / 2 or 0.5, (high - low) / 4)
             axes.append(_Axis(key, None, starts[key], (low, high), False, step))

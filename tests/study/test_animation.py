@@ -8,7 +8,7 @@ from rrm_env import Allocation, baselines, load_scenario
 from rrm_env.cli import main
 from rrm_env.study import rollout
 from rrm_env.study.animation import animate
-from rrm_env.study.animation.history import WINDOW, histories
+from rrm_env.study.animation.history import WINDOW, Recorder, histories
 
 
 def render(*arguments):
@@ -37,7 +37,7 @@ def test_each_policy_gets_a_panel_and_a_short_episode_fewer_pictures(tmp_path):
 def test_a_picture_holds_the_last_frames_and_the_totals_of_the_episode():
     scenario = load_scenario("Deadline", frames=300)
     episode, last = rollout(scenario, "pf", seed=0), slice(-WINDOW, None)
-    *_, history = histories(scenario, baselines.make("pf", scenario), 0, pictures=2, every=150)
+    *_, history = histories(scenario, baselines.make("pf", scenario), 0, 2, 150, Recorder)
     assert history.dropped.any()
     np.testing.assert_array_equal(history.dropped, episode.dropped_bits[last] > 0)
     np.testing.assert_array_equal(history.delay_s, episode.delay[last])

@@ -58,16 +58,10 @@ def animate(
     of_one_cell = picture_class(scenario) is CellPicture
     recorder, panel_class = (Recorder, Panel) if of_one_cell else (SnapshotRecorder, SnapshotPanel)
     with progress_bar(progress) as bar:
-        runs = [
-            list(
-                bar.track(
-                    histories(scenario, policy, seed, pictures, every, recorder),
-                    pictures,
-                    description=candidate.label,
-                )
-            )
-            for candidate, policy in zip(chosen, built, strict=True)
-        ]
+        runs = []
+        for candidate, policy in zip(chosen, built, strict=True):
+            played = histories(scenario, policy, seed, pictures, every, recorder)
+            runs.append(list(bar.track(played, pictures, description=candidate.label)))
         panel = panel_class(scenario, [history for run in runs for history in run])
         images = []
         for moment in bar.track(zip(*runs, strict=True), pictures, description="drawing"):

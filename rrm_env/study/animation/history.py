@@ -79,14 +79,8 @@ class Recorder:
             power_w = cell.equal_power_w if allocation.power is None else allocation.power
             band = (allocation.share * power_w).sum(axis=0)[:: -(-cell.subchannels // _ROWS)]
             per_user = self._delay_s, info["served_bits"], info["dropped_bits"] > 0
-            self._recent.append(
-                (
-                    owner,
-                    batch.controller.band_parts()[0],
-                    band,
-                    *(values[0, self._users] for values in per_user),
-                )
-            )
+            shown = [values[0, self._users] for values in per_user]
+            self._recent.append((owner, batch.controller.band_parts()[0], band, *shown))
         self._delay_s = simulator.report(batched=True).delay
         if frame % self._every == 0:
             recent = map(np.array, zip(*self._recent, strict=True))

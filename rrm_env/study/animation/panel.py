@@ -28,13 +28,11 @@ class Panel:
         self._canvas = Canvas(self._palette)
         self._window = min(WINDOW, max(history.frame for history in histories))
         self._queued = np.array([group.traffic.kind != "full" for group in scenario.members])
-        self._rate_size, self._rate_unit = rate_unit(
-            max(self._summed(h.throughput_bps).max() for h in histories)
-        )
+        highest_bps = max(self._summed(history.throughput_bps).max() for history in histories)
+        self._rate_size, self._rate_unit = rate_unit(highest_bps)
 
-        grid = (
-            f"Resource grid: the {'traffic class' if self._palette.by_class else 'user'} on each subchannel"
-        )
+        holder = "traffic class" if self._palette.by_class else "user"
+        grid = f"Resource grid: the {holder} on each subchannel"
         divided = scenario.cell.units and histories[0].split.size
         titles = [f"{grid}. Lines divide the slices" if divided else grid]
         titles.append(self._scale_rows(histories))
@@ -101,9 +99,8 @@ class Panel:
         axes.xaxis.set_major_locator(whole_numbers(6))
         axes.yaxis.set_major_locator(whole_numbers(3))
         if row == len(titles) - 1:
-            axes.text(-0.04, 0, "Frame", transform=axes.transAxes, size=POINTS, ha="right", va="top").set_y(
-                -0.022 / height
-            )
+            below = -0.022 / height
+            axes.text(-0.04, below, "Frame", transform=axes.transAxes, size=POINTS, ha="right", va="top")
         if row != 1:
             axes.set_ylabel("Subchannel", size=POINTS)
         ends = (len(self._users) - 0.5, -0.5) if row == 1 else (-0.5, self._scenario.cell.subchannels - 0.5)
@@ -115,9 +112,8 @@ class Panel:
         palette, classes = self._palette, self._palette.index[self._users]
         if not (palette.by_class and palette.legend):
             axes.set_ylabel("User", size=POINTS)
-            axes.yaxis.set_major_formatter(
-                lambda row, _: str(self._users[min(int(row), len(self._users) - 1)])
-            )
+            last = len(self._users) - 1
+            axes.yaxis.set_major_formatter(lambda row, _: str(self._users[min(int(row), last)]))
             return
         # Full buffers have no delay, so their rows would stay empty.
         shown = np.flatnonzero(self._queued[self._users] | ~self._queued.any())
@@ -135,9 +131,8 @@ class Panel:
         return np.bincount(self._palette.index, values).astype(np.float64)
 
     def _totals(self, history: History) -> dict[str, Floats]:
-        totals = {
-            f"Throughput so far ({self._rate_unit})": self._summed(history.throughput_bps) / self._rate_size
-        }
+        throughput = self._summed(history.throughput_bps) / self._rate_size
+        totals = {f"Throughput so far ({self._rate_unit})": throughput}
         if self._queued.any():
             arrived = self._summed(history.arrived_bits)
             totals["Bits dropped so far (%)"] = 100 * self._summed(history.dropped_bits) / arrived.clip(min=1)
@@ -149,26 +144,16 @@ class Panel:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=POINTS, length=0)
         if len(values) > _MOST_LABELLED:  # a bar for each user, in the order of the rows above
-            axes.bar(
-                np.arange(len(self._users)),
-                values[self._palette.index[self._users]],
-                0.85,
-                color=self._palette.of_users()[self._users],
-            )
+            heights = values[self._palette.index[self._users]]
+            axes.bar(np.arange(len(heights)), heights, 0.85, color=self._palette.of_users()[self._users])
             axes.set(xticks=[], ylim=np.divide(self._spans[title], 1.3))
             axes.locator_params(axis="y", nbins=3)
             axes.yaxis.set_major_formatter("{x:.3g}")
             return
         bars = axes.barh(np.arange(len(values)), values, 0.75, color=self._palette.colours)
-        axes.bar_label(
-            bars,
-            [f"{value:.2f}" if abs(value) < 1e4 else f"{value:.2g}" for value in values],
-            padding=2,
-            size=POINTS - 1,
-        )
-        names = (
-            [short(name) for name in self._palette.names] if axes is self._charts[0] else [""] * len(values)
-        )
+        labels = [f"{value:.2f}" if abs(value) < 1e4 else f"{value:.2g}" for value in values]
+        axes.bar_label(bars, labels, padding=2, size=POINTS - 1)
+        names = [short(name) if axes is self._charts[0] else "" for name in self._palette.names]
         axes.set_yticks(range(len(values)), names)
         axes.set(xticks=[], xlim=self._spans[title], ylim=(len(values) - 0.5, -0.5))
         axes.spines["bottom"].set_visible(False)

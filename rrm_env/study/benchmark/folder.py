@@ -92,10 +92,9 @@ def _index(results: Results) -> bytes:
 def _arrays(results: Results) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
     for position, row in enumerate([*results, *results.references]):
-        bounds = {} if row.episode_bounds is None else {"bound": row.episode_bounds}
-        arrays |= {
-            f"{position}.{name}": values for name, values in (to_arrays(row.episodes) | bounds).items()
-        }
+        arrays |= {f"{position}.{name}": values for name, values in to_arrays(row.episodes).items()}
+        if row.episode_bounds is not None:
+            arrays[f"{position}.bound"] = row.episode_bounds
     return arrays
 
 

@@ -1,7 +1,7 @@
 """What a benchmark returns."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -88,15 +88,12 @@ class Results:
 
     def table(self) -> str:
         """The rows as text: rewards and then metrics, for each scenario."""
-        sections = [self._section(title, rows) for title, rows in self.by_title().items()]
-        return "\n\n".join(
-            sections
-            + [printable(note) for note in self.notes if note.endswith((BOUND_LEFT_OUT, NO_BOUND, ADVANTAGE))]
-        )
+        parts = []
+        for title, rows in self.by_title().items():
+            parts.append(printable(f"{title}: {caption(rows)}"))
+            parts += [text_table(one(rows), width=terminal_width()) for one in (reward_table, metric_table)]
+        notes = [note for note in self.notes if note.endswith((BOUND_LEFT_OUT, NO_BOUND, ADVANTAGE))]
+        return "\n\n".join([*parts, *map(printable, notes)])
 
     def __repr__(self) -> str:
         return "\n\n".join(filter(None, [self.table(), *map(str, self.failures)]))
-
-    def _section(self, title: str, rows: Sequence[Result]) -> str:
-        tables = (text_table(table(rows), width=terminal_width()) for table in (reward_table, metric_table))
-        return "\n\n".join([printable(f"{title}: {caption(rows)}"), *tables])

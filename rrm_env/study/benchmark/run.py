@@ -62,7 +62,10 @@ def bench(
     """
     if cluster is not None and jobs != 1:
         raise ValueError("jobs and cluster are two places to run; give only one")
-    seeds, jobs = _seeds(seed, episodes), checked_jobs(jobs)
+    seeds = for_testing(seed, episodes)
+    if len(seeds) > MAX_EPISODES:
+        raise ValueError(f"episodes must be at most {MAX_EPISODES:,}, not {episodes:,}")
+    jobs = checked_jobs(jobs)
     single = isinstance(scenarios, str | os.PathLike | Scenario | Mapping)
     sources: list[Any] = [scenarios] if single else list(scenarios)  # type: ignore[arg-type]
     axes, notes = sweep_axes(sweep or {}), []
@@ -91,23 +94,20 @@ def bench(
     def run(units: Sequence[Unit]) -> Finished:
         return on_cores(units, jobs) if cluster is None else on_cluster(units, cluster, tell)
 
-    outcomes = _finish(
-        [unit for comparison in comparisons for unit in comparison.units], run, store, tell, quiet
-    )
+    units = [unit for comparison in comparisons for unit in comparison.units]
+    outcomes = _finish(units, run, store, tell, quiet)
     rows = [row for comparison in comparisons for row in rows_of(comparison, outcomes, say)]
     failures = [failure for comparison in comparisons for failure in failures_of(comparison, outcomes)]
     for failure in failures:
         tell(str(failure))
+    arguments = [one.argument for one in chosen or ()]
+    shown = [entry.candidate for comparison in comparisons for entry in comparison.shown]
     settings = Settings(
-        command=bench_command(
-            sources, [one.argument for one in chosen or ()], seeds, axes, overrides, bound, costly_bound
-        ),
+        command=bench_command(sources, arguments, seeds, axes, overrides, bound, costly_bound),
         episodes=len(seeds),
         seed=seeds[0],
         scenarios={case.title: describe(case.scenario) for case in grid},
-        policies={
-            e.candidate.label: e.candidate.digest for comparison in comparisons for e in comparison.shown
-        },
+        policies={one.label: one.digest for one in shown},
         code=code_digest(),
         versions=dict(versions()),
         machine=machine() if cluster is None else "a Dask cluster",
@@ -154,10 +154,3 @@ def _check_portable(comparisons: Sequence[Comparison], leaves: bool, tell: Calla
         if leaves:
             raise ValueError(f"{name} cannot be sent to a worker ({faults[name]}); run it with one job")
         tell(f"{name} cannot be pickled ({faults[name]}), so a rerun will not reuse its results")
-
-
-def _seeds(seed: int, episodes: int) -> range:
-    seeds = for_testing(seed, episodes)
-    if len(seeds) > MAX_EPISODES:
-        raise ValueError(f"episodes must be at most {MAX_EPISODES:,}, not {episodes:,}")
-    return seeds

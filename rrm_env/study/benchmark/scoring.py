@@ -1,6 +1,6 @@
 """From the finished work of one case to its rows."""
 
-import itertools
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from rrm_env.study.episodes import Episodes, join
 from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.policies import Candidate
 
+_Run = tuple[Candidate, Episodes]  # a policy that finished, and what it played
+
 
 class _ComparisonRewards(NamedTuple):
     """The rewards that each policy is compared with, (episodes,) each, or None if they are not available."""
@@ -30,7 +32,6 @@ def rows_of(
     comparison: Comparison, outcomes: Mapping[str, Outcome], say: Callable[[str], None]
 ) -> list[Result]:
     """A row for each policy that finished, then a pooled row for each agent with several training seeds."""
-
     case, compared = comparison.case, _comparison_rewards(comparison, outcomes)
     if caveat := _caveat(compared):
         say(f"{case.title}: the reference, {case.scenario.reference}, {caveat}")
@@ -76,10 +77,8 @@ def _comparison_rewards(comparison: Comparison, outcomes: Mapping[str, Outcome])
 def failures_of(comparison: Comparison, outcomes: Mapping[str, Outcome]) -> list[Failure]:
     """The first fault of each policy, and of the bound."""
     case, failures = comparison.case, []
-    for label, units in [
-        *((e.candidate.label, e.units) for e in comparison.entries),
-        ("the bound", comparison.bound),
-    ]:
+    work = [(entry.candidate.label, entry.units) for entry in comparison.entries]
+    for label, units in [*work, ("the bound", comparison.bound)]:
         faults = [outcome for unit in units if isinstance(outcome := outcomes[unit.key], Fault)]
         if faults:
             failures.append(Failure(case.name, label, case.point, **vars(faults[0])))
@@ -106,9 +105,9 @@ def _bounds(units: Sequence[Unit], outcomes: Mapping[str, Outcome]) -> Floats | 
     return np.concatenate(good) if good and len(good) == len(parts) else None
 
 
-def _runs_by_agent(finished: Sequence[tuple[Candidate, Episodes]]) -> list[list[tuple[Candidate, Episodes]]]:
+def _runs_by_agent(finished: Sequence[_Run]) -> list[list[_Run]]:
     """Group the runs that differ only in their training seed. A repeated seed counts only once."""
-    families: dict[str, dict[int | None, tuple[Candidate, Episodes]]] = {}
+    families: dict[str, dict[int | None, _Run]] = {}
     for one, episodes in finished:
         if one.family is not None:
             families.setdefault(one.family, {}).setdefault(one.seed, (one, episodes))
@@ -116,14 +115,11 @@ def _runs_by_agent(finished: Sequence[tuple[Candidate, Episodes]]) -> list[list[
 
 
 def _label(names: list[str]) -> str:
-    shared = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    prefix = "".join(letters[0] for letters in shared)
+    prefix = os.path.commonprefix(names)  # noqa: RUF071 (labels are compared letter by letter)
     return prefix if len(names) == 1 else f"{prefix}* ({len(names)} seeds)"
 
 
-def _row(
-    case: Case, label: str, runs: Sequence[tuple[Candidate, Episodes]], compared: _ComparisonRewards
-) -> Result:
+def _row(case: Case, label: str, runs: Sequence[_Run], compared: _ComparisonRewards) -> Result:
     episodes = join([played for _, played in runs])
     rewards = episodes.reward.reshape(len(runs), -1)
     mean = statistics.mean(rewards)

@@ -25,7 +25,7 @@ def mean(values: Floats) -> Estimate:
     """The mean of (episodes,), or of (runs, episodes) where several training runs met the same episodes."""
     table, scale = _scaled(np.atleast_2d(values))
     centre = float(table.mean())
-    spreads = [_spread(_mean, table.mean(axis=0)), *_between_runs(table)]
+    spreads = [_spread(np.mean, table.mean(axis=0)), *_between_runs(table)]
     return _estimate(centre, spreads, scale)
 
 
@@ -57,7 +57,7 @@ def _scaled(values: Floats) -> tuple[Floats, float]:
 
 
 def _between_runs(table: Floats) -> list[tuple[float, float] | None]:
-    return [_spread(_mean, table.mean(axis=1))] if len(table) > 1 else []
+    return [_spread(np.mean, table.mean(axis=1))] if len(table) > 1 else []
 
 
 def _spread(statistic: Callable[..., Floats], *samples: Floats) -> tuple[float, float] | None:
@@ -99,10 +99,5 @@ def _estimate(centre: float, spreads: list[tuple[float, float] | None], scale: f
     return Estimate(value) if low is None or high is None else Estimate(value, low, high)
 
 
-def _mean(values: Floats, axis: int) -> Floats:
-    means: Floats = values.mean(axis=axis)
-    return means
-
-
 def _ratio(top: Floats, bottom: Floats, axis: int) -> Floats:
-    return _mean(top, axis) / _mean(bottom, axis)
+    return np.asarray(top.mean(axis) / bottom.mean(axis))

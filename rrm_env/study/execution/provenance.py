@@ -24,13 +24,8 @@ _LAYERS = (
     "numerics",
     "configs",
 )
-_RUNNERS = (
-    "episodes.py",
-    "execution/units.py",
-    "function_policy.py",
-    "policies.py",
-    "wrapped.py",
-)  # the rest of `study` only presents results
+# The rest of `study` only presents results.
+_RUNNERS = ("episodes.py", "execution/units.py", "function_policy.py", "policies.py", "wrapped.py")
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
 
 

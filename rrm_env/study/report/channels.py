@@ -78,13 +78,8 @@ def _draw_ranges(axes: Axes, users: list[User]) -> None:
 def _draw_subchannels(figure: Figure, axes: Axes, user: User) -> None:
     snr_db, period_s = user.trace.snr_db, user.trace.period_s
     extent = (0, len(snr_db) * (period_s or 1), -0.5, snr_db.shape[1] - 0.5)
-    image = axes.imshow(
-        snr_db[:: _stride(user.trace)].T,
-        aspect="auto",
-        origin="lower",
-        extent=extent,
-        interpolation="nearest",
-    )
+    columns = snr_db[:: _stride(user.trace)].T
+    image = axes.imshow(columns, aspect="auto", origin="lower", extent=extent, interpolation="nearest")
     figure.colorbar(image, label="SNR (dB)", pad=0.01)
     title = f"The subchannels of {plain(user.label)}" if user.label else "Each subchannel"
     axes.set(title=title, xlabel=_time_label(bool(period_s)), ylabel="Subchannel")

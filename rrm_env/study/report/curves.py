@@ -35,9 +35,7 @@ def curves(
         axes = figure.add_subplot(2, 2, position)
         table, positions = np.array(values, float), np.array(_lay_out(axes, key, rows))
         for policy, style in legend.items():
-            own = sorted(
-                (i for i, row in enumerate(rows) if row.policy == policy), key=lambda i: positions[i]
-            )
+            own = [index for index in positions.argsort(kind="stable") if rows[index].policy == policy]
             axes.plot(positions[own], table[own, 0], **style._asdict())
             axes.fill_between(
                 positions[own], table[own, 1], table[own, 2], color=style.color, alpha=0.1, lw=0

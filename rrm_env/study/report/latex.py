@@ -55,9 +55,8 @@ def _text(text: str) -> str:
 
 
 def _stacked(heading: str) -> str:
-    first, _, rest = (
-        heading.partition(" ") if heading.endswith(("loss %", "miss %")) else heading.rpartition(" ")
-    )
+    of_a_group = heading.endswith(("loss %", "miss %"))
+    first, _, rest = heading.partition(" ") if of_a_group else heading.rpartition(" ")
     return rf"\shortstack[r]{{{_text(first)}\\{_text(rest)}}}" if first else _text(heading)
 
 

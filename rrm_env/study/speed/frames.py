@@ -17,7 +17,6 @@ from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
 from rrm_env.study.speed.timing import Measurement, Work, costs_us, run_by, stepping
 
-_UTILITIES: Any = (("exponential", 1000), ("log1p", 0.1))
 _PLAIN_PF = {"pf": {"fairness": 1, "bias": dict.fromkeys(("voice", "video", "gaming"), 0)}}
 
 
@@ -40,9 +39,8 @@ def frame_costs(repeats: int) -> Iterator[Measurement]:
             detail += f"; NumPy {numpy[0]:.4g} us"
         yield Measurement(case.name, cost / unit, "CartPole steps", at_most=case.most_steps, detail=detail)
         if case.least_gain:
-            yield Measurement(
-                "the same, against plain NumPy", numpy[0] / cost, "times faster", None, case.least_gain
-            )
+            gain = numpy[0] / cost
+            yield Measurement("the same, against plain NumPy", gain, "times faster", at_least=case.least_gain)
 
 
 def slicing_cost(repeats: int) -> Iterator[Measurement]:
@@ -62,7 +60,8 @@ def solver_costs(repeats: int) -> Iterator[Measurement]:
     """`gea` and `ts` at 30 users against SLSQP, which is given the gradient."""
     rng = np.random.default_rng(0)
     quality, queue = rng.uniform(0.2, 1, 30), rng.uniform(50, 600, 30)
-    saturating, logarithmic = (pack(Utility(kind=kind, scale=scale), 30) for kind, scale in _UTILITIES)
+    saturating = pack(Utility(kind="exponential", scale=1000), 30)
+    logarithmic = pack(Utility(kind="log1p", scale=0.1), 30)
     yield _against_slsqp(
         "gea",
         lambda: gea(quality, 7500.0, saturating, queue) / 7500,
@@ -118,9 +117,8 @@ def training_share(repeats: int) -> Iterator[Measurement]:
         learner.learn()
     total = time.perf_counter() - start
     detail = f"{(learner.steps - before) / total:,.0f} frames a second"
-    yield Measurement(
-        "the environment within PPO on Deadline", 100 * spent[0] / total, "% of the time", 15, None, detail
-    )
+    case = "the environment within PPO on Deadline"
+    yield Measurement(case, 100 * spent[0] / total, "% of the time", at_most=15, detail=detail)
 
 
 def _cases() -> Iterator[_Case]:

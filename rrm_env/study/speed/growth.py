@@ -1,4 +1,4 @@
-"""How time and memory grow with size, and what a fresh process costs."""
+"""How time and memory grow with the size of a cell or a network, and what a fresh process costs."""
 
 import os
 import subprocess
@@ -11,24 +11,24 @@ from typing import Any
 
 import gymnasium as gym
 
-from rrm_env.study.speed.timing import Measurement, costs_us, run_by
+from rrm_env.study.speed.timing import Measurement, Work, costs_us, run_by, stepping
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
 # The factor by which ten times the size may raise the time. Granting is O(N (K + N)), and the rest O(K N).
 _ORDER = {"users": 10, "subchannels": 100, "cells": 10, "frames": 10}
-NOISE = 1.25  # a margin for timing noise, and for data that no longer fits in the processor's cache
+# Each change, and by what factor it raises sites x all users x subchannels
+_LARGER: dict[str, tuple[dict[str, Any], float]] = {
+    "19 sites": ({"sites": 19}, 19**2 / 7**2),
+    "10 x the users": ({"users": 100}, 10),
+    "10 x the subchannels": ({"cell": {"subchannels": 120}}, 10),
+}
+_NOISE = 1.25  # a margin for timing noise, and for data that no longer fits in the processor's cache
 
-_FIRST_STEP = """
-import gymnasium as gym, rrm_env
-env = gym.make("rrm_env/TimeSharing-v0")
-env.reset(seed=0)
-env.step(env.action_space.sample())
-"""
 # Prints the processor seconds from making the environment to the end of its first step
-_FIRST_STEP_CPU = """
+_FIRST_STEP = """
 import time, gymnasium as gym, rrm_env
 start = time.process_time()
-env = gym.make("rrm_env/Deadline-v0")
+env = gym.make("rrm_env/{name}-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 print(time.process_time() - start)
@@ -52,10 +52,23 @@ def scaling(repeats: int) -> Iterator[Measurement]:
     base_s, base_bytes = _episode(_BASE, repeats)
     for size, order in _ORDER.items():
         time_s, peak = _episode({**_BASE, size: 10 * _BASE[size]}, min(repeats, 2))
-        yield Measurement(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * NOISE)
-        yield Measurement(
-            f"10 x the {size}: memory", peak / base_bytes, "times", at_most=1.05 if size == "frames" else 10.5
-        )
+        yield Measurement(f"10 x the {size}: time", time_s / base_s, "times", at_most=order * _NOISE)
+        most = 1.05 if size == "frames" else 10.5
+        yield Measurement(f"10 x the {size}: memory", peak / base_bytes, "times", at_most=most)
+
+
+def site_costs(repeats: int) -> Iterator[Measurement]:
+    """Time one environment of `MultiCell` with `pf`, including `report`, `allocate` and the observation."""
+    cartpole = stepping(gym.make("CartPole-v1"), 1, 5000)
+    larger = [_network(**change) for change, _ in _LARGER.values()]
+    unit, cost, *costs = costs_us(cartpole, _network(), *larger, repeats=min(repeats, 3))
+    detail = f"{cost:.3g} us; CartPole {unit:.3g} us"
+    yield Measurement("MultiCell, 7 x 10 x 12, pf", cost / unit, "CartPole steps", at_most=40, detail=detail)
+    base_bytes = _peak_bytes(lambda: _network(frames=64)())
+    for (name, (change, order)), larger_us in zip(_LARGER.items(), costs, strict=True):
+        peak = _peak_bytes(lambda change=change: _network(frames=64, **change)())
+        yield Measurement(f"MultiCell, {name}: time", larger_us / cost, "times", at_most=order * _NOISE)
+        yield Measurement(f"MultiCell, {name}: memory", peak / base_bytes, "times", at_most=order * 1.05)
 
 
 def footprint(repeats: int) -> Iterator[Measurement]:
@@ -63,7 +76,7 @@ def footprint(repeats: int) -> Iterator[Measurement]:
     times = []
     for _ in range(min(repeats, 3) + 1):
         start = time.perf_counter()
-        _python(_FIRST_STEP)
+        _python(_FIRST_STEP.format(name="TimeSharing"))
         times.append(time.perf_counter() - start)
     yield Measurement("start Python, import, and take one step", min(times), "s", at_most=2)
     if sys.platform == "linux":
@@ -76,10 +89,11 @@ def footprint(repeats: int) -> Iterator[Measurement]:
 
 def compiling(repeats: int) -> Iterator[Measurement]:
     """The compile time: the first step of `Deadline` with an empty cache, less the same with a full one."""
+    program = _FIRST_STEP.format(name="Deadline")
     timings = []
     for _ in range(min(repeats, 3)):
         with tempfile.TemporaryDirectory() as cache:
-            timings.append([float(_python(_FIRST_STEP_CPU, NUMBA_CACHE_DIR=cache)) for _ in range(2)])
+            timings.append([float(_python(program, NUMBA_CACHE_DIR=cache)) for _ in range(2)])
     cold_s, warm_s = min(timings)
     detail = f"{warm_s:.2f} s with a full cache"
     yield Measurement(
@@ -91,10 +105,8 @@ def soak(repeats: int) -> Iterator[Measurement]:
     """The growth of memory over ten million frames of `StaleCSI`: one episode in each of 10 environments."""
     if sys.platform != "linux":
         raise ValueError("the soak reads the memory from /proc, and so needs Linux")
-    peaks = [
-        float(line)
-        for line in _python(_RUN.format(arguments='"rrm_env/StaleCSI-v0", 10, frames=10**6')).split()
-    ]
+    program = _RUN.format(arguments='"rrm_env/StaleCSI-v0", 10, frames=10**6')
+    peaks = [float(line) for line in _python(program).split()]
     detail = f"{peaks[0]:.1f} MiB after the first million, {peaks[-1]:.1f} after the last"
     yield Measurement(
         "10 million frames: growth of memory", peaks[-1] / peaks[0], "times", at_most=1.01, detail=detail
@@ -110,10 +122,14 @@ def _episode(sizes: dict[str, int], repeats: int) -> tuple[float, int]:
         return run_by(env, "pf")
 
     cost_us = costs_us(make(), repeats=repeats)[0]
-    return cost_us * sizes["cells"] * sizes["frames"] / 1e6, peak_bytes(lambda: make()())
+    return cost_us * sizes["cells"] * sizes["frames"] / 1e6, _peak_bytes(lambda: make()())
 
 
-def peak_bytes(run: Callable[..., Any]) -> int:
+def _network(**overrides: Any) -> Work:
+    return run_by(gym.make("rrm_env/MultiCell-v0", **overrides), "pf")
+
+
+def _peak_bytes(run: Callable[..., Any]) -> int:
     """The most memory that a function holds at once."""
     tracemalloc.start()
     try:

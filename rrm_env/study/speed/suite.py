@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from rrm_env.names import unknown
 from rrm_env.study.display import text_table
-from rrm_env.study.speed import frames, growth, sites
+from rrm_env.study.speed import frames, growth
 from rrm_env.study.speed.timing import Measurement
 
 SECTIONS = {
     "frames": frames.frame_costs,
     "slicing": frames.slicing_cost,
-    "sites": sites.site_costs,
+    "sites": growth.site_costs,
     "solvers": frames.solver_costs,
     "threads": frames.thread_gain,
     "training": frames.training_share,
