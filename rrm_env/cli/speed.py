@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.cli.console import note
+from rrm_env.cli.options import Json
 from rrm_env.study.execution.provenance import machine
 
 
@@ -20,16 +21,16 @@ def command(
         ),
     ] = None,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each case; the least counts.")] = 5,
-    json: Annotated[bool, typer.Option("--json", help="Print a JSON list in place of the table.")] = False,
+    json: Json = False,
 ) -> None:
     """Time the simulator and its experts beside CartPole and plain NumPy. Run it on an idle machine."""
     from rrm_env.study.speed import measure, table
 
-    figures = []
-    for figure in measure(sections or (), repeats):
-        note(f"measured: {figure.case}")
-        figures.append(figure)
+    measurements = []
+    for measurement in measure(sections or (), repeats):
+        note(f"measured: {measurement.case}")
+        measurements.append(measurement)
     if json:
-        print(json_module.dumps([asdict(figure) | {"met": figure.met} for figure in figures], indent=2))
+        print(json_module.dumps([asdict(one) | {"met": one.met} for one in measurements], indent=2))
     else:
-        print(f"{table(figures)}\n\n{machine()}")
+        print(f"{table(measurements)}\n\n{machine()}")
