@@ -5,7 +5,7 @@ import numbers
 from rrm_env.cell import state
 from rrm_env.cell.config import ring_size
 from rrm_env.cell.mac.packets import DELAY_BINS
-from rrm_env.cell.phy.interference import frames_on_the_way
+from rrm_env.cell.phy.interference import history_frames
 from rrm_env.scenario.network import ADJACENT
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import taps
@@ -49,7 +49,7 @@ def bytes_per_env(scenario: Scenario) -> int:
         )
     if sites > 1:
         cross = (sites - 1) * (channel_span(users, width, sites) + 2 + rays)
-        measured = (ADJACENT + 1) * (frames_on_the_way(scenario) + 2)
+        measured = (ADJACENT + 1) * (history_frames(scenario) + 2)
         sessions = CHUNK_FRAMES if scenario.has_sessions else 0
         total += 4 * users * (width * (cross + measured) + sites * (2 * rays + sessions))
     return sites * total

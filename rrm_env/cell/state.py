@@ -173,7 +173,7 @@ class Coupling(NamedTuple):
     cross: CrossGains  # in the same order
     sent_w: Floats  # this field and the next are those of `Interference`, for the present frame
     received: Singles
-    on_the_way: Interference  # a ring buffer of the last frames, on an axis after the cells
+    history: Interference  # a ring buffer of the last frames, on an axis after the cells
     reported: Interference  # the newest that the sites know
     sinr: Floats  # (cells, N): of the last frame's transmissions; 0 on an idle subchannel
     sinr_counts: Floats  # (cells, bins): a histogram of the episode's transmissions

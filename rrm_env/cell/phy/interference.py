@@ -37,7 +37,7 @@ def empty_coupling(scenario: Scenario, cross: CrossGains) -> Coupling:
         cross=cross,
         sent_w=np.zeros((cells, subchannels)),
         received=np.zeros((cells, users, subchannels), np.float32),
-        on_the_way=frames(frames_on_the_way(scenario)),
+        history=frames(history_frames(scenario)),
         reported=frames(),
         sinr=np.zeros((cells, subchannels)),
         sinr_counts=np.zeros((cells, SINR_BINS)),
@@ -49,7 +49,7 @@ def site_offsets(sites: int, cells: int) -> Ints:
     return np.tile(seen_from(sites)[:, 1:] - np.arange(sites)[:, None], (cells // sites, 1))
 
 
-def frames_on_the_way(scenario: Scenario) -> int:
+def history_frames(scenario: Scenario) -> int:
     """The size of the ring buffer of measurements: a power of two above the delay of a CSI report."""
     return 1 << scenario.feedback.delay_frames.bit_length()
 
@@ -98,7 +98,7 @@ def report_interference(
     """
     copy_frame(coupling.cross.ahead, frame, coupling.cross.now)
     if frame % setup.csi_period == 0:
-        measured, past, reported = frame - setup.csi_delay - 1, coupling.on_the_way, coupling.reported
+        measured, past, reported = frame - setup.csi_delay - 1, coupling.history, coupling.reported
         copy_frame(past.sent_w, measured, reported.sent_w)
         copy_frame(past.received, measured, reported.received)
         copy_frame(past.gains, measured, reported.gains)
@@ -123,7 +123,7 @@ def begin_with_equal_power(setups: Records, coupling: Coupling, now: WorldArrays
         for n in range(setups[0].subchannels):
             coupling.sent_w[b, n] = setups[0].equal_w
     _receive(coupling)
-    for frame in range(coupling.on_the_way.sent_w.shape[1]):
+    for frame in range(coupling.history.sent_w.shape[1]):
         _measure(coupling, frame)
     report_interference(setups[0], coupling, now, ahead, 0)
 
@@ -144,7 +144,7 @@ def _receive(coupling: Coupling) -> None:
 
 @leaf
 def _measure(coupling: Coupling, frame: int) -> None:
-    past = coupling.on_the_way
+    past = coupling.history
     slot = frame % past.sent_w.shape[1]
     for b in range(len(coupling.sent_w)):
         _fill_from(coupling.sent_w[b], past.sent_w[b, slot])
