@@ -51,8 +51,8 @@ def value(curve: Record, tables: Floats, x: float) -> float:
     elif kind == SIGMOID:
         f = _parabola(scale) * y * y if y < scale else (y - _CUBE_ROOT_SHIFT * scale) ** (1 / 3)
     elif kind == LOGISTIC:
-        start = curve.logistic_start
-        f = (_logistic(curve.steepness * (y / scale - 1.0)) - start) / (1.0 - start)
+        logistic = 1.0 / (1.0 + math.exp(-curve.steepness * (y / scale - 1.0)))
+        f = (logistic - curve.logistic_start) / (1.0 - curve.logistic_start)
     else:
         f = _interpolate(tables[curve.table, KNOTS], tables[curve.table, VALUES], y)
     weighted: float = curve.weight * f
@@ -187,11 +187,6 @@ def demand_slope(curve: Record, tables: Floats, x: float) -> tuple[float, float]
 @leaf
 def _parabola(inflection: float) -> float:
     return float(((1.0 - _CUBE_ROOT_SHIFT) * inflection) ** (1 / 3) / inflection**2)
-
-
-@leaf
-def _logistic(z: float) -> float:
-    return 1.0 / (1.0 + math.exp(-z))
 
 
 @leaf
