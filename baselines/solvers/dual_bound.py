@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rrm_env.baselines.solvers.dual_search import dis, price_range
 from rrm_env.baselines.solvers.rate_bound import weighted_rate_bound
-from rrm_env.baselines.solvers.subcarriers import checked_logs, checked_power, checked_snr
+from rrm_env.baselines.solvers.subcarriers import checked_frame, checked_logs
 from rrm_env.baselines.solvers.tangent import tangents
 from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import best_response, value
@@ -39,7 +39,7 @@ def dual_bound(
     subcarrier's maximum over users smoothed by log-sum-exp, less at each stage. The answer is always an exact
     J, so a poor search gives a looser bound, but never a wrong one. O(K N + K^3) a step.
     """
-    gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
+    gains, power_w = checked_frame(snr, power_w)
     unit, utilities = per_nat(bandwidth), pack(utility, len(gains))
     if log_prices is None:
         log_prices = dis(gains, utilities, power_w, bandwidth, reselect=False).log_prices

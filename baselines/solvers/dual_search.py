@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import checked_power, checked_snr, relative_weights
+from rrm_env.baselines.solvers.subcarriers import checked_frame, relative_weights
 from rrm_env.baselines.solvers.tangent import Tangents, tangents
 from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import TABLE, best_response, log_slope, value
@@ -58,7 +58,7 @@ def dis(
 
     Prices cannot split subcarriers that are all alike, so on a flat channel `hs` does better.
     """
-    gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
+    gains, power_w = checked_frame(snr, power_w)
     unit, (curves, tables) = per_nat(bandwidth), pack(utility, len(gains))
     tangent = tangents(curves, tables)
     limits = price_range(gains, curves, tables, tangent, power_w, unit)

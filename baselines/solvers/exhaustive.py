@@ -5,13 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import (
-    Assignment,
-    checked_logs,
-    checked_power,
-    checked_snr,
-    relative_weights,
-)
+from rrm_env.baselines.solvers.subcarriers import Assignment, checked_frame, checked_logs, relative_weights
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.numerics.jit import kernel
 from rrm_env.numerics.waterfill import max_weighted_rate, nats, water_fill, weighted_rate
@@ -29,7 +23,7 @@ def opt(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
 
     Beyond the paper, a dual bound then rules out most candidates without changing the optimum.
     """
-    gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
+    gains, power_w = checked_frame(snr, power_w)
     weights = relative_weights(gains, checked_logs("log_weights", log_weights, len(gains)))
     users, count = candidates(gains, weights, power_w)
     digits = float(np.log10(count).sum())

@@ -17,16 +17,8 @@ from rrm_env.numerics.jit import kernel
 _MOST_BITS = 16
 
 
-def region_edges(mean_snr: ArrayLike, bits: int) -> Floats:
-    """The thresholds, (K, 2^bits + 1) from 0 to inf, that cut each user's SNR into equally likely regions."""
-    regions = 2 ** checked_count("bits", bits, _MOST_BITS)
-    unit = -np.log1p(-np.arange(regions) / regions)
-    edges = np.outer(checked_array("mean_snr", mean_snr, "users"), unit)
-    return np.column_stack([edges, np.full(len(edges), math.inf)])
-
-
 def region_of(snr: ArrayLike, mean_snr: ArrayLike, bits: int) -> Ints:
-    """The region, (K,) counted from 0, that each user reports for its `snr` (K,)."""
+    """Which of 2^bits equally likely regions each user reports for its `snr` (K,), counted from 0."""
     snr, mean_snr = checked_array("snr", snr, "users"), checked_array("mean_snr", mean_snr, "users")
     if snr.shape != mean_snr.shape:
         raise ValueError(f"{len(snr)} SNRs were given for {len(mean_snr)} mean SNRs")

@@ -15,7 +15,7 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import Assignment, checked_power, checked_snr
+from rrm_env.baselines.solvers.subcarriers import Assignment, checked_frame
 from rrm_env.baselines.solvers.tangent import Tangents, tangents
 from rrm_env.baselines.solvers.users import per_nat
 from rrm_env.cell.utility.curves import log_gain
@@ -56,7 +56,7 @@ def hss(
 def _run(
     snr: ArrayLike, utility: AnyUtilities, power_w: float, bandwidth: float, steps: int, sequential: bool
 ) -> Assignment:
-    gains, power_w = checked_snr(snr).astype(np.float64, copy=False), checked_power(power_w)
+    gains, power_w = checked_frame(snr, power_w)
     if not isinstance(steps, numbers.Integral) or steps < 1:
         raise ValueError(f"steps must be a whole number, at least 1; got {steps!r}")
     unit, (curves, tables) = per_nat(bandwidth), pack(utility, len(gains))

@@ -42,14 +42,9 @@ def wmmse(
         )
     if not ((gains >= 0) & (gains < math.inf)).all():
         raise ValueError("gain must hold linear power gains, which are finite and not negative")
-    noise, limits, weighted = (
-        _for_each_link(values, name, len(gains))
-        for name, values in (
-            ("noise_w", noise_w),
-            ("max_power_w", max_power_w),
-            ("weights", 1.0 if weights is None else weights),
-        )
-    )
+    noise = _for_each_link(noise_w, "noise_w", len(gains))
+    limits = _for_each_link(max_power_w, "max_power_w", len(gains))
+    weighted = _for_each_link(1.0 if weights is None else weights, "weights", len(gains))
     if not noise.all():
         raise ValueError("noise_w must be above 0")
     if not isinstance(rounds, numbers.Integral) or rounds < 0:

@@ -9,13 +9,8 @@ import math
 
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.subcarriers import (
-    Assignment,
-    checked_logs,
-    checked_power,
-    checked_snr,
-    relative_weights,
-)
+from rrm_env.baselines.solvers.subcarriers import Assignment, checked_logs, checked_snr, relative_weights
+from rrm_env.baselines.solvers.users import checked_amount
 from rrm_env.numerics.arrays import Array, Floats, Ints
 from rrm_env.numerics.best_user import best_at_new_power, no_spans
 from rrm_env.numerics.jit import kernel, leaf
@@ -52,7 +47,7 @@ def fpa(snr: ArrayLike, log_weights: ArrayLike, power_w: float) -> Assignment:
 def _run(snr: ArrayLike, log_weights: ArrayLike, power_w: float, rounds: int) -> Assignment:
     gains = checked_snr(snr)
     logs = checked_logs("log_weights", log_weights, len(gains))
-    return Assignment(*algorithm_1(gains, logs, checked_power(power_w), rounds))
+    return Assignment(*algorithm_1(gains, logs, checked_amount("power_w", power_w), rounds))
 
 
 @kernel

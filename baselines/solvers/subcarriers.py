@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrm_env.baselines.solvers.users import checked_amount
+from rrm_env.baselines.solvers.users import checked_amount, count_invalid
 from rrm_env.numerics.arrays import Array, Floats, Ints
-from rrm_env.numerics.jit import kernel, leaf
+from rrm_env.numerics.jit import kernel
 
 
 class Assignment(NamedTuple):
@@ -26,7 +26,7 @@ def checked_snr(snr: ArrayLike) -> Array:
     if array.dtype.kind not in "fiu":
         raise ValueError(f"snr must hold real numbers, not {array.dtype}")
     array = np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
-    if _count_invalid(array):
+    if count_invalid(array.ravel()):
         raise ValueError("snr must be finite and not negative: it is linear, not in dB")
     return array
 
@@ -41,8 +41,9 @@ def checked_logs(name: str, logs: ArrayLike, users: int) -> Floats:
     return np.ascontiguousarray(array)
 
 
-def checked_power(power_w: float) -> float:
-    return checked_amount("power_w", power_w)
+def checked_frame(snr: ArrayLike, power_w: float) -> tuple[Floats, float]:
+    """`checked_snr` in double precision, and the power budget."""
+    return checked_snr(snr).astype(np.float64, copy=False), checked_amount("power_w", power_w)
 
 
 @kernel
@@ -62,12 +63,3 @@ def relative_weights(snr: Array, log_weights: Floats) -> Floats:
     for k in range(users):
         weights[k] = math.exp(weights[k] - top) if weights[k] - top > -500.0 else 0.0
     return weights
-
-
-@leaf
-def _count_invalid(snr: Array) -> int:
-    count = 0
-    for k in range(snr.shape[0]):
-        for n in range(snr.shape[1]):
-            count += (snr[k, n] < 0.0) | (snr[k, n] - snr[k, n] != 0.0)
-    return count

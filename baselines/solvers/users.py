@@ -1,7 +1,6 @@
 """The checked input of the solvers that divide one resource: user k earns U_k(min(c_k r, Q_k)) from r."""
 
 import math
-import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rrm_env.cell.utility.curves import ALPHA, KNOTS, LOG, LOG1P, LOGISTIC, SIGMOID, STEP, TABLE
 from rrm_env.cell.utility.packing import AnyUtilities, pack
-from rrm_env.numerics.arrays import Floats, Records
+from rrm_env.numerics.arrays import Array, Floats, Records
 from rrm_env.numerics.jit import leaf
 
 _QUALITY, _QUEUE, _SHAPE, _SHIFT = range(1, 5)  # what can be wrong with a user
@@ -69,7 +68,7 @@ def checked_count(name: str, count: int, most: int = 2**40) -> int:
     """Check that `count` is a whole number from 0 to `most`, and return it as an int."""
     if not isinstance(count, int | np.integer) or not 0 <= count <= most:
         raise ValueError(f"{name} must be a whole number from 0 to {most}, not {count!r}")
-    return operator.index(count)
+    return int(count)
 
 
 def checked_array(name: str, values: ArrayLike, *axes: str) -> Floats:
@@ -77,17 +76,18 @@ def checked_array(name: str, values: ArrayLike, *axes: str) -> Floats:
     array = np.array(values, dtype=np.float64, order="C")
     if array.ndim != len(axes) or array.size == 0:
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), not {array.shape}")
-    if not _all_amounts(array.ravel()):
+    if count_invalid(array.ravel()):
         raise ValueError(f"{name} must be finite and at least 0 throughout")
     return array
 
 
 @leaf
-def _all_amounts(values: Floats) -> bool:
-    good = True
-    for item in values:
-        good &= 0.0 <= item < math.inf
-    return good
+def count_invalid(values: Array) -> int:
+    """How many of the values, along one axis, are negative or not finite."""
+    count = 0
+    for i in range(len(values)):
+        count += (values[i] < 0.0) | (values[i] - values[i] != 0.0)
+    return count
 
 
 @leaf

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from rrm_env.baselines.solvers.feedback import qtsl, qtsl_gains, region_edges, region_of
+from rrm_env.baselines.solvers.feedback import qtsl, qtsl_gains, region_of
 from rrm_env.scenario.utility import Utility
 
 
@@ -20,10 +20,9 @@ def expected_utility(known, mean, bits, region, share):
 
 
 def test_regions_are_equally_likely():
-    edges = region_edges([2.0, 30.0], 3)
-    assert -np.diff(np.exp(-edges / [[2.0], [30.0]])) == pytest.approx(np.full((2, 8), 1 / 8))
+    edges = -2.0 * np.log(1 - np.arange(8) / 8)  # the octiles of an exponential with mean 2
     snr = np.r_[0.0, 1e9, np.random.default_rng(0).exponential(2.0, 200)]
-    assert (region_of(snr, np.full(202, 2.0), 3) == np.searchsorted(edges[0], snr, "right") - 1).all()
+    assert (region_of(snr, np.full(202, 2.0), 3) == np.searchsorted(edges, snr, "right") - 1).all()
 
 
 @pytest.mark.parametrize("known", CONCAVE)
