@@ -46,8 +46,7 @@ class ProportionalFair(PriorityPolicy):
         fairness: float = key("The exponent of the average throughput.", 1.0, ge=0, le=20)
 
     def priorities(self, report: Report) -> Floats:
-        log_weights: Floats = -self.parameters.fairness * self.log_throughput(report)
-        return log_weights
+        return -float(self.parameters.fairness) * self.log_throughput(report)
 
     def acts_exactly(self, scenario: Scenario) -> bool:
         if scenario.action != "power":

@@ -68,8 +68,7 @@ class QueueRule(PriorityPolicy):
 
     def uncovered(self, report: Report) -> Floats:
         """The log weight of a user that the rule does not cover."""
-        log_weights: Floats = -self.parameters.fairness * self.log_throughput(report)
-        return log_weights
+        return -float(self.parameters.fairness) * self.log_throughput(report)
 
     def relative_delay(self, report: Report) -> Floats:
         """W, (cells, K): the oldest packet's delay if it is sent now, over its budget."""
@@ -107,8 +106,7 @@ class MaxWeight(QueueRule):
         self.covered = self.queued
 
     def urgency(self, report: Report) -> Floats:
-        log_weights: Floats = self.parameters.power * self.log_queue(report)
-        return log_weights
+        return float(self.parameters.power) * self.log_queue(report)
 
 
 @register("edf")
@@ -154,8 +152,7 @@ class LargestWeightedDelay(QueueRule):
         power: float = key("The exponent of the head-of-line delay.", 1.0, ge=0, le=20)
 
     def urgency(self, report: Report) -> Floats:
-        log_weights: Floats = self.parameters.power * np.log(self.relative_delay(report))
-        return log_weights
+        return float(self.parameters.power) * np.log(self.relative_delay(report))
 
 
 @register("exp-pf")
@@ -208,10 +205,8 @@ class LogRule(QueueRule):
         floor: Scale = key("Keeps the weight of a packet that has just arrived above 0.", 0.1)
 
     def urgency(self, report: Report) -> Floats:
-        log_weights: Floats = np.log(
-            np.log1p(self.parameters.floor + self.parameters.gain * self.relative_delay(report))
-        )
-        return log_weights
+        late: Floats = self.parameters.floor + self.parameters.gain * self.relative_delay(report)
+        return np.log(np.log1p(late))
 
 
 @register("srpt")

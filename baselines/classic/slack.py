@@ -41,20 +41,6 @@ class Slack(PriorityPolicy):
     Source: ours. It is in no paper.
     """
 
-    tunable = (
-        "bias",
-        "power",
-        "channel_fairness",
-        "patience",
-        "urgency",
-        "effort",
-        "too_late",
-        "give_up",
-        "most_load",
-        "size_power",
-        "fairness",
-        "freshness",
-    )
     sets_power = True
 
     class Parameters(PriorityPolicy.Parameters):
@@ -77,6 +63,8 @@ class Slack(PriorityPolicy):
         )
         fairness: float = key("The exponent of the marginal utility of the other users.", 1.0, ge=0, le=2)
         freshness: float = key("What ln(weight) gains from a report that is still exact.", 0.0, ge=-20, le=20)
+
+    tunable = tuple(Parameters.model_fields)
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)

@@ -4,6 +4,7 @@ A hard-QoS user has a step utility: it earns a fixed value once it gets its requ
 a concave utility.
 """
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -34,7 +35,7 @@ def searchable(scenario: Scenario) -> str | None:
     return f"at most {_MOST_STEPS} users with step utilities, or {_MOST_ALIKE:,} of one weight"
 
 
-def in_whole_blocks(quality: Floats, utilities: Utilities, blocks: int) -> Floats:
+def _in_whole_blocks(quality: Floats, utilities: Utilities, blocks: int) -> Floats:
     """The qualities at which each step's need is rounded up to whole resource blocks, if there are any."""
     if not blocks:
         return quality
@@ -47,9 +48,14 @@ def in_whole_blocks(quality: Floats, utilities: Utilities, blocks: int) -> Float
 
 
 class _AdmissionControl(SharingPolicy):
-    def rounded(self, quality: Floats, problem: FrameProblem) -> Floats:
+    """Runs `solver` with each hard-QoS user's need rounded up to the cell's grain."""
+
+    solver: ClassVar[Callable[..., Floats]]
+
+    def divide(self, quality: Floats, problem: FrameProblem) -> Array:
         cell = self.scenario.cell
-        return in_whole_blocks(quality, problem.utilities, cell.units * cell.subchannels)
+        rounded = _in_whole_blocks(quality, problem.utilities, cell.units * cell.subchannels)
+        return self.solver(rounded, 1.0, problem.utilities, problem.headroom)
 
 
 @register("hq")
@@ -64,9 +70,7 @@ class Hq(_AdmissionControl):
     """
 
     needs = (throughput_utilities, steps, flat_or_fluid)
-
-    def divide(self, quality: Floats, problem: FrameProblem) -> Array:
-        return hq(self.rounded(quality, problem), 1.0, problem.utilities, problem.headroom)
+    solver = staticmethod(hq)
 
 
 @register("elastic")
@@ -98,9 +102,7 @@ class Mixed(_AdmissionControl):
     """
 
     needs = (throughput_utilities, steps_or_concave, flat_or_fluid)
-
-    def divide(self, quality: Floats, problem: FrameProblem) -> Array:
-        return mixed(self.rounded(quality, problem), 1.0, problem.utilities, problem.headroom)
+    solver = staticmethod(mixed)
 
 
 @register("knapsack")
@@ -115,9 +117,7 @@ class Knapsack(_AdmissionControl):
     """
 
     needs = (*Mixed.needs, searchable)
-
-    def divide(self, quality: Floats, problem: FrameProblem) -> Array:
-        return knapsack(self.rounded(quality, problem), 1.0, problem.utilities, problem.headroom)
+    solver = staticmethod(knapsack)
 
 
 class _Proportional(SharingPolicy):

@@ -5,6 +5,7 @@ Its schedulers choose each subcarrier's user and power, for S-shaped utilities.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,16 +31,10 @@ class _SemiElastic(UtilityPolicy):
 
     def problems(self, report: Report) -> Iterator[tuple[Singles, Utilities, float, float]]:
         """Each cell's SNRs, utilities, watts and bandwidth."""
-        scenario = self.scenario
-        for snr, (utilities, x_per_bps, headroom, _) in zip(
-            self.usable_snr(report), self.frame_problems(report), strict=True
-        ):
-            yield (
-                snr * (headroom > 0)[:, None],
-                utilities,
-                scenario.cell.power_w,
-                scenario.symbols_hz * x_per_bps[0],
-            )
+        power_w, symbols_hz = self.scenario.cell.power_w, self.scenario.symbols_hz
+        for snr, problem in zip(self.usable_snr(report), self.frame_problems(report), strict=True):
+            has_data = problem.headroom > 0
+            yield snr * has_data[:, None], problem.utilities, power_w, symbols_hz * problem.x_per_bps[0]
 
     def granted(self, found: Sequence[Assignment | PricedAssignment]) -> Allocation:
         return Allocation.from_owners([a.owner for a in found], [a.power for a in found], self.scenario.users)
@@ -75,11 +70,13 @@ class Dis(_SemiElastic):
 
 
 class _Heuristic(_SemiElastic):
+    solver: ClassVar[Callable[..., Assignment]]
+
     class Parameters(Policy.Parameters):
         steps: int = key("The equal increments in which power is allocated.", STEPS, ge=1, le=10**7)
 
-    def searched(self, search: Callable[..., Assignment], report: Report) -> Allocation:
-        return self.granted([search(*problem, self.parameters.steps) for problem in self.problems(report)])
+    def decide(self, report: Report) -> Allocation:
+        return self.granted([self.solver(*one, self.parameters.steps) for one in self.problems(report)])
 
 
 @register("hs")
@@ -94,8 +91,7 @@ class Hs(_Heuristic):
     Source: paper C, Tables 3 and 5; see `solvers.heuristic_search.hs`.
     """
 
-    def decide(self, report: Report) -> Allocation:
-        return self.searched(hs, report)
+    solver = staticmethod(hs)
 
 
 @register("hss")
@@ -110,5 +106,4 @@ class Hss(_Heuristic):
     Source: paper C, Tables 4 and 5; see `solvers.heuristic_search.hss`.
     """
 
-    def decide(self, report: Report) -> Allocation:
-        return self.searched(hss, report)
+    solver = staticmethod(hss)

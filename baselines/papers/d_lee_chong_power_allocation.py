@@ -30,10 +30,11 @@ class _WeightedRate(UtilityPolicy):
     """The base of paper D's schedulers. It leaves out users without data, and treats queues as infinite."""
 
     needs: ClassVar[tuple[Need, ...]] = (averaged_utilities, concave, shannon, cell_budget)
+    rounds: ClassVar[int]  # the most water-fillings of Algorithm 1
 
     def solve(self, snr: Singles, log_weights: Floats, power_w: float) -> tuple[Ints, Floats]:
         """One cell's user and watts for each subcarrier."""
-        raise NotImplementedError
+        return algorithm_1(snr, log_weights, power_w, self.rounds)
 
     def decide(self, report: Report) -> Allocation:
         snr, log_weights = self.usable_snr(report), self.log_gradient_weights(report)
@@ -65,9 +66,7 @@ class Epa(_WeightedRate):
 
     needs = (averaged_utilities, concave, shannon)
     sets_power = False
-
-    def solve(self, snr: Singles, log_weights: Floats, power_w: float) -> tuple[Ints, Floats]:
-        return algorithm_1(snr, log_weights, power_w, rounds=0)
+    rounds = 0
 
 
 @register("fpa")
@@ -82,8 +81,7 @@ class Fpa(_WeightedRate):
     Source: paper D, Algorithm 1; see `solvers.power_allocation.fpa`.
     """
 
-    def solve(self, snr: Singles, log_weights: Floats, power_w: float) -> tuple[Ints, Floats]:
-        return algorithm_1(snr, log_weights, power_w, rounds=ROUNDS)
+    rounds = ROUNDS
 
 
 @register("fpa1")
@@ -95,8 +93,7 @@ class Fpa1(_WeightedRate):
     Source: paper D, FPA-1; see `solvers.power_allocation.fpa1`.
     """
 
-    def solve(self, snr: Singles, log_weights: Floats, power_w: float) -> tuple[Ints, Floats]:
-        return algorithm_1(snr, log_weights, power_w, rounds=1)
+    rounds = 1
 
 
 @register("opt")
