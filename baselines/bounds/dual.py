@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.baselines.bounds.framewise import ROUNDING
+from rrm_env.baselines.bounds.levels import credit_values, moving_sums
 from rrm_env.baselines.bounds.supply import Supply
 from rrm_env.baselines.bounds.surplus import Surplus
 from rrm_env.baselines.solvers.tangent import tangents
@@ -50,6 +51,7 @@ class Dual:
             np.where(profiles["of"] == state.OF_MOVING, profiles["ewma_weight"], 1.0), (frames, 1)
         )
         self._frame_weights[:, profiles["of"] == state.OF_MEAN] = 1 / np.arange(1, frames + 1)[:, None]
+        self._decay = 1.0 - self._frame_weights
         self._initial = profiles["initial_bps"] / profiles["unit_bps"]
         self._past = self._levels(np.zeros(self.shape))
         self._surplus = Surplus(scenario, self._levels(self._supply.peak) * (1 + ROUNDING))
@@ -128,33 +130,14 @@ class Dual:
         return log_mean, parts / mean / logs.shape[1]
 
     def _levels(self, rates: Floats) -> Floats:
-        return _levels_of_rates(self._frame_weights, self._initial, np.array(rates, order="C"))
+        """The averages, (frames, K), in which each frame's rate has the weight `_frame_weights[t, k]`."""
+        credits = self._frame_weights * rates
+        credits[0] += self._decay[0] * self._initial
+        return moving_sums(self._decay, credits)
 
     def _weights(self, g: Floats) -> Floats:
-        return _weights_of_rates(self._frame_weights, g)
-
-
-@kernel
-def _levels_of_rates(frame_weights: Floats, initial: Floats, rates: Floats) -> Floats:
-    """The averages, (frames, K), in which each frame's rate has the weight `frame_weights[t, k]`."""
-    levels = np.empty(rates.shape)
-    for t in range(len(rates)):
-        for k in range(len(initial)):
-            before = levels[t - 1, k] if t else initial[k]
-            levels[t, k] = frame_weights[t, k] * rates[t, k] + (1.0 - frame_weights[t, k]) * before
-    return levels
-
-
-@kernel
-def _weights_of_rates(frame_weights: Floats, g: Floats) -> Floats:
-    """The transpose of `_levels_of_rates`: the weights that the levels' weights g put on the rates."""
-    weights = np.empty(g.shape)
-    for k in range(g.shape[1]):
-        later = 0.0
-        for t in range(len(g) - 1, -1, -1):
-            later += g[t, k]
-            weights[t, k], later = frame_weights[t, k] * later, (1.0 - frame_weights[t, k]) * later
-    return weights
+        """The transpose of `_levels`: the weights that the levels' weights g put on the rates."""
+        return self._frame_weights * credit_values(self._decay, g)
 
 
 @kernel

@@ -119,3 +119,16 @@ def moving_sums(decay: Floats, credits: Floats) -> Floats:
         for k in range(sums.shape[1]):
             sums[t, k] += decay[t, k] * sums[t - 1, k]
     return sums
+
+
+@kernel
+def credit_values(decay: Floats, prices: Floats) -> Floats:
+    """v, (frames, K): what one bit credited in each frame adds to the sum of price x Y.
+
+    This is the transpose of `moving_sums`.
+    """
+    values = prices.copy()
+    for t in range(len(values) - 2, -1, -1):
+        for k in range(values.shape[1]):
+            values[t, k] += decay[t + 1, k] * values[t + 1, k]
+    return values

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from rrm_env.baselines.bounds.capacity import decodable_bits
-from rrm_env.baselines.bounds.levels import bound_levels, moving_sums
-from rrm_env.baselines.bounds.supply import best_users
+from rrm_env.baselines.bounds.levels import bound_levels, credit_values, moving_sums
+from rrm_env.baselines.bounds.supply import best_users, decodable_bits
 from rrm_env.baselines.bounds.surplus import Surplus
 from rrm_env.cell.config import config_of
 from rrm_env.cell.state import OF_ON_TIME
@@ -75,7 +74,7 @@ class QueuedDual:
             low, high = np.where(wants_more, middle, low), np.where(wants_more, high, middle)
         chord = np.log(at_stake + 1e-80)  # an on-time share spans about 1
         low = np.where(self._on_time | (levels.most == 0), low.clip(chord - 1, chord), low)
-        values = _values(levels.decay, np.exp(low) * levels.gain * levels.counted)
+        values = credit_values(levels.decay, np.exp(low) * levels.gain * levels.counted)
         worth = (values * self._peak)[values * self._peak > 0]  # the value of a whole frame to each user
         typical = np.median(worth) / (self._peak + 1e-300) if worth.size else 0.0
         log_bit_prices = np.log(np.minimum(values, typical) + 1e-80)
@@ -95,7 +94,7 @@ class QueuedDual:
         total = np.where(leaves, kept_if_left, kept).sum(where=levels.counted)
         raised = np.where(leaves, levels.gain * levels.most, raised)
 
-        values = _values(levels.decay, level_prices * levels.gain)
+        values = credit_values(levels.decay, level_prices * levels.gain)
         when = _best_later(values, self._errors)
         values_of_sending = np.take_along_axis(values, when, axis=0) if self._errors else values
         bit_prices[:, self._full] = values_of_sending[:, self._full]
@@ -130,16 +129,6 @@ def bound(scenario: Scenario, snr: Singles, events: Records) -> float:
         average += (prices - average) * 0.02
     lowest = min(lowest, dual.evaluate(average)[0]) / len(snr)
     return lowest + _ROUNDING * (abs(lowest) + 1)
-
-
-@kernel
-def _values(decay: Floats, prices: Floats) -> Floats:
-    """v, (frames, K): what one bit credited in each frame adds to the sum of price x Y."""
-    values = prices.copy()
-    for t in range(len(values) - 2, -1, -1):
-        for k in range(values.shape[1]):
-            values[t, k] += decay[t + 1, k] * values[t + 1, k]
-    return values
 
 
 @kernel

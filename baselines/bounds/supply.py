@@ -16,6 +16,7 @@ from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 
 _SINGLE_UP = 1 + 2.0**-23  # so that single precision rounds no rate down
+_SLACK = 1 + 1e-5  # covers the rounding of single precision in `decodable_bits`
 STEP_UP = 1 + 2e-9  # covers the tolerance with which a rate meets a step of the link
 
 
@@ -37,6 +38,36 @@ def equal_power_efficiency(scenario: Scenario, snr: Singles, single: bool = Fals
         config_of(scenario).setup, snr.ravel(), _SINGLE_UP if single else 1.0, efficiency.ravel()
     )
     return efficiency
+
+
+def decodable_bits(scenario: Scenario, snr: Singles, error_draw: Floats) -> Singles:
+    """The most bits that a policy with hindsight can get decoded on each subchannel, at equal power.
+
+    They have the shape of the true SNRs, (frames, K, width). The error draws are (frames, K).
+
+    Without block errors, these are the bits of the MCS that the true SNR meets. With them, the link must have
+    an MCS table, and a policy may choose any MCS, since it may set its own offsets:
+
+    1. A block is decoded at its first try only if its margin is at least the m at which the BLER equals the
+       frame's error draw. Take m as at most 1. The margin is a ratio of effective SNRs, exp(mean of
+       ln(1 + SNR)) - 1, so the mean of ln(1 + threshold) over the grant is at most that of ln((1 + SNR) / m).
+    2. Every MCS has an efficiency of at most c ln(1 + threshold), for the table's largest such ratio c. So a
+       grant whose new block is decoded carries at most c ln((1 + SNR) / m) for each symbol. It also carries
+       at most the top MCS's efficiency E. Each user and frame takes whichever of the two has the lower mean.
+    3. In any other grant, every bit that is ever delivered is sent at least twice. So it counts half in each
+       grant, which makes at most E / 2 for each symbol.
+    """
+    cell = scenario.cell
+    symbols = scenario.symbols_hz * cell.frame_s * cell.subchannels / snr.shape[2] * _SLACK
+    if not scenario.link.errors:
+        return np.asarray(equal_power_efficiency(scenario, snr) * symbols, np.float32)
+    thresholds_db, efficiencies = scenario.link.mcs_table()
+    ratio, top = (efficiencies / np.log1p(10 ** (thresholds_db / 10))).max(), efficiencies[-1]
+    odds = (1 - error_draw) / (9 * error_draw).clip(min=1e-30)
+    log_margin = np.minimum(np.log(odds) / config_of(scenario).setup["bler_exponent"][0], 0.0)
+    first = ratio * (np.log1p(snr * np.float64(cell.equal_power_w)) - log_margin[:, :, None])
+    first[first.mean(axis=2) > top] = top
+    return np.asarray(first.clip(min=top / 2 if scenario.link.harq_retries else 0.0) * symbols, np.float32)
 
 
 class Supply:

@@ -9,8 +9,9 @@ from scipy.optimize import linprog
 from toys import make, toy
 
 from rrm_env import Allocation, CellEnv, baselines, load_scenario
-from rrm_env.baselines.bounds import _replay, queued
-from rrm_env.baselines.bounds.capacity import decodable_bits
+from rrm_env.baselines.bounds import queued
+from rrm_env.baselines.bounds.episodes import _replay
+from rrm_env.baselines.bounds.supply import decodable_bits
 from rrm_env.study import bench, run_episodes
 from rrm_env.world.world import World
 
