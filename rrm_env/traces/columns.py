@@ -39,6 +39,11 @@ def named(names: list[str], choice: str | int) -> list[int]:
     raise ValueError(unknown("column", text, filter(None, names)))
 
 
+def named_if_any(names: list[str], choice: str | int | None) -> list[int]:
+    """The columns of `named`, or none for an option that was not given or says "none"."""
+    return [] if choice is None or is_none(choice) else named(names, choice)
+
+
 def selector(names: list[str], columns: Sequence[int]) -> str | int:
     """The shortest value of an option that selects exactly these columns."""
     name = names[columns[0]]
@@ -94,9 +99,7 @@ def with_own_times(table: Table, options: Options) -> list[Table]:
 def time_columns(table: Table, options: Options) -> list[int]:
     """The time column, or a date column and a time column, or none."""
     if options.time_column is not None:
-        if is_none(options.time_column):
-            return []
-        found = named(table.names, options.time_column)
+        found = named_if_any(table.names, options.time_column)
         if len(found) > 2:
             raise ValueError(f"time_column={options.time_column!r} names {len(found)} columns")
         return found
@@ -128,10 +131,7 @@ def channel_columns(table: Table, times: list[int], options: Options, notes: lis
         return chosen
     keys = [options.user_column, options.subchannel_column]
     keys += [name for name, _ in options.conditions if table.bare and len(table.names) > 1]
-    taken = {
-        *times,
-        *(i for key in keys if key is not None and not is_none(key) for i in named(table.names, key)),
-    }
+    taken = {*times, *(i for key in keys for i in named_if_any(table.names, key))}
     others = [index for index in table.channel or range(len(table.names)) if index not in taken]
     if not others:
         raise ValueError("the file has times but no SNR or CQI")

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -87,8 +87,7 @@ def _day_orders(cells: list[str]) -> list[bool]:
 
 
 def _microseconds(moment: datetime) -> int:
-    since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
-    return (since.days * 86400 + since.seconds) * 10**6 + since.microseconds
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
 
 
 def _formatted(cell: str, time_format: str) -> int:

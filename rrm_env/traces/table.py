@@ -69,7 +69,10 @@ class Table:
     def coded(self, column: int) -> tuple[list[str], Ints]:
         """A column's different cells in the order of their first use, and each row's index into them."""
         if column not in self._coded:
-            self._coded[column] = _factorize(self.cells(column))
+            cells = self.cells(column)
+            index = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+            codes = np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
+            self._coded[column] = list(index), codes
         return self._coded[column]
 
     def array(self, column: int) -> Floats | None:
@@ -108,11 +111,6 @@ class Table:
         raise ValueError(
             f"the comma in {doubtful!r} may mark decimals or thousands; {give('decimal', *',.')}"
         )
-
-
-def _factorize(cells: list[str]) -> tuple[list[str], Ints]:
-    index = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    return list(index), np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
 
 
 def table_of(names: list[str], rows: Iterable[tuple[int, Sequence[str]]]) -> Table:

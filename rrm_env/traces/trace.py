@@ -1,8 +1,10 @@
-"""A logged channel, and the limits on its size."""
+"""A logged channel, and the checks that refuse an oversized or damaged log."""
 
 import math
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,6 +80,17 @@ def check_users(users: int, remedy: str) -> None:
     """Refuse a log of more than `MAX_USERS` users."""
     if users > MAX_USERS:
         raise ValueError(f"{users:,} users would pass the limit of {MAX_USERS:,}; {remedy}")
+
+
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Turn any exception into a ValueError. Libraries raise nearly every kind on damaged bytes."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the warnings concern styles and old headers, never values
+            yield
+    except Exception as error:
+        raise ValueError(f"this {kind} is damaged or cut short ({str(error)[:120] or repr(error)})") from None
 
 
 def remarks(traces: Iterable[Any]) -> list[str]:

@@ -11,9 +11,9 @@ import numpy as np
 from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.traces import headings
 from rrm_env.traces.cells import identity
-from rrm_env.traces.columns import named, selector
+from rrm_env.traces.columns import named_if_any, selector
 from rrm_env.traces.keys import Series, grouped, pair_codes, ranks
-from rrm_env.traces.options import NO_COLUMN, Options, count, give, is_none, listed
+from rrm_env.traces.options import NO_COLUMN, Options, count, give, listed
 from rrm_env.traces.table import Table
 from rrm_env.traces.trace import check_users
 
@@ -66,7 +66,7 @@ def split_rows(
     """
     splitter = _Splitter(table, times, notes)
     split, names = splitter.split, table.names
-    chosen = [_chosen(table, choice) for choice in (options.user_column, options.subchannel_column)]
+    chosen = [named_if_any(names, choice) for choice in (options.user_column, options.subchannel_column)]
     free = [column for column in free if column not in (*chosen[0], *chosen[1])]
     finds_users, finds_subchannels = options.user_column is None, options.subchannel_column is None
 
@@ -128,10 +128,6 @@ def in_fixed_order(split: RowGroups, times: Floats, kind: str) -> None:
         split.user = ranks(instants)
     else:
         split.subchannel = ranks(instants)
-
-
-def _chosen(table: Table, choice: str | int | None) -> list[int]:
-    return [] if choice is None or is_none(choice) else named(table.names, choice)
 
 
 def _natural_order(value: Decimal | str | None) -> tuple[int, Decimal, list[str]]:

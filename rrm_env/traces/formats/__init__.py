@@ -6,11 +6,10 @@ import zipfile
 
 from rrm_env.text import decode
 from rrm_env.traces.formats import arrays, matlab, omnet, workbook
-from rrm_env.traces.formats.errors import reading
 from rrm_env.traces.formats.text import read_table
 from rrm_env.traces.options import Options
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import MAX_BYTES, check_expanded
+from rrm_env.traces.trace import MAX_BYTES, check_expanded, reading
 
 
 def read_tables(data: bytes, name: str, options: Options, notes: list[str]) -> list[Table]:

@@ -10,10 +10,9 @@ import numpy as np
 from rrm_env.numerics.arrays import Array
 from rrm_env.traces import headings
 from rrm_env.traces.columns import likely_channel, named
-from rrm_env.traces.formats.errors import reading
 from rrm_env.traces.options import AXES, Options, give, is_none, listed
 from rrm_env.traces.table import Table, table_of
-from rrm_env.traces.trace import MAX_COLUMNS, check_size, check_users
+from rrm_env.traces.trace import MAX_COLUMNS, check_size, check_users, reading
 
 _MOST_SUBCHANNELS = 275  # the resource blocks of an NR carrier
 _INDICES = re.compile(r"[\d\s,-]+")
@@ -128,14 +127,10 @@ def _tables(name: str, array: Array, vectors: dict[str, Array], options: Options
         if headings.user_of(other)[1] in ("", user) and not headings.quantity(other)
     }
     # Also leave out the vectors that label its other axes, even if they are as long as its rows.
-    for axis, labels in (
-        ("user", headings.is_user),
-        ("user", headings.is_rnti),
-        ("subchannel", headings.may_be_subchannel),
-    ):
-        vectors = {
-            other: vector for other, vector in vectors.items() if not (axis in axes and labels(_short(other)))
-        }
+    labels = [headings.is_user, headings.is_rnti] if "user" in axes else []
+    if "subchannel" in axes:
+        labels.append(headings.may_be_subchannel)
+    vectors = {other: v for other, v in vectors.items() if not any(label(_short(other)) for label in labels)}
     if array.ndim == 1:
         yield replace(_table({name: array}, vectors, options), title=name)
         return

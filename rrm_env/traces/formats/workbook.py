@@ -8,11 +8,10 @@ from typing import Any
 from rrm_env.names import unknown
 from rrm_env.traces import headings
 from rrm_env.traces.columns import mentions_channel
-from rrm_env.traces.formats.errors import reading
 from rrm_env.traces.formats.text import read_table
 from rrm_env.traces.options import Options, give, listed
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import MAX_BYTES, MAX_LINES, check_expanded, check_lines
+from rrm_env.traces.trace import MAX_BYTES, MAX_LINES, check_expanded, check_lines, reading
 
 _HEADER_LINES = 200
 
