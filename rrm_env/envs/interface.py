@@ -117,12 +117,13 @@ class Interface(Section):
         if self.slices != task.observer.row_names(scenario):
             return f"the agent's observation has the rows {', '.join(self.slices)}, in that order"
         try:
-            applied = self.applied_to(scenario)
-            if task.check:
-                task.check(applied)
-            other = Interface.of(applied)
+            other = Interface.of(applied := self.applied_to(scenario))
         except ValueError as error:
             return str(error)
+        try:
+            task.check(applied)
+        except ValueError as error:  # whose advice, after a semicolon, is for a scenario and not an agent
+            return f"the agent {task.summary}, and {str(error).partition(';')[0]}"
         differences = []
         if missing := [name for name in self.features if name not in other.features]:
             differences.append(f"the agent sees {', '.join(missing)}, which this scenario lacks")

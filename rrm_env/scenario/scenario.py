@@ -203,8 +203,7 @@ class Scenario(Section):
         if self.origin not in (None, *built_in_scenarios()):
             raise ValueError(f"origin: {unknown('scenario', self.origin, built_in_scenarios())}")
         _check_sites(self)
-        if check := rules_of(self.action).check:
-            check(self)
+        rules_of(self.action).check(self)
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self
 

@@ -27,7 +27,7 @@ class TaskRules:
     name: str
     modes: Mapping[str, Any]
     table: type[Section] | None = None
-    check: Callable[[Any], None] | None = None
+    check: Callable[[Any], None] = lambda scenario: None
     reference: str = "gradient"
     decision_frames: int = 1
     scenarios: tuple[Path, ...] = ()

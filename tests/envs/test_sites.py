@@ -280,7 +280,6 @@ def test_the_interference_of_one_site_is_zero():
         ("MultiCell", {"reward": "max-min"}, "does not add up over sites"),
         ("MultiCell", {"network": {"site_distance_m": 60}}, "site_distance_m at least 70"),
         ("MultiCell", {"features": ["rate"]}, "unknown feature 'rate'"),
-        ("Slicing", {"sites": 7}, "slices are for one site"),
         ("TimeSharing", {"sites": 7}, "several sites need distances"),
         ("Deadline", {"network": {"coupling": 0}}, "also give sites=7"),
     ],

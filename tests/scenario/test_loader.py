@@ -69,7 +69,7 @@ def test_trace_paths_start_from_the_files_own_folder(tmp_path):
         ("frames = 1\n[cell]\npower_w = 2,5", "line 3"),
         ("frames = " + "[" * 5000, "not valid TOML"),
         ("frames = " + "9" * 5000, "not valid TOML"),
-        ("format = 2", "has format 2"),
+        ("format = 3", "has format 3"),
         ('base = "Bursti"', "did you mean 'Bursty'"),
         ("[cel]\nslots = 2", "did you mean 'cell'"),
         ("groups = 3", "one table for each group"),

@@ -12,7 +12,7 @@ from rrm_env.tasks.power.observer import SubchannelObserver
 
 def _check(scenario: Scenario) -> None:
     if scenario.sites == 1:
-        raise ValueError("action='power' needs several sites, 7 or 19; a single site has action='weights'")
+        raise ValueError("action='power' needs several sites; for one site, also give action='weights'")
     if scenario.cell.power == "equal":
         raise ValueError("action='power' needs a budget that a site may divide; set cell.power='frame'")
 

@@ -119,7 +119,7 @@ def test_without_cross_gains_each_site_is_a_single_cell(name, policy):
         scheduler = baselines.make(policy, cell.scenario)
         for frame in range(network.frames):
             allocation = scheduler.allocate(cell.report(batched=True))
-            cell.accept(allocation.share, allocation.power)
+            cell.accept(allocation)
             cell.world.draw_ahead()
             cell.run_frame.on_thread[0]()
             assert cell.results.reward[0] == pytest.approx(rewards[frame][site], rel=1e-9)

@@ -127,7 +127,7 @@ def test_a_policy_that_raises_is_reported_with_its_first_seed_and_the_others_are
     ("function", "message"),
     [
         (lambda report: report.rate, "must return an rrm_env.Allocation, not ndarray"),
-        (lambda report: Allocation(np.ones(3)), "shape (3,), not (users, subchannels) = (3, 1)"),
+        (lambda report: Allocation(np.ones(3)), "shape (3,), but (users, subchannels) is (3, 1)"),
         (lambda report: Allocation(np.ones((3, 1))), "subchannel 0"),
     ],
 )
