@@ -55,12 +55,12 @@ class PriorityPolicy(Policy):
         raise NotImplementedError(f"{type(self).__name__} must implement priorities(report)")
 
     def decide(self, report: Report) -> Allocation:
-        log_weights = self._biased_priorities(report)
         if self.sets_power and water_fills(self.scenario):
-            return run_decoder(_grant_with_power, self.scenario, report, log_weights)
-        config, state = kernel_inputs(report)
+            return run_decoder(_grant_with_power, self.scenario, report, self._biased_priorities(report))
+        (config, state), priorities = kernel_inputs(report), self._checked_priorities(report)
         share = np.empty((*state.users.shape, self.scenario.cell.subchannels))
-        _grant(config.setup, state.users, state.snr, log_weights, self.by_rate, share)
+        if not _grant(config.setup, state.users, state.snr, priorities, self._bias, self.by_rate, share):
+            raise self._nan_error()
         return Allocation(share)
 
     def log_weights(self, report: Report) -> Floats:
@@ -79,18 +79,24 @@ class PriorityPolicy(Policy):
             return equal_power and flat(scenario) is None and full_buffers(scenario) is None
         return super().acts_exactly(scenario)
 
-    def _biased_priorities(self, report: Report) -> Floats:
-        priorities, shape = self.priorities(report), (report.cells, len(self._bias))
-        if np.shape(priorities) != shape:
+    def _checked_priorities(self, report: Report) -> Floats:
+        priorities, shape = np.asarray(self.priorities(report), np.float64), (report.cells, len(self._bias))
+        if priorities.shape != shape:
             hint = "" if report.batched else "; for a report without a cell axis, call allocate(report)"
             raise ValueError(
-                f"{type(self).__name__}.priorities gave shape {np.shape(priorities)}, "
+                f"{type(self).__name__}.priorities gave shape {priorities.shape}, "
                 f"not (cells, K) = {shape}{hint}"
             )
-        log_weights: Floats = priorities + self._bias
-        if _nan_with_data(kernel_inputs(report)[1].users, np.asarray(log_weights, np.float64)):
-            raise ValueError(f"{type(self).__name__}.priorities gave NaN for a user who has data")
+        return priorities
+
+    def _biased_priorities(self, report: Report) -> Floats:
+        log_weights: Floats = self._checked_priorities(report) + self._bias
+        if _nan_with_data(kernel_inputs(report)[1].users, log_weights):
+            raise self._nan_error()
         return log_weights
+
+    def _nan_error(self) -> ValueError:
+        return ValueError(f"{type(self).__name__}.priorities gave NaN for a user who has data")
 
     def log_throughput(self, report: Report) -> Floats:
         """(cells, K): ln of the average throughput, in units of 1 bit per symbol on 1 / K of the band."""
@@ -122,12 +128,24 @@ def _nan_with_data(users: Records, log_weights: Floats) -> bool:
 
 @kernel
 def _grant(
-    setups: Records, users: Records, snr: Singles, log_weights: Floats, by_rate: bool, share: Floats
-) -> None:
-    weights = np.empty(users.shape[1])
+    setups: Records,
+    users: Records,
+    snr: Singles,
+    priorities: Floats,
+    bias: Floats,
+    by_rate: bool,
+    share: Floats,
+) -> bool:
+    """Fill `share`, unless a priority is NaN. One kernel does all this, as each call costs a microsecond."""
+    if _nan_with_data(users, priorities):
+        return False
+    log_weights, weights = np.empty(len(bias)), np.empty(len(bias))
     for b in range(len(users)):
-        relative_weights(users[b], log_weights[b], weights)
+        for k in range(len(bias)):
+            log_weights[k] = priorities[b, k] + bias[k]
+        relative_weights(users[b], log_weights, weights)
         grant_by_weight(setups[0], users[b], snr[b], weights, by_rate, share[b])
+    return True
 
 
 @kernel

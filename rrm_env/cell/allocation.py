@@ -79,13 +79,15 @@ class Allocation(Decision):
     @property
     def share(self) -> Floats:
         """(K, N) the part of the frame, from 0 to 1, in which user k holds subchannel n."""
-        self._build_matrices()
+        if self._owners is not None:
+            self._build_matrices(self._owners)
         return self._share
 
     @property
     def power(self) -> Floats | None:
         """(K, N) the watts sent while user k holds subchannel n, or None for equal power."""
-        self._build_matrices()
+        if self._owners is not None:
+            self._build_matrices(self._owners)
         return self._power
 
     @property
@@ -126,13 +128,11 @@ class Allocation(Decision):
         power = stack("power", "users, subchannels", links, scenario.cell.equal_power_w)
         return Allocation(share, power, stack("offset_db", "users", links[:1], np.nan))
 
-    def _build_matrices(self) -> None:
+    def _build_matrices(self, owners: Owners) -> None:
         """From here on the matrices count, because the caller may write to them."""
-        if self._owners is not None:
-            (owner, watts, users), self._owners = self._owners, None
-            held = owner[..., None, :] == np.arange(users)[:, None]
-            self._share = held.astype(float)
-            self._power = None if watts is None else np.where(held, watts[..., None, :], 0.0)
+        held = owners.owner[..., None, :] == np.arange(owners.users)[:, None]
+        self._share, self._owners = held.astype(float, order="C"), None
+        self._power = None if owners.watts is None else np.where(held, owners.watts[..., None, :], 0.0)
 
 
 def _of_checked(

@@ -31,12 +31,12 @@ class Layout(NamedTuple):
         return self.batched or self.sites > 1
 
     def by_env(self, values: Array) -> Array:
-        """Values of the cells as (envs, sites, ...), or as (envs, ...) for a single site."""
-        return values if self.sites == 1 else values.reshape(self.envs, self.sites, *values.shape[1:])
+        """Values of the cells as (envs, sites, ...)."""
+        return values.reshape(self.envs, self.sites, *values.shape[1:])
 
     def sum_of_sites(self, values: Array) -> Array:
         """Values of the cells, added up in each environment, as a new array."""
-        sums: Array = np.add.reduce(values.reshape(self.envs, self.sites, *values.shape[1:]), 1)
+        sums: Array = np.add.reduce(self.by_env(values), 1)
         return sums
 
     def joined(self, results: FrameResults) -> FrameResults:
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
 
     def per_cell(self, values: Array, name: str, axes: str, shape: tuple[int, ...]) -> Array:
         """A user's array with a cell axis. `shape` is that of one cell's values, and `axes` names it."""
-        if self.has_cell_axis:
+        if has_cell_axis := self.batched or self.sites > 1:
             shape = self.cells, *shape
         if values.shape != shape:
             first = " x ".join(
@@ -59,7 +59,7 @@ class Layout(NamedTuple):
             )
             axes = f"{first}, {axes}" if first else axes
             raise ValueError(f"{name} has shape {values.shape}, but ({axes}) is {shape}")
-        return values if self.has_cell_axis else values[None]
+        return values if has_cell_axis else values[None]
 
     def joint_space(self, space: Any) -> spaces.Space[Any]:
         """The space of an agent that controls all sites: one site's flat space, once for each in turn."""

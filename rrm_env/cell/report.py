@@ -182,7 +182,7 @@ class Report:
     @cached_property
     def slices(self) -> SliceReport:
         """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
-        return slice_report(self._task_state, self._config.setup[0], self._batched)
+        return slice_report(self._task_state, self._batched)
 
     def with_cell_axis(self) -> "Report":
         """The same report, with a leading cell axis even if it covers one cell."""

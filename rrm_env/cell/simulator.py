@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell import state
-from rrm_env.cell.allocation import Allocation, owners_of
+from rrm_env.cell.allocation import Allocation, Owners, owners_of
 from rrm_env.cell.config import config_of, ring_size
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
 from rrm_env.cell.layout import Layout
@@ -18,7 +18,7 @@ from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
 from rrm_env.cell.report import Report, SiteState
 from rrm_env.cell.state import Config, FrameResults, Grants, Queues, SchedulerState
 from rrm_env.numerics.arrays import Floats, Records
-from rrm_env.numerics.threads import BoundKernel, Threads
+from rrm_env.numerics.threads import BoundKernel, Threads, TypedKernel
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.streams import Streams
@@ -66,6 +66,7 @@ class Simulator:
         )
         self.task_state: Records | None = None  # (cells, ...), if the task adds records to the reports
         self.coupling = empty_coupling(scenario, world.cross) if scenario.sites > 1 else None
+        self._accept = TypedKernel(feasibility.accept)
         self._has_empty_slots = False  # whether the episodes can have any
         self._booked, self._no_power = np.zeros((cells, subchannels)), np.zeros((cells, users, 0))
 
@@ -121,22 +122,20 @@ class Simulator:
         """Take an allocation for the next frame. A ValueError says why it is malformed or infeasible."""
         per_cell, links = self.layout.per_cell, self.grants.share.shape[1:]
         offset_db = None if allocation.offset_db is None else self._checked_offsets(allocation.offset_db)
-        if not self._accept_owners(allocation):
+        if (owners := owners_of(allocation)) is None or not self._accept_owners(owners):
             setup, power = self.config.setup, self._no_power
-            if allocation.power is not None:
-                power = per_cell(allocation.power, "Allocation.power", "users, subchannels", links)
+            if (asked_power := allocation.power) is not None:
+                power = per_cell(asked_power, "Allocation.power", "users, subchannels", links)
             share = per_cell(allocation.share, "Allocation.share", "users, subchannels", links)
-            fault = feasibility.accept(
-                setup, self.cells, self.users, share, power, *self.grants, self._booked
-            )
+            fault = self._accept.call(setup, self.cells, self.users, share, power, *self.grants, self._booked)
             if fault[0] != feasibility.FEASIBLE:
                 raise ValueError(feasibility.explain(fault, setup[0], self.cells, self.users))
         if offset_db is not None:  # outer-loop link adaptation goes on from these
             self.users["offset"] = 10 ** (offset_db / 10)
 
-    def _accept_owners(self, allocation: Allocation) -> bool:
+    def _accept_owners(self, owners: Owners) -> bool:
         """Take an allocation of whole subchannels in its short form, if it is clearly feasible."""
-        if (owners := owners_of(allocation)) is None or owners.watts is None:
+        if owners.watts is None:
             return False
         owner, watts = owners.owner, owners.watts
         if not self.layout.has_cell_axis:

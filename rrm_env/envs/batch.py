@@ -80,6 +80,7 @@ class Batch:
         self._fills_from_report = observed and observe is None
         self._reads_report = self._fills_from_report or (observed and bool(self.observer.own))
         self._calls_python = callable(scenario.reward) or scenario.penalty is not None or credit is not None
+        self._is_plain = self.task.runs_anywhere and not (self._holds or self._calls_python)
         self.has_extra_info = bool(self.extra_cell_info())
 
         controller = self.controller
@@ -121,15 +122,18 @@ class Batch:
         if not self.frames_left:
             why = "an error ended the episode" if self.failed else "the episode is over"
             raise ResetNeeded(f"{why}; call reset()" if self.simulator.streams else "call reset() first")
-        stages, frames, decision = self._take(decision)
+        self._other_mode = None
+        if isinstance(decision, Decision):
+            stages, frames, decision = self._take(decision)
+        else:
+            self._action.take(decision)
+            stages, frames, decision = self._under_action, self._step_frames, None
         try:
-            self.controller.begin_step(decision)
-            if self._holds:
-                self.frames_played = frames = min(frames, self.frames_left)
-                self._play_frames(stages, frames)
+            if self._is_plain and not self.watch:
+                self.simulator.world.draw_ahead()
+                stages.run()  # from the action to grants, the frame transition, and the next observation
             else:
-                self._play_frame(stages)
-            self.controller.end_step()
+                self._play(stages, min(frames, self.frames_left), decision)
             if self._reads_report:
                 self._observe_report()
         except BaseException:
@@ -139,22 +143,18 @@ class Batch:
         if self.layout.sites > 1:
             self.results = self.layout.joined(self.cell_results)
 
-    def _take(self, decision: Any) -> tuple[Stages, int, Decision | None]:
+    def _take(self, decision: Decision) -> tuple[Stages, int, Decision | None]:
         """Check a decision. Returns what plays it, for how many frames, and what the controller gets."""
-        self._other_mode = None
         if isinstance(decision, Allocation):
             self.simulator.accept(decision)
             return self._under_allocation, 1, decision
-        if not isinstance(decision, Decision):
-            self._action.take(decision)
-        elif not isinstance(decision, HeldAction):
+        if not isinstance(decision, HeldAction):
             return self._under_action, int(self.controller.check(decision) or self._step_frames), decision
-        elif self.mode.has_same_actions(decision.mode):
+        if self.mode.has_same_actions(decision.mode):
             self._action.take(decision.values)
-        else:
-            self._other_mode = decision
-            return self._under_allocation, self._step_frames, self._accept_other_mode(decision)
-        return self._under_action, self._step_frames, None
+            return self._under_action, self._step_frames, None
+        self._other_mode = decision
+        return self._under_allocation, self._step_frames, self._accept_other_mode(decision)
 
     def _accept_other_mode(self, action: HeldAction) -> Allocation:
         """Decode an agent's action for the next frame, in the action mode that the agent was trained in."""
@@ -162,9 +162,18 @@ class Batch:
         self.simulator.accept(allocation if self.layout.has_cell_axis else allocation._of_first_cell())
         return allocation
 
+    def _play(self, stages: Stages, frames: int, decision: Decision | None) -> None:
+        """A step that needs more than one run of the stages."""
+        self.controller.begin_step(decision)
+        if self._holds:
+            self._play_frames(stages, frames)
+        else:
+            self._play_frame(stages)
+        self.controller.end_step()
+
     def _play_frame(self, stages: Stages) -> None:
         self.simulator.world.draw_ahead()
-        stages.run()  # from the action to grants, the frame transition, and the next observation
+        stages.run()
         if self._calls_python:
             self._adjust_reward()
             if self.credit:
@@ -173,7 +182,7 @@ class Batch:
             self.watch(self)
 
     def _play_frames(self, stages: Stages, frames: int) -> None:
-        sums = self.cell_results
+        sums, self.frames_played = self.cell_results, frames
         for array in sums:
             array.fill(0)
         if self._calls_python or self.watch or self._other_mode:
@@ -181,8 +190,9 @@ class Batch:
         else:
             played = 0
             while played < frames:
-                stages.run(drawn := self.simulator.world.draw_several(frames - played))
+                drawn = self.simulator.world.draw_several(frames - played)
                 played += drawn
+                stages.run(drawn, finish=played == frames)
         for array in (sums.reward, sums.power_w, sums.per_user[:, UTILITY]):
             array /= frames
         self._decisions += 1
@@ -272,6 +282,8 @@ class Batch:
     def extra_info(self) -> dict[str, Any]:
         """The same with a row for each environment."""
         of_cells, layout = self.extra_cell_info(), self.layout
+        if layout.sites == 1:
+            return of_cells
         info = {name: layout.by_env(values) for name, values in of_cells.items()}
         if "penalty" in info:
             info["penalty"] = layout.sum_of_sites(of_cells["penalty"])

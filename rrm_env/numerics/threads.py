@@ -22,7 +22,7 @@ class Threads:
         edges = [sites * (envs * thread // self.count) for thread in range(self.count + 1)]
         self.cells = [slice(start, stop) for start, stop in itertools.pairwise(edges)]  # of each thread
 
-    def run(self, work: Callable[[int], None]) -> None:
+    def run(self, work: Callable[[int], object]) -> None:
         """Call `work(thread)` on each thread, counted from 0, and wait for all of them."""
         if self.count == 1:
             work(0)
@@ -62,10 +62,8 @@ class BoundKernel:
         return {name: value for name, value in vars(self).items() if name != "on_thread"}
 
     def _prepare(self, cells: slice) -> Callable[[], Any]:
-        arguments, kernel = (*self._shared, *_cut(self._per_cell, cells)), self._kernel
-        if hasattr(kernel, "compile"):  # it is plain Python under NUMBA_DISABLE_JIT
-            kernel = kernel.compile(tuple(map(numba.typeof, arguments)))
-        return functools.partial(kernel, *arguments)
+        arguments = (*self._shared, *_cut(self._per_cell, cells))
+        return functools.partial(_compiled(self._kernel, arguments), *arguments)
 
 
 class Stages:
@@ -76,16 +74,38 @@ class Stages:
     ) -> None:
         self._repeated, self._last, self._threads = tuple(repeated), tuple(last), threads
 
-    def run(self, times: int = 1) -> None:
-        """Run the `repeated` kernels so many times, and then the `last` ones once."""
-        if self._threads.count == 1:
-            self._run_on(times, 0)
+    def run(self, times: int = 1, finish: bool = True) -> None:
+        """Run the `repeated` kernels so many times, and then, to `finish`, the `last` ones once."""
+        kernels = self._repeated * times + self._last if finish else self._repeated * times
+        if self._threads.count > 1:
+            self._threads.run(lambda thread: [kernel.on_thread[thread]() for kernel in kernels])
         else:
-            self._threads.run(functools.partial(self._run_on, times))
+            for kernel in kernels:
+                kernel.on_thread[0]()
 
-    def _run_on(self, times: int, thread: int) -> None:
-        for kernel in self._repeated * times + self._last:
-            kernel.on_thread[thread]()
+
+class TypedKernel:
+    """A kernel whose arguments change between calls, but whose argument types never do.
+
+    Numba checks those types in the first call alone. So the caller must make sure of each array's dtype,
+    number of axes and C order.
+    """
+
+    def __init__(self, kernel: Callable[..., Any]) -> None:
+        self._kernel = kernel
+
+    def call(self, *arguments: Any) -> Any:
+        """Run the kernel. The first call puts the compiled code in this method's place."""
+        vars(self)["call"] = _compiled(self._kernel, arguments)
+        return self.call(*arguments)
+
+    def __reduce__(self) -> Any:
+        return TypedKernel, (self._kernel,)
+
+
+def _compiled(kernel: Any, arguments: tuple[Any, ...]) -> Any:
+    """The machine code for these arguments. A plain function, as under NUMBA_DISABLE_JIT, is itself."""
+    return kernel.compile(tuple(map(numba.typeof, arguments))) if hasattr(kernel, "compile") else kernel
 
 
 def _cut(value: Any, cells: slice) -> Any:

@@ -7,9 +7,9 @@ from rrm_env.cell.simulator import Simulator
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.tasks.base.controller import Controller
 from rrm_env.tasks.slicing.actions import SlicesMode
-from rrm_env.tasks.slicing.counters import count_after_frame, count_before_frame, describe_slices
+from rrm_env.tasks.slicing.counters import COUNTERS, count_after_frame, count_before_frame, describe_slices
 from rrm_env.tasks.slicing.schedulers import divide_band, schedule_slices, slices_of
-from rrm_env.tasks.slicing.split import COUNTERS, Split, slice_report
+from rrm_env.tasks.slicing.split import INDICATORS, Split
 
 _ROUNDING = 1e-6  # by which the parts of a split may exceed the band
 
@@ -24,7 +24,8 @@ class SliceController(Controller):
         scenario, config, state = simulator.scenario, simulator.config, simulator.scheduler_state
         slices, shape = slices_of(scenario), (len(action), len(scenario.groups))
         self._owned = owned = np.zeros((*shape, scenario.cell.subchannels))  # each slice's part of each
-        simulator.task_state = self._counters = counters = np.zeros(shape, COUNTERS)  # of the present step
+        self._counters = counters = np.zeros(shape, COUNTERS)  # of the present step
+        simulator.task_state = self._indicators = np.zeros(shape, INDICATORS)
         self._violations, self._user_frames = np.zeros(shape), np.zeros(shape)  # of the episode
         bind, grants, per_user = simulator.bind, simulator.grants, simulator.results.per_user
         self.decode = [bind(schedule_slices, (config, slices, scenario.slicing.lend), (state, owned, grants))]
@@ -33,11 +34,11 @@ class SliceController(Controller):
         ]
         self.after_frame = [bind(count_after_frame, (config.profiles, slices), (per_user, counters))]
         shared = config.setup, slices, scenario.decision_frames
-        self.summarise = [bind(describe_slices, shared, (state, counters))]
+        self.summarise = [bind(describe_slices, shared, (state, counters, self._indicators))]
 
     def reset(self) -> None:
         self._violations[:], self._user_frames[:] = 0, 0
-        self._counters.view(np.uint8)[...] = 0
+        self._counters.fill(0)
 
     def check(self, decision: Decision) -> int | None:
         if not isinstance(decision, Split):
@@ -52,7 +53,7 @@ class SliceController(Controller):
         return decision.frames
 
     def begin_step(self, decision: Decision | None) -> None:
-        self._counters.view(np.uint8)[...] = 0
+        self._counters.fill(0)
         if decision is None:
             parts = self.mode.parts(self.action)
         elif isinstance(decision, Split):
@@ -67,7 +68,7 @@ class SliceController(Controller):
         self._user_frames += self._counters["user_frames"]
 
     def info(self) -> dict[str, Array]:
-        return {"sla_violations": self._counters["violations"] / np.maximum(self._counters["user_frames"], 1)}
+        return {"sla_violations": self._indicators["violations"].copy()}
 
     def metrics(self) -> dict[str, Floats]:
         total = self.simulator.layout.sum_of_sites
@@ -78,4 +79,4 @@ class SliceController(Controller):
         }
 
     def band_parts(self) -> Floats:
-        return slice_report(self._counters, self.simulator.config.setup[0]).share
+        return self._indicators["share"].copy()

@@ -4,10 +4,24 @@ import numpy as np
 
 from rrm_env.cell.phy.link import spectral_efficiency
 from rrm_env.cell.state import ARRIVED, DROPPED, SERVED, UTILITY, Config, SchedulerState
-from rrm_env.numerics.arrays import Floats, Record, Records
+from rrm_env.numerics.arrays import Floats, Record, Records, record_type
 from rrm_env.numerics.jit import inline, leaf
 
 _LEAST_EFFICIENCY = 0.15  # that of the lowest MCS. It keeps the demand of a user in outage finite.
+
+# One slice's sums over the frames of a step
+COUNTERS = record_type(
+    frames=float,
+    arrived=float,  # bits
+    served=float,
+    dropped=float,
+    share=float,  # fractions of the band
+    use=float,
+    demand=float,
+    user_frames=float,
+    violations=float,  # user-frames below the utility's target
+    longest_delay=float,  # in frames. It is a maximum, and no sum.
+)
 
 
 @leaf
@@ -47,25 +61,37 @@ def count_after_frame(profiles: Records, slices: Records, per_user: Floats, coun
 
 @leaf
 def describe_slices(
-    setups: Records, slices: Records, decision_frames: int, state: SchedulerState, counters: Records
+    setups: Records,
+    slices: Records,
+    decision_frames: int,
+    state: SchedulerState,
+    counters: Records,
+    out: Records,
 ) -> None:
-    """Note each slice's users, channels and backlog as they are before the next frame."""
+    """Fill `out` with the `INDICATORS` of the step so far, and of the moment before the next frame."""
     setup = setups[0]
     symbols = setup.symbols_hz * setup.subchannels * setup.frame_s
     for b in range(len(counters)):
         for s in range(len(slices)):
-            own = counters[b, s]
-            own.users, own.efficiency, own.backlog, own.backlog_demand = 0.0, 0.0, 0.0, 0.0
+            sums, own, frames = counters[b, s], out[b, s], max(counters[b, s].frames, 1.0)
+            own.offered_bps = sums.arrived / (frames * setup.frame_s)
+            own.throughput_bps = sums.served / (frames * setup.frame_s)
+            own.share, own.use, own.demand = sums.share / frames, sums.use / frames, sums.demand / frames
+            own.delay_s = sums.longest_delay * setup.frame_s
+            own.loss = sums.dropped / max(sums.dropped + sums.served, 1e-300)
+            own.violations = sums.violations / max(sums.user_frames, 1.0)
+            own.users, own.efficiency, own.backlog_bits, own.backlog_demand = 0.0, 0.0, 0.0, 0.0
             for k in range(slices[s].first, slices[s].end):
                 user = state.users[b, k]
                 if user.active:
                     bits = _band_bits(setup, user, state.mean_snr[b, k])
                     own.users += 1
                     own.efficiency += bits / symbols
-                    own.backlog += user.queue
+                    own.backlog_bits += user.queue
                     own.backlog_demand += (
                         1.0 if user.queue == np.inf else user.queue / (bits * decision_frames)
                     )
+            own.efficiency /= max(own.users, 1.0)
 
 
 @inline

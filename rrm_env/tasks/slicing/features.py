@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.cell.config import config_of
-from rrm_env.cell.report import Report
-from rrm_env.numerics.arrays import Floats, Singles
+from rrm_env.cell.report import Report, task_state_of
+from rrm_env.cell.simulator import Simulator
+from rrm_env.numerics.arrays import Floats, Records, Singles
+from rrm_env.numerics.threads import BoundKernel
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.observer import Observer
-from rrm_env.tasks.slicing.split import SliceReport
+from rrm_env.tasks.slicing.split import SliceReport, slice_report
 
 
 class Scales(NamedTuple):
@@ -100,5 +102,13 @@ class SliceObserver(Observer):
         return tuple(group.name for group in scenario.groups)
 
     def fill(self, report: Report, rows: Singles) -> None:
+        self._fill(task_state_of(report), rows)
+
+    def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
+        return simulator.bind(self._fill, (), (simulator.task_state, rows))
+
+    def _fill(self, indicators: Records, rows: Singles) -> None:
+        slices = slice_report(indicators)
         for column, name in self.built_in:
-            rows[:, :, column] = np.minimum(SLICE_FEATURES[name].compute(report.slices, self._scales), 1.0)
+            rows[:, :, column] = SLICE_FEATURES[name].compute(slices, self._scales)
+        np.minimum(rows, 1.0, out=rows)  # the user's own columns are filled later

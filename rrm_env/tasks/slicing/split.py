@@ -2,33 +2,15 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rrm_env.cell.allocation import Decision, real_array
 from rrm_env.cell.layout import Layout
-from rrm_env.numerics.arrays import Floats, Record, Records, record_type
+from rrm_env.numerics.arrays import Floats, Records, record_type
 from rrm_env.scenario.scenario import Scenario
-
-# One slice's counters
-COUNTERS = record_type(
-    frames=float,  # this field and those down to `violations` are sums over the frames of one step
-    arrived=float,  # bits
-    served=float,
-    dropped=float,
-    share=float,  # fractions of the band
-    use=float,
-    demand=float,
-    user_frames=float,
-    violations=float,  # user-frames below the utility's target
-    longest_delay=float,  # in frames
-    users=float,  # this field and those below describe the moment after the step
-    efficiency=float,  # summed over the users
-    backlog=float,
-    backlog_demand=float,
-)
 
 
 class Split(Decision):
@@ -105,23 +87,13 @@ class SliceReport:
     backlog_demand: Floats
 
 
-def slice_report(task_state: Records | None, setup: Record, batched: bool = True) -> SliceReport:
-    """The report of the `COUNTERS`, (cells, S), that a report holds as its task's state."""
-    if task_state is None or task_state.dtype != COUNTERS:
+# One slice's `SliceReport`, as kernels write it
+INDICATORS = record_type(**{field.name: float for field in fields(SliceReport)})
+
+
+def slice_report(task_state: Records | None, batched: bool = True) -> SliceReport:
+    """The report of the `INDICATORS`, (cells, S), that the controller keeps as its state."""
+    if task_state is None or task_state.dtype != INDICATORS:
         raise AttributeError("only an environment with action='slices' or 'split' reports on slices")
-    counters = task_state if batched else task_state[0]
-    frames, frame_s = np.maximum(counters["frames"], 1), setup["frame_s"]
-    return SliceReport(
-        offered_bps=counters["arrived"] / (frames * frame_s),
-        throughput_bps=counters["served"] / (frames * frame_s),
-        share=counters["share"] / frames,
-        use=counters["use"] / frames,
-        backlog_bits=counters["backlog"].copy(),
-        delay_s=counters["longest_delay"] * frame_s,
-        loss=counters["dropped"] / np.maximum(counters["dropped"] + counters["served"], 1e-300),
-        efficiency=counters["efficiency"] / np.maximum(counters["users"], 1),
-        users=counters["users"].copy(),
-        violations=counters["violations"] / np.maximum(counters["user_frames"], 1),
-        demand=counters["demand"] / frames,
-        backlog_demand=counters["backlog_demand"].copy(),
-    )
+    indicators = task_state if batched else task_state[0]
+    return SliceReport(*(indicators[name].copy() for name in INDICATORS.names or ()))
