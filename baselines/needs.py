@@ -54,7 +54,9 @@ def steps_or_concave(scenario: Scenario) -> str | None:
 
 def one_measure(scenario: Scenario) -> str | None:
     """One bit raises the x of every user's utility by the same amount."""
-    measures = {(u.of, u.unit_bps, u.window_frames * (u.of == "moving")) for u in utilities_of(scenario)}
+    measures = {
+        (u.of, u.unit_bps, u.window_frames if u.of == "moving" else 0) for u in utilities_of(scenario)
+    }
     ages_differ = any(group.stay and group.utility.of == "mean" for group, _ in scenario.spans)
     return (
         None

@@ -9,6 +9,7 @@ import numpy as np
 
 from rrm_env.baselines.access import reports_of, scenario_of
 from rrm_env.baselines.needs import flat
+from rrm_env.cell.layout import Layout
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config
 from rrm_env.numerics.arrays import Array, Floats
@@ -110,8 +111,8 @@ class Policy:
         action = actions[0] if len(actions) == 1 else np.concatenate(actions)
         if hasattr(env, "possible_agents"):
             return dict(zip(env.possible_agents, action, strict=True))
-        if scenario.sites > 1:
-            action = action.reshape(len(action) // scenario.sites, -1)
+        layout = Layout(len(action) // scenario.sites, scenario.sites, batched=True)
+        action = action.reshape(layout.joint_shape(action.shape[1:]))
         return action if hasattr(getattr(env, "unwrapped", env), "num_envs") else action[0]
 
     def action(self, scenario: Scenario, report: Report) -> Array:

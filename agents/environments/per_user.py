@@ -109,4 +109,4 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
         `act` takes the observations of many users, (users, features), and returns their actions.
         """
         chosen = self._given if scenario is None else load_scenario(scenario)
-        return ModelPolicy(fitted(self._interface, chosen), self._interface, lambda rows, *_: act(rows))
+        return ModelPolicy(fitted(self._interface, chosen), lambda rows, *_: act(rows), self._interface.view)

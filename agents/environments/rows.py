@@ -52,10 +52,8 @@ def interface_like(like: Any) -> Interface:
     return record.interface
 
 
-def row_spaces(interface: Interface) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+def row_spaces(interface: Interface, scaling: Scaling) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
     """One row's observation and action. The bounds follow the scaling, so a model refuses any other."""
-    scaling = interface.scaling
-    assert scaling is not None
     reach = np.ones_like(scaling.centre)
     reach[[interface.features.index(name) for name in interface.own_features]] = np.inf
     low, high = scaling.observations(np.stack([-reach, reach]))

@@ -10,6 +10,7 @@ from rrm_env.agents.environments.rows import row_spaces
 from rrm_env.agents.environments.signals import make_signal
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.interface import Interface
+from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.numerics.arrays import Array, Bools, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training, seeds_of
@@ -49,16 +50,15 @@ class TrainingEnv:
     ) -> None:
         self._signal, self._gamma, self.scale = make_signal(signal, scenario), gamma, RewardScale()
         self.batch = batch = Batch(self._signal.scenario, envs, threads, credit=self._signal.credit)
-        self.scaling = agents.scaling if isinstance(agents, Interface) else None
-        if isinstance(agents, Interface):
-            self.per_env = batch.layout.sites * batch.observer.rows
-            self.observation_space, self.action_space = row_spaces(agents)
+        self.of_rows, self.per_env = isinstance(agents, Interface), batch.layout.sites
+        self._view: Scaling | WholeCells = WholeCells()
+        self.observation_space, self.action_space = batch.observer.space, batch.mode.space
+        if isinstance(agents, Interface) and agents.scaling:
+            self._view, self.per_env = agents.scaling, batch.layout.sites * batch.observer.rows
+            self.observation_space, self.action_space = row_spaces(agents, agents.scaling)
             batch.record.set_interface(agents)
-        elif agents == "site":
-            self.per_env = batch.layout.sites
-            self.observation_space, self.action_space = batch.observer.space, batch.mode.space
-        else:
-            self.per_env = 1
+        elif agents == "env":
+            self._view, self.per_env = WholeCells(batch.layout.sites), 1
             self.observation_space, self.action_space = batch.observation_space, batch.action_space
         batch.record.attach_to(self.action_space)
         self.envs, self.count = envs, envs * self.per_env
@@ -67,7 +67,7 @@ class TrainingEnv:
         """Start an episode in each environment, as `Batch.reset` does, and return the observations."""
         self.batch.reset(seeds, options)
         self._signal.reset()
-        return self._observations()
+        return self._view.observations(self.batch.observations)
 
     def training_seeds(self, seed: int | None) -> list[int | None]:
         """A seed for each environment, whose episodes no benchmark has."""
@@ -76,19 +76,18 @@ class TrainingEnv:
     def step(self, actions: Any) -> tuple[Singles, Singles, Bools]:
         """Each agent's observation and reward, and whether it has left before the episode's end."""
         batch = self.batch
-        if self.scaling is None:
-            batch.step(actions)
-            rewards, left = self._signal.of_step(batch), np.zeros(self.count, bool)
-            rewards = rewards[:: batch.layout.cells // self.count]
+        batch.step(self._view.actions(actions, *batch.observations.shape[:2]))
+        rewards = self._signal.of_step(batch)
+        if self.of_rows:
+            rewards, left = rewards.ravel(), batch.row_rewards.ended.flatten()
         else:
-            batch.step(self.scaling.actions(actions, *batch.observations.shape[:2]))
-            rewards, left = self._signal.of_step(batch).ravel(), batch.row_rewards.ended.flatten()
+            rewards, left = rewards[:: batch.layout.cells // self.count], np.zeros(self.count, bool)
         if self._gamma is not None:
             self._unscaled = rewards.astype(float)
             deviations = (self._unscaled - self.scale.centre) / self.scale.spread
             horizon = math.sqrt(1 - min(self._gamma, 0.999) ** 2)
             rewards = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * horizon
-        return self._observations(), rewards.astype(np.float32, copy=False), left
+        return self._view.observations(self.batch.observations), rewards.astype(np.float32, copy=False), left
 
     def calibrate(self, first_seed: int, act: Callable[[Singles], Array]) -> RewardScale:
         """Set `scale` from the signals of the first steps under a policy. Quantiles ignore rare jumps."""
@@ -99,8 +98,3 @@ class TrainingEnv:
         low, centre, high = np.quantile(signals, [0.05, 0.5, 0.95])
         self.scale = RewardScale(float(centre), float((high - low) / 3.3 or np.std(signals) or 1.0))
         return self.scale
-
-    def _observations(self) -> Singles:
-        if self.scaling is None:
-            return self.batch.observations.reshape(self.count, -1).copy()
-        return self.scaling.observations(self.batch.observations)

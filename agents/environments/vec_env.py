@@ -38,7 +38,7 @@ class VecEnvAdapter(BatchShell, VecEnv):
 
     def __init__(self, env: TrainingEnv, with_info: bool = True) -> None:
         self._env, self._batch, self.num_envs = env, env.batch, env.count
-        self._whole_envs = env.per_env == 1 and env.scaling is None
+        self._whole_envs = env.per_env == 1 and not env.of_rows
         self._with_info = with_info and self._whole_envs
         super().__init__(env.count, env.observation_space, env.action_space)
         self.metadata = {**CellEnv.metadata, **self.metadata}
@@ -46,14 +46,14 @@ class VecEnvAdapter(BatchShell, VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Set the seeds of the next reset, and return them: one for each cell."""
-        if seed is not None and self._env.scaling is None and _called_from(BaseAlgorithm.set_random_seed):
+        if seed is not None and not self._env.of_rows and _called_from(BaseAlgorithm.set_random_seed):
             seed = for_training(seed)
         return super().seed(seed)
 
     def reset(self) -> Singles:
         """Start an episode in every cell, with what `set_options` gave. Observations are (cells, size)."""
         env, seeds = self._env, self._seeds
-        seeds = env.training_seeds(seeds[0]) if env.scaling else seeds_of(seeds[: env.envs], env.envs)
+        seeds = env.training_seeds(seeds[0]) if env.of_rows else seeds_of(seeds[: env.envs], env.envs)
         observations = self._begin(seeds, self._options[:: env.per_env])
         self._reset_seeds()
         self._reset_options()

@@ -84,7 +84,9 @@ class Agent:
         from rrm_env.agents.networks.actor import rebuilt  # which loads torch
 
         card, scenario = self.card, self.card.interface.applied_to(scenario)
-        return ModelPolicy(scenario, card.interface, rebuilt(card.algo, card.network, self.weights, scenario))
+        return ModelPolicy(
+            scenario, rebuilt(card.algo, card.network, self.weights, scenario), card.interface.view
+        )
 
 
 def load_agent(folder: str | os.PathLike[str]) -> Agent:

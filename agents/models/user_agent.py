@@ -15,6 +15,7 @@ from rrm_env.baselines.access import scenario_of
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.layout import Layout
 from rrm_env.envs.interface import Interface
+from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.task import action_mode, observer_of, task_of
 
@@ -66,7 +67,7 @@ class Agent:
             )
         scenario, trained = scenario_of(env), self._trained
         if trained is not None and trained.scaling is not None:
-            return self._for_each_row(scenario, trained)
+            return self._for_each_row(scenario, trained, trained.scaling)
         mode = action_mode(scenario)
         if trained is not None and trained.action in task_of(scenario.action).modes:
             own = action_mode(scenario.model_copy(update={"action": trained.action}))
@@ -79,7 +80,7 @@ class Agent:
         self.check(scenario, layout.joint_space(space), layout.joint_space(mode.space))
         if self._predictor.takes_masks:
             mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
-        return ModelPolicy(scenario, Interface.of(scenario), self.predictor(), sites, plays_alone=True)
+        return ModelPolicy(scenario, self.predictor(), WholeCells(sites), plays_alone=True)
 
     def check(
         self, scenario: Scenario, observation_space: Any, action_space: Any, normalized: bool = False
@@ -102,16 +103,15 @@ class Agent:
             predictor.normalizer = None
         return predictor
 
-    def _for_each_row(self, scenario: Scenario, trained: Interface) -> Policy:
+    def _for_each_row(self, scenario: Scenario, trained: Interface, scaling: Scaling) -> Policy:
         """A model that was trained on per-user rewards, by `make_training_env`."""
         predictor = self.predictor()
-        assert trained.scaling is not None
-        if predictor.takes_masks or predictor.model.observation_space.shape != trained.scaling.centre.shape:
+        if predictor.takes_masks or predictor.model.observation_space.shape != scaling.centre.shape:
             raise ValueError(
                 "a model from make_training_env can have no masks, and no wrapper but VecNormalize"
             )
         checks.check_normalizer(self._lacks_normalizer)
-        return ModelPolicy(fitted(trained, scenario), trained, predictor)
+        return ModelPolicy(fitted(trained, scenario), predictor, scaling)
 
 
 def model_policy(model: Any, env: Any) -> Policy:

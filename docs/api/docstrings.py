@@ -31,7 +31,7 @@ def laid_out(docstring: str) -> str:
             result.append(_literal(paragraph, min(indent, margin)))
         else:
             result.append(_inline(paragraph))
-            margin = indent + 4 * (headed and len(lines[0].split()) < 4)
+            margin = indent + 4 if headed and len(lines[0].split()) < 4 else indent
     return "\n\n".join(result)
 
 
@@ -40,7 +40,9 @@ def _inline(text: str) -> str:
     parts = re.split(r"(`[^`]+`)", text)
     parts[::2] = [re.sub(r"[*|]|_(?!\w)", r"\\\g<0>", prose) for prose in parts[::2]]
     return re.sub(
-        r"(`[^`]+`)(\w?)", lambda code: f"`{code[1]}`" + f"\\ {code[2]}" * bool(code[2]), "".join(parts)
+        r"(`[^`]+`)(\w?)",
+        lambda code: f"`{code[1]}`\\ {code[2]}" if code[2] else f"`{code[1]}`",
+        "".join(parts),
     )
 
 
@@ -52,7 +54,7 @@ def _literal(block: str, margin: int) -> str:
 
 def _process(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
     # Napoleon would take the start of a property's "This: that" for a type, unless a comment comes first.
-    comment = [".. property", ""] * (what in ("property", "attribute"))
+    comment = [".. property", ""] if what in ("property", "attribute") else []
     lines[:] = [*comment, *laid_out("\n".join(lines)).splitlines(), ""]
 
 
@@ -60,11 +62,8 @@ def _keys(model: type[BaseModel]) -> Iterator[str]:
     """A list of a model's keys, each with its default and its description."""
     for name, field in model.model_fields.items():
         plain = not (field.is_required() or field.default_factory or isinstance(field.default, BaseModel))
-        yield (
-            f"- ``{name}``"
-            + f" (default ``{field.default!r}``)" * plain
-            + f": {laid_out(field.description or '')}"
-        )
+        default = f" (default ``{field.default!r}``)" if plain else ""
+        yield f"- ``{name}``{default}: {laid_out(field.description or '')}"
 
 
 def _section(title: str, model: type[BaseModel], docstring: str) -> str:
@@ -94,7 +93,8 @@ def _tables(path: str, model: type[BaseModel]) -> Iterator[str]:
     for name, field in model.model_fields.items():
         for part in (field.annotation, *getattr(field.annotation, "__args__", ())):
             if inspect.isclass(part) and issubclass(part, BaseModel):
-                yield from _tables(f"{path}.{name}".lstrip(".") + ".<name>" * (name == "groups"), part)
+                key = "groups.<name>" if name == "groups" else name
+                yield from _tables(f"{path}.{key}".lstrip("."), part)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

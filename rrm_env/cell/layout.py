@@ -1,5 +1,6 @@
 """How the cells of a simulator belong to environments. A cell is one site of one environment."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,22 @@ class Layout(NamedTuple):
             return results
         reward, power_w = self.sum_of_sites(results.reward), self.sum_of_sites(results.power_w)
         return FrameResults(self.by_env(results.per_user).swapaxes(1, 2), reward, power_w / self.sites)
+
+    def joined_info(self, of_cells: dict[str, Array]) -> dict[str, Array]:
+        """Keys of `info` with a row for each cell, as each environment shows them."""
+        if self.sites == 1:
+            return of_cells
+        info = {name: self.by_env(values) for name, values in of_cells.items()}
+        if "penalty" in info:
+            info["penalty"] = info["penalty"].sum(axis=1)
+        if "frames" in info:
+            info["frames"] = info["frames"][:, 0]
+        return info
+
+    def joint_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape in which users give the actions of all cells, from that of one cell's."""
+        joint = shape if self.sites == 1 else (self.sites * math.prod(shape),)
+        return (self.envs, *joint) if self.batched else joint
 
     def per_cell(self, values: Array, name: str, axes: str, shape: tuple[int, ...]) -> Array:
         """A user's array with a cell axis. `shape` is that of one cell's values, and `axes` names it."""

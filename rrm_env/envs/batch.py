@@ -140,7 +140,7 @@ class Batch:
             self.frames_left, self.failed = 0, True
             raise
         self.frames_left -= self.frames_played
-        if self.layout.sites > 1:
+        if self.results is not self.cell_results:
             self.results = self.layout.joined(self.cell_results)
 
     def _take(self, decision: Decision) -> tuple[Stages, int, Decision | None]:
@@ -281,15 +281,7 @@ class Batch:
 
     def extra_info(self) -> dict[str, Any]:
         """The same with a row for each environment."""
-        of_cells, layout = self.extra_cell_info(), self.layout
-        if layout.sites == 1:
-            return of_cells
-        info = {name: layout.by_env(values) for name, values in of_cells.items()}
-        if "penalty" in info:
-            info["penalty"] = layout.sum_of_sites(of_cells["penalty"])
-        if "frames" in info:
-            info["frames"] = of_cells["frames"][:: layout.sites]
-        return info
+        return self.layout.joined_info(self.extra_cell_info())
 
     def part_of_mean_reward(self) -> Floats:
         """What the last step adds to each episode's reward per frame. A plain sum could overflow."""

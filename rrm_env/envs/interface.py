@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, InstanceOf, field_validator
 
-from rrm_env.envs.scaling import Scaling
+from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section
 from rrm_env.tasks.base.modes import ActionMode
@@ -51,6 +51,11 @@ class Interface(Section):
     def mode(self) -> type[ActionMode]:
         """The class of its action mode."""
         return self.task.modes[self.action]
+
+    @property
+    def view(self) -> Scaling | WholeCells:
+        """How a cell's observation reaches the model, and its action the cell."""
+        return self.scaling or WholeCells()
 
     @property
     def rows(self) -> int:

@@ -1,4 +1,4 @@
-"""How a model that acts for one row of the observation at a time sees a cell, and acts in it."""
+"""From the cells' observations to those of a model's agents, and from their actions back to the cells'."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +10,33 @@ from rrm_env.numerics.arrays import Array, Singles
 _MOST_DEVIATIONS = 10.0  # of a standardised feature
 
 
+@dataclass(frozen=True)
+class WholeCells:
+    """Each agent sees and controls so many `sites`, as they are."""
+
+    sites: int = 1
+
+    def observations(self, of_cells: Singles) -> Singles:
+        """A new array with a flat row for each agent."""
+        return of_cells.reshape(len(of_cells) // self.sites, -1).copy()
+
+    def actions(self, of_agents: Any, cells: int, rows: int) -> Any:
+        """The actions as a batch takes them."""
+        return of_agents
+
+    def in_space(self, actions: Array) -> Array:
+        """The cells' actions as a policy returns them."""
+        return actions
+
+
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """A row's observation is standardised by fixed statistics, and its action is one number."""
+    """Each row of a cell is an agent. Its observation is standardised, and its action is one number."""
 
     centre: Singles
     spread: Singles
     levels: int | None  # of a discrete action, evenly spaced from -1 to 1
+    sites = 1  # that an agent's action covers
 
     def observations(self, of_cells: Singles) -> Singles:
         """(cells x rows, features), from the cells' own observations."""
@@ -39,3 +59,7 @@ class Scaling:
                 f"with levels={self.levels}, an action is an integer from 0 to {self.levels - 1}"
             )
         return given.reshape(cells, rows) * (2 / (self.levels - 1)) - 1
+
+    def in_space(self, actions: Array) -> Array:
+        """The cells' actions within their Box, as a policy returns them."""
+        return np.asarray(actions.clip(-1, 1), np.float32)

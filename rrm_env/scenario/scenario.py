@@ -149,7 +149,9 @@ class Scenario(Section):
     @field_validator("features", mode="before")
     @classmethod
     def _names_or_functions(cls, features: Any) -> Any:
-        for feature in features if isinstance(features, list | tuple) else ():
+        if not isinstance(features, list | tuple):
+            return features
+        for feature in features:
             if not isinstance(feature, str) and not callable(feature):
                 raise ValueError(f"a feature is a name or a function, not {feature!r:.60}")
         return features

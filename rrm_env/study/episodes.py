@@ -79,11 +79,8 @@ class Score:
 
     def __init__(self, batch: Batch, seeds: Sequence[int], watch: Watcher | None) -> None:
         self._batch, self._seeds = batch, seeds
-        self._reward, self._decisions_s = (
-            np.zeros(batch.layout.envs),
-            [0.0, 0.0],
-        )  # the first, and all the others
-        self._decisions = 0
+        self._reward, self._decisions = np.zeros(batch.layout.envs), 0
+        self._decisions_s = 0.0  # from the second decision on, once there is one
         batch.watch = watch
         if watch:
             watch(batch)
@@ -92,7 +89,8 @@ class Score:
         """Make a decision, and count its time."""
         start = time.perf_counter()
         decision = decide(*arguments)
-        self._decisions_s[self._decisions > 0] += time.perf_counter() - start
+        earlier_s = self._decisions_s if self._decisions > 1 else 0.0
+        self._decisions_s = earlier_s + time.perf_counter() - start
         self._decisions += 1
         return decision
 
@@ -106,7 +104,7 @@ class Score:
         rates, present = user_throughput_bps(simulator)
         delays, sinrs = delay_counts(simulator), sinr_counts(simulator)
         bins, sinr_bins = np.flatnonzero(delays.any(axis=0)), np.flatnonzero(sinrs.any(axis=0))
-        decision_s = self._decisions_s[self._decisions > 1] / max(self._decisions - 1, 1)
+        decision_s = self._decisions_s / max(self._decisions - 1, 1)
         return Episodes(
             seeds=np.array(self._seeds, np.int64),
             reward=self._reward,

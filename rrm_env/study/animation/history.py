@@ -48,30 +48,35 @@ def histories(
     batch = Batch(scenario, 1, observed=False)
     batch.reset([seed])
     policy.reset([seed])
-    recorder, given = recording(batch, every), 0
-    batch.watch = recorder.add
-    while given < pictures:
+    recorder, ready, frame, reward = recording(batch, every), [], 0, 0.0
+
+    def watch(batch: Batch) -> None:
+        nonlocal frame, reward
+        frame += 1
+        reward += (batch.simulator.results.reward.sum() - reward) / frame
+        recorder.add(batch, frame)
+        if frame % every == 0 and frame <= pictures * every:
+            ready.append(recorder.history(batch, frame, reward))
+
+    batch.watch = watch
+    while frame < pictures * every:
         batch.step(as_decision(policy.allocate(batch.simulator.report(batched=True))))
-        while recorder.ready and given < pictures:
-            given += 1
-            yield recorder.ready.popleft()
+        yield from ready
+        ready.clear()
 
 
 class Recorder:
-    """Follows a cell frame by frame, and puts a history in `ready` after each `every` frames."""
+    """Follows a cell frame by frame, and keeps what the next picture will show."""
 
     def __init__(self, batch: Batch, every: int) -> None:
-        self.ready: deque[History] = deque()
         self._recent: deque[tuple[Array, ...]] = deque(maxlen=WINDOW)
         self._every, self._users = every, shown_users(batch.scenario)
-        self._frame, self._reward, self._totals = 0, 0.0, np.zeros((4, batch.scenario.users))
+        self._totals = np.zeros((4, batch.scenario.users))
         self._delay_s = batch.simulator.report(batched=True).delay
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, frame: int) -> None:
         simulator, cell, info = batch.simulator, batch.scenario.cell, batch.frame_info()
-        self._frame = frame = self._frame + 1
         self._totals += [info[name][0] for name in ("served_bits", "arrived_bits", "dropped_bits", "utility")]
-        self._reward += (simulator.results.reward.item() - self._reward) / frame
         if -frame % self._every < WINDOW:  # the next picture shows this frame
             allocation = simulator.last_allocation()
             # Users who share a subchannel are stacked in it.
@@ -82,8 +87,9 @@ class Recorder:
             shown = [values[0, self._users] for values in per_user]
             self._recent.append((owner, batch.controller.band_parts()[0], band, *shown))
         self._delay_s = simulator.report(batched=True).delay
-        if frame % self._every == 0:
-            recent = map(np.array, zip(*self._recent, strict=True))
-            bits, arrived, lost, utility = self._totals.copy()
-            totals = bits / (frame * cell.frame_s), arrived, lost, utility / frame
-            self.ready.append(History._make((frame, *recent, *totals, self._reward)))
+
+    def history(self, batch: Batch, frame: int, reward: float) -> History:
+        recent = map(np.array, zip(*self._recent, strict=True))
+        bits, arrived, lost, utility = self._totals.copy()
+        totals = bits / (frame * batch.scenario.cell.frame_s), arrived, lost, utility / frame
+        return History._make((frame, *recent, *totals, reward))

@@ -1,6 +1,5 @@
 """An animation of the picture that `render` draws, on shared axes."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,18 +19,16 @@ class Moment(NamedTuple):
 
 
 class SnapshotRecorder:
-    """Follows an environment frame by frame, and puts a moment in `ready` after each `every` frames."""
+    """Takes the picture's snapshot when it is due, and needs no earlier frames."""
 
     def __init__(self, batch: Batch, every: int) -> None:
-        self.ready: deque[Moment] = deque()
         self._snapshot = picture_class(batch.scenario).snapshot
-        self._every, self._frame, self._reward = every, 0, 0.0
 
-    def add(self, batch: Batch) -> None:
-        self._frame += 1
-        self._reward += (batch.simulator.results.reward.sum() - self._reward) / self._frame
-        if self._frame % self._every == 0:
-            self.ready.append(Moment(self._frame, self._snapshot(batch.simulator, 0), self._reward))
+    def add(self, batch: Batch, frame: int) -> None:
+        """There is nothing to keep."""
+
+    def history(self, batch: Batch, frame: int, reward: float) -> Moment:
+        return Moment(frame, self._snapshot(batch.simulator, 0), reward)
 
 
 class SnapshotPanel:

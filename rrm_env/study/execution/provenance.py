@@ -12,18 +12,7 @@ from pathlib import Path
 from rrm_env import __version__
 from rrm_env.agents.models.saved import CARD, WEIGHTS
 
-_LAYERS = (
-    "agents",
-    "baselines",
-    "envs",
-    "tasks",
-    "cell",
-    "world",
-    "traces",
-    "scenario",
-    "numerics",
-    "configs",
-)
+_LAYERS = ("agents", "baselines", "envs", "tasks", "cell", "world", "traces", "scenario", "numerics")
 # The rest of `study` only presents results.
 _RUNNERS = ("episodes.py", "execution/units.py", "function_policy.py", "policies.py", "wrapped.py")
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
@@ -35,7 +24,7 @@ def code_digest() -> str:
     root = Path(str(resources.files("rrm_env")))
     files = {path.name: path for path in root.glob("*.py")}
     files |= {f"study/{name}": root / "study" / name for name in _RUNNERS}
-    for layer in _LAYERS:
+    for layer in (*_LAYERS, "configs"):
         # An editable install without symlinks keeps the mapped folders beside the package.
         folder = root / layer if (root / layer).is_dir() else root.parent / layer
         for path in folder.rglob("*"):

@@ -20,11 +20,10 @@ class CheckedAction:
     """
 
     def __init__(self, mode: ActionMode, layout: Layout) -> None:
-        joint = mode.shape if layout.sites == 1 else (layout.sites * mode.size,)
-        self._mode, self._shape = mode, (layout.envs, *joint) if layout.batched else joint
+        self._mode, self._shape = mode, layout.joint_shape(mode.shape)
         self.values = np.zeros((layout.cells, mode.size))
         self._by_site = (layout.cells, *mode.shape) if layout.sites > 1 else None
-        self._reshapes = not mode.shape or layout.sites > 1
+        self._reshapes = not mode.shape or self._by_site is not None
         self._first_invalid = BoundKernel(_first_invalid, (self.values, mode.choices), (), Threads(1))
 
     def take(self, action: Any) -> None:

@@ -86,42 +86,30 @@ def values_and_prices(
     clear(prices)
     for b in range(len(values)):
         for k in range(state.users.shape[1]):
-            user, granted_bps = state.users[b, k], 0.0
+            user, share, received = state.users[b, k], grants.share[b, k], coupling.received[b, k]
+            granted_bps = 0.0
             for n in range(setup.subchannels):
-                granted_bps += _rate(setup, user, snr, coupling, grants, b, k, n, 0.0)
+                if share[n] > 0.0:
+                    signal = snr[b, k, n] * granted_w(setup, grants, b, k, n)
+                    granted_bps += _rate(setup, user, share[n], signal, received[n])
             wanted_bps, on_time = user.queue / setup.frame_s, config.profiles[k].of == OF_ON_TIME
             weight = math.exp(log_weights[b, k] if on_time else min(log_weights[b, k], most_log_weight))
             for n in range(setup.subchannels):
-                if wanted_bps > 0.0 and grants.share[b, k, n] > 0.0:
-                    rate = _rate(setup, user, snr, coupling, grants, b, k, n, 0.0)
+                if wanted_bps > 0.0 and share[n] > 0.0:
+                    signal = snr[b, k, n] * granted_w(setup, grants, b, k, n)
+                    rate = _rate(setup, user, share[n], signal, received[n])
                     values[b, n] += (
                         weight * rate * (wanted_bps / granted_bps if wanted_bps < granted_bps else 1.0)
                     )
                     for d in range(ADJACENT):
                         other = b + coupling.others[b, d]
                         its_part = coupling.cross.now[b, d, k, n] * coupling.sent_w[other, n]
-                        lost = _rate(setup, user, snr, coupling, grants, b, k, n, its_part) - rate
+                        lost = _rate(setup, user, share[n], signal, received[n] - its_part) - rate
                         prices[other, n] += weight * min(lost, max(wanted_bps - granted_bps, 0.0))
 
 
 @inline
-def _rate(
-    setup: Record,
-    user: Record,
-    snr: Singles,
-    coupling: Coupling,
-    grants: Grants,
-    b: int,
-    k: int,
-    n: int,
-    spared: float,
-) -> float:
-    """The bit/s of a user's grant on one subchannel, if it were `spared` some of its interference."""
-    if grants.share[b, k, n] == 0.0:
-        return 0.0
-    sinr = (
-        snr[b, k, n]
-        * granted_w(setup, grants, b, k, n)
-        / (1.0 + max(coupling.received[b, k, n] - spared, 0.0))
-    )
-    return float(grants.share[b, k, n] * setup.symbols_hz * spectral_efficiency(setup, sinr, user.offset))
+def _rate(setup: Record, user: Record, share: float, signal: float, interference: float) -> float:
+    """The bit/s of a user's share of one subchannel. The powers are in units of the noise."""
+    sinr = signal / (1.0 + max(interference, 0.0))
+    return float(share * setup.symbols_hz * spectral_efficiency(setup, sinr, user.offset))

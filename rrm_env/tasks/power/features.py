@@ -9,7 +9,7 @@ is the mean over the site's subchannels of the best value at equal power. So 0.5
 
 import math
 from collections import namedtuple
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,15 @@ PLAN = record_type(
 )
 
 
+class _Site(NamedTuple):
+    """What one site knows of its own users."""
+
+    setup: Record
+    users: Records  # (K,)
+    snr: Singles  # (K, N), the reported SINR per watt
+    weights: Floats  # (K,) the marginal utilities; 0 for a user with no data
+
+
 def subchannel_feature_names(neighbours: int = ADJACENT) -> tuple[str, ...]:
     """The features that show so many adjacent sites. With all six, they are in the kernel's order."""
     return (
@@ -75,80 +84,56 @@ def observe_subchannels(
         for k in range(users):
             log_weight = min(max(weights[b, k], -_MOST_LOG_WEIGHT), _MOST_LOG_WEIGHT)
             weights[b, k] = math.exp(log_weight) if state.users[b, k].queue > 0.0 else 0.0
+        site = _Site(setup, state.users[b], state.snr[b], weights[b])
         for n in range(setup.subchannels):
-            _plan(setup, state.users[b], state.snr[b], weights[b], others, reported, b, n, plans[b, n])
+            _plan(site, others, reported, b, n, plans[b, n])
     row, links = np.empty(ALL), np.empty(ADJACENT)
     for b in range(cells):
-        usual = 1e-300
+        site, usual = _Site(setup, state.users[b], state.snr[b], weights[b]), 1e-300
         for n in range(setup.subchannels):
             usual += plans[b, n].value / setup.subchannels
         for n in range(setup.subchannels):
-            _own_features(setup, state.users[b], state.snr[b], weights[b], reported, b, n, usual, row)
+            _own_features(site, reported, b, n, usual, row)
             _neighbour_features(setup, plans, others, reported, b, n, usual, links, row[_OWN:])
             for index, column in enumerate(columns):
                 if column >= ALL:
                     k = column - ALL
-                    value = _value(
-                        setup, state.users[b, k], weights[b, k], state.snr[b, k, n] * setup.equal_w
-                    )
-                    rows[b, n, index] = _shown(value, usual)
+                    rows[b, n, index] = _shown(_value(site, k, site.snr[k, n] * setup.equal_w), usual)
                 elif column >= 0:
                     rows[b, n, index] = min(max(row[column], -1.0), 1.0)
 
 
 @leaf
-def _plan(
-    setup: Record,
-    users: Records,
-    snr: Singles,
-    weights: Floats,
-    others: Ints,
-    reported: Interference,
-    b: int,
-    n: int,
-    plan: Record,
-) -> None:
+def _plan(site: _Site, others: Ints, reported: Interference, b: int, n: int, plan: Record) -> None:
     """The next user is the best at the last power, or at an eighth of equal power if that is more."""
+    setup, snr = site.setup, site.snr
     watts = max(reported.sent_w[b, n], _LOW * setup.equal_w)
-    plan.value = _best(setup, users, snr, weights, n, setup.equal_w)[1]
-    k = _best(setup, users, snr, weights, n, watts)[0]
+    plan.value = _best(site, n, setup.equal_w)[1]
+    k = _best(site, n, watts)[0]
     noise = 1.0 + reported.received[b, k, n]  # with the interference
     signal = snr[k, n] * noise * watts
     for d in range(ADJACENT):
         gain = reported.gains[b, d, k, n]
         rest = max(noise - gain * reported.sent_w[b + others[b, d], n], 1.0)
-        undisturbed = _value(setup, users[k], weights[k], signal / rest)
-        plan.loss[d] = undisturbed - _value(
-            setup, users[k], weights[k], signal / (rest + gain * setup.equal_w)
-        )
-        plan.loss_low[d] = undisturbed - _value(
-            setup, users[k], weights[k], signal / (rest + gain * _LOW * setup.equal_w)
-        )
+        undisturbed = _value(site, k, signal / rest)
+        plan.loss[d] = undisturbed - _value(site, k, signal / (rest + gain * setup.equal_w))
+        plan.loss_low[d] = undisturbed - _value(site, k, signal / (rest + gain * _LOW * setup.equal_w))
 
 
 @leaf
-def _own_features(
-    setup: Record,
-    users: Records,
-    snr: Singles,
-    weights: Floats,
-    reported: Interference,
-    b: int,
-    n: int,
-    usual: float,
-    row: Floats,
-) -> None:
+def _own_features(site: _Site, reported: Interference, b: int, n: int, usual: float, row: Floats) -> None:
     """Fill the start of `row` with OWN_FEATURES."""
-    best, value = _best(setup, users, snr, weights, n, setup.equal_w)
+    setup, snr = site.setup, site.snr
+    best, value = _best(site, n, setup.equal_w)
     alone = 0.0
-    for k in range(len(users)):
+    for k in range(len(site.users)):
         signal = snr[k, n] * (1.0 + reported.received[b, k, n]) * setup.equal_w
-        alone = max(alone, _value(setup, users[k], weights[k], signal))
+        alone = max(alone, _value(site, k, signal))
     row[_OWN_AT.power] = _as_action(setup, reported.sent_w[b, n])
     row[_OWN_AT.site_power] = reported.sent_w[b].sum() / setup.power_w
     row[_OWN_AT.value] = _shown(value, usual)
-    row[_OWN_AT.value_low] = _shown(_best(setup, users, snr, weights, n, _LOW * setup.equal_w)[1], usual)
-    row[_OWN_AT.value_high] = _shown(_best(setup, users, snr, weights, n, _HIGH * setup.equal_w)[1], usual)
+    row[_OWN_AT.value_low] = _shown(_best(site, n, _LOW * setup.equal_w)[1], usual)
+    row[_OWN_AT.value_high] = _shown(_best(site, n, _HIGH * setup.equal_w)[1], usual)
     row[_OWN_AT.value_alone] = _shown(alone, usual)
     row[_OWN_AT.sinr] = math.log10(snr[best, n] * setup.equal_w + 1e-30) / 6.0 if value > 0.0 else -1.0
 
@@ -179,21 +164,20 @@ def _neighbour_features(
 
 
 @inline
-def _best(
-    setup: Record, users: Records, snr: Singles, weights: Floats, n: int, watts: float
-) -> tuple[int, float]:
+def _best(site: _Site, n: int, watts: float) -> tuple[int, float]:
     """The user with the largest value on subchannel n at these watts, and that value."""
     best, most = 0, 0.0
-    for k in range(len(users)):
-        value = _value(setup, users[k], weights[k], snr[k, n] * watts)
+    for k in range(len(site.users)):
+        value = _value(site, k, site.snr[k, n] * watts)
         if value > most:
             best, most = k, value
     return best, most
 
 
 @inline
-def _value(setup: Record, user: Record, weight: float, sinr: float) -> float:
-    return weight * spectral_efficiency(setup, sinr, user.offset) if weight > 0.0 else 0.0
+def _value(site: _Site, k: int, sinr: float) -> float:
+    weight = site.weights[k]
+    return weight * spectral_efficiency(site.setup, sinr, site.users[k].offset) if weight > 0.0 else 0.0
 
 
 @inline
