@@ -89,7 +89,10 @@ class Policy:
         return log_weights
 
     def allocate(self, report: Report) -> Any:
-        """The `Allocation` or `Split` for `env.step`, with full control, and any cell axis of `report`."""
+        """The `Allocation` or `Split` for `env.step`, with full control, and any cell axis of `report`.
+
+        Where an agent's action is held for several frames, its decision is an object that only `step` reads.
+        """
         decision = self.decide(self._checked(report))
         return decision if report.batched else decision._of_first_cell()
 

@@ -13,7 +13,7 @@ from rrm_env.names import unknown
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import explain
-from rrm_env.tasks.base.task import tasks
+from rrm_env.tasks.base.task import task_of, tasks
 
 P = TypeVar("P", bound=type[Policy])
 
@@ -66,7 +66,14 @@ def names(env: Any = None) -> list[str]:
     if env is None:
         return list(_POLICIES)
     scenario = open_scenario(env)
-    return [name for name in _POLICIES if unmet_need(policy_class(name), scenario) is None]
+    task, fitting = task_of(scenario.action), []
+    for name in _POLICIES:
+        policy = policy_class(name)
+        of_another_task = policy.__module__.startswith("rrm_env.") and policy.__module__ != task.baselines
+        unlisted = policy.every_frame and of_another_task and not task.lists_schedulers
+        if not unlisted and unmet_need(policy, scenario) is None:
+            fitting.append(name)
+    return fitting
 
 
 def summary(name: str) -> str:

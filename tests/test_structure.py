@@ -33,7 +33,10 @@ def test_only_the_registration_and_released_names_import_a_tasks_folder(graph):
         for task in tasks()
         for module in graph.find_descendants(f"rrm_env.tasks.{task.name}")
         for importer in graph.find_modules_that_directly_import(module)
-        if not importer.startswith(f"rrm_env.tasks.{task.name}.")
+        # Any task may build on scheduling.
+        if not importer.startswith(
+            "rrm_env.tasks." if task.name == "scheduling" else f"rrm_env.tasks.{task.name}."
+        )
     }
     released = {"scenario.scenario", "scenario.users", "cell.report", "baselines.bases.slicing"}
     assert outside == {"rrm_env", *(f"rrm_env.{name}" for name in released)}

@@ -49,9 +49,10 @@ def played_test_seeds(model: Any) -> Sequence[int]:
         return range(0)
     records = records_of(model)
     played = {one for record in records for one in record.test_seeds(envs)}
-    # A single environment may be a copy, whose worker process has the real record. Stable-Baselines3 starts
-    # single environment i with the model's seed + i, so that is known even where there is no record.
-    if isinstance(seed, int) and not any(record.has_all_seeds for record in records):
+    # The record may be missing, or that of a copy or of an earlier training. Stable-Baselines3 starts
+    # environment i with the model's seed + i, so those episodes then count too.
+    started_ns = getattr(model, "start_time", None)
+    if isinstance(seed, int) and not any(record.has_all_seeds(started_ns) for record in records):
         played.update(range(seed, seed + envs))
     span = range(min(played, default=0), max(played, default=-1) + 1)
     return span if len(span) == len(played) else sorted(played)
@@ -124,9 +125,13 @@ def lost_its_normalizer(model: Any) -> bool:
         if record.gave(original[0]):
             return True
         if record.interface.scaling is not None:  # whose space holds normalised values too
-            return not off_policy or _flags_changed(record.interface, seen)
+            return not off_policy or _was_rescaled(record.interface, seen, original)
     if seen is None and off_policy:
-        _ask_for_normalizer("a model loaded with env= no longer shows")
+        warnings.warn(
+            "a model loaded with env= no longer shows whether it was trained under VecNormalize; if it was, "
+            "pass rrm_env.study.Agent(model, normalizer=...), and otherwise normalizer=False",
+            stacklevel=2,
+        )
     known = isinstance(seen, np.ndarray) and isinstance(space, spaces.Box)
     if known and ((seen < space.low) | (seen > space.high)).any():
         return True
@@ -135,23 +140,17 @@ def lost_its_normalizer(model: Any) -> bool:
     return not (conclusive or off_policy)
 
 
-def _flags_changed(interface: Interface, seen: Any) -> bool:
-    """Whether the features that are 0 or 1 have other values than a row's scaling gives them."""
+def _was_rescaled(interface: Interface, seen: Any, original: Any) -> bool:
+    """For a model of rows whose record cannot tell, as it is of format 1 or the environment played on."""
     scaling = interface.scaling
     flags = np.flatnonzero([name == "backlogged" or name.startswith(GROUP) for name in interface.features])
-    if scaling is None or not flags.size or seen.shape[1:] != scaling.centre.shape:
-        _ask_for_normalizer("this model does not show")
+    if scaling is not None and flags.size and seen.shape[1:] == scaling.centre.shape:
+        ends = scaling.observations(np.stack([0 * scaling.centre, 0 * scaling.centre + 1]))
+        return not (seen[:, None, flags] == ends[:, flags]).any(axis=1).all()  # they must stand for 0 or 1
+    if seen.shape != original.shape or np.array_equal(seen, original):
         return False
-    ends = scaling.observations(np.stack([0 * scaling.centre, 0 * scaling.centre + 1]))
-    return not (seen[:, None, flags] == ends[:, flags]).any(axis=1).all()
-
-
-def _ask_for_normalizer(reason: str) -> None:
-    warnings.warn(
-        f"{reason} whether it was trained under VecNormalize; if it was, pass "
-        "rrm_env.study.Agent(model, normalizer=...), and otherwise normalizer=False",
-        stacklevel=3,
-    )
+    # Rescaling one frame keeps the rows' order in every feature, and going on to the next frame does not.
+    return bool((np.diff(np.take_along_axis(seen, original.argsort(axis=0), axis=0), axis=0) >= 0).all())
 
 
 def check_normalizer(needed: bool) -> None:

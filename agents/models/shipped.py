@@ -10,6 +10,7 @@ from rrm_env.baselines.policy import Policy
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.base.task import task_of
 
 FOLDER = Path(str(resources.files("rrm_env.configs"))) / "learned"
 
@@ -24,7 +25,9 @@ def _candidates(scenario: Scenario) -> list[str]:
     if scenario.name in _cards():
         return [scenario.name]
     fitting = [name for name, card in _cards().items() if card.incompatibility(scenario) is None]
-    fitting = [name for name in fitting if scenario.action in _cards()[name].interface.task.modes] or fitting
+    of_task = [name for name in fitting if scenario.action in _cards()[name].interface.task.modes]
+    if of_task or not task_of(scenario.action).lists_schedulers:
+        fitting = of_task
     return [scenario.origin] if scenario.origin in fitting else fitting
 
 

@@ -17,7 +17,7 @@ from rrm_env.cell.layout import Layout
 from rrm_env.envs.interface import Interface
 from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.tasks.base.task import action_mode, observer_of, task_of
+from rrm_env.tasks.base.task import action_mode, is_interchangeable, observer_of
 
 
 class Agent:
@@ -68,11 +68,9 @@ class Agent:
         scenario, trained = scenario_of(env), self._trained
         if trained is not None and trained.scaling is not None:
             return self._for_each_row(scenario, trained, trained.scaling)
+        if trained is not None and is_interchangeable(trained.action, scenario):
+            scenario = scenario.model_copy(update={"action": trained.action})
         mode = action_mode(scenario)
-        if trained is not None and trained.action in task_of(scenario.action).modes:
-            own = action_mode(scenario.model_copy(update={"action": trained.action}))
-            if own.can_express(mode) or mode.can_express(own):  # two ways to make the same decisions
-                scenario, mode = own.scenario, own
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space
         sites = 1 if getattr(self._predictor.model, "observation_space", None) == space else scenario.sites

@@ -13,11 +13,15 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.task import action_mode, feature_names, task_of
 
 
-def is_shared_ppo(values: Mapping[str, Any]) -> bool:
-    """Whether a recipe's values, not yet checked, ask for PPO on the shared network."""
+def is_shared(values: Mapping[str, Any]) -> bool:
+    """Whether a recipe's values, not yet checked, ask for the shared network."""
     network = values.get("network")
-    shared = not isinstance(network, Mapping) or network.get("kind", "shared") == "shared"
-    return bool(shared and values.get("algo", "ppo") == "ppo")
+    return not isinstance(network, Mapping) or network.get("kind", "shared") == "shared"
+
+
+def is_shared_ppo(values: Mapping[str, Any]) -> bool:
+    """The same, with PPO."""
+    return is_shared(values) and values.get("algo", "ppo") == "ppo"
 
 
 def can_admit(scenario: Scenario, values: Mapping[str, Any]) -> bool:
@@ -42,7 +46,8 @@ def check_recipe(recipe: Recipe, scenario: Scenario) -> None:
     if recipe.algo == "dqn" and recipe.imitate is not None:
         raise ValueError("DQN cannot start from a clone; imitate with PPO")
     if not mlp and (recipe.algo == "dqn" or mode.outputs is None):
-        raise ValueError("the shared network is for PPO and SAC on users; set network.kind=mlp")
+        cause = "DQN" if recipe.algo == "dqn" else f"action='{scenario.action}'"
+        raise ValueError(f"{cause} cannot use the shared network; set network.kind=mlp")
     if recipe.steps == 0 and recipe.imitate is None and not recipe.evolution.generations:
         raise ValueError("with steps = 0 and no baseline to imitate, there is nothing to train")
     if recipe.signal == "priced":

@@ -16,20 +16,20 @@ from typing import Any, NamedTuple
 import tomli_w
 from pydantic import ValidationError
 
-from rrm_env.agents.recipes.checks import can_admit, check_recipe, is_shared_ppo
+from rrm_env.agents.recipes.checks import can_admit, check_recipe, is_shared, is_shared_ppo
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.scenario.overrides import Data, merge
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import explain
 from rrm_env.tasks.base.observer import own_features
-from rrm_env.tasks.base.task import action_modes, task_of, tasks
+from rrm_env.tasks.base.task import action_mode, action_modes, task_of, tasks
 from rrm_env.text import read_text
 
 _LINKS_PER_BATCH = 400_000  # environments x links, where a recipe leaves `cells` open
 _ALGORITHMS = Path(__file__).with_name("algorithms.toml")
 _TABLES = (
     "priced", "priced_fixed_users", "after_imitation", "after_imitation_with_steps", "without_admission",
-    "sac", "dqn",
+    "without_shared_network", "sac", "dqn",
 )  # fmt: skip
 
 RecipePath = str | os.PathLike[str] | None
@@ -96,7 +96,9 @@ def recipe_layers(scenario: Scenario, path: RecipePath, changes: Mapping[str, An
     else:  # format 1 takes the place of the scenario's recipe and of the algorithms' defaults
         priced = {name: table for name, table in of_task.tables.items() if name.startswith("priced")}
         files = [] if _is_complete(user.values) else [of_task._replace(tables=priced)]
-        chosen, offers_priced = given.values, "priced" in user.tables
+        chosen, offers_priced = dict(changes), "priced" in user.tables
+        if chosen.get("signal") == user.values.get("signal") == "priced":
+            del chosen["signal"]  # it changes nothing, so it brings no defaults
     if "priced" in user.tables:
         user.tables["priced"].setdefault("signal", "priced")
     values = [layer for file in files for layer in file.layers([None])]
@@ -108,11 +110,12 @@ def recipe_layers(scenario: Scenario, path: RecipePath, changes: Mapping[str, An
 def _tables_for(scenario: Scenario, asked: Data, chosen: Data, offers_priced: bool) -> list[str]:
     """The tables that apply, in order. `asked` holds all values so far, and `chosen` those of the user."""
     credit, imitates = task_of(scenario.action).credit, asked.get("imitate") is not None
+    needs_mlp = action_mode(scenario).outputs is None and is_shared(asked)
     if "signal" in chosen:
         priced = chosen["signal"] == "priced"
     else:  # a clone's weights lack the absolute scale that bids need
         can = offers_priced and not imitates and is_shared_ppo(asked) and credit.unmet_need(scenario) is None
-        priced = can and credit.helps(scenario)
+        priced = can and not needs_mlp and credit.helps(scenario)
     logged = scenario.trace.files or any(group.traffic.kind == "trace" for group in scenario.groups)
     applies = {
         f"priced_{scenario.action}": priced,
@@ -120,7 +123,8 @@ def _tables_for(scenario: Scenario, asked: Data, chosen: Data, offers_priced: bo
         "priced_fixed_users": priced and (logged or scenario.channel.model or own_features(scenario)),
         "after_imitation": imitates,
         "after_imitation_with_steps": imitates and "steps" in chosen,
-        "without_admission": not can_admit(scenario, asked),
+        "without_admission": imitates and not can_admit(scenario, asked),
+        "without_shared_network": needs_mlp,
         "sac": asked.get("algo") == "sac",
         "dqn": asked.get("algo") == "dqn",
     }

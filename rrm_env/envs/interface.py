@@ -10,7 +10,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section
 from rrm_env.tasks.base.modes import ActionMode
 from rrm_env.tasks.base.observer import own_features
-from rrm_env.tasks.base.task import Task, action_mode, feature_names, task_of
+from rrm_env.tasks.base.task import Task, action_mode, feature_names, is_interchangeable, task_of
 
 
 class Interface(Section):
@@ -117,7 +117,7 @@ class Interface(Section):
         With `any_size`, the numbers of users and subchannels may differ from those of its training.
         """
         task = self.task
-        if not task.runs_anywhere and scenario.action not in task.modes:
+        if not task.runs_anywhere and not is_interchangeable(self.action, scenario):
             return f"the agent {task.summary}, so it needs action='{self.action}'"
         if self.slices != task.observer.row_names(scenario):
             return f"the agent's observation has the rows {', '.join(self.slices)}, in that order"

@@ -4,6 +4,7 @@ A Stable-Baselines3 model keeps its environment's action space, and saves it in 
 attribute of that space. It is plain data, which any later release can read.
 """
 
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,22 +75,25 @@ class TrainingRecord(NamedTuple):
         if is_for_testing(seed):
             self.data["seeds"].add(seed)
 
-    @property
-    def has_all_seeds(self) -> bool:
-        """Whether it covers all environments of a training. In format 1, rows played no test episodes."""
-        return bool(self.data.get("batched") or "centre" in self.data)
+    def has_all_seeds(self, started_ns: int | None) -> bool:
+        """Whether it covers all environments of a model's latest training, which started at that time.
+
+        A model that goes on in another environment keeps its first record. Rows never play test episodes.
+        """
+        is_current = self.data.get("used_ns", 0) >= (started_ns or 0)
+        return "centre" in self.data or bool(self.data.get("batched") and is_current)
 
     def test_seeds(self, envs: int) -> set[int]:
         """The recorded seeds of the test episodes that a model's `envs` environments have played."""
         seeds = set(self.data.get("seeds", ()))
-        if self.has_all_seeds:
+        if self.data.get("batched"):
             return seeds
         # A model keeps only the first of several single environments. They are given consecutive seeds.
         return {seed + index for seed in seeds for index in range(envs)}
 
     def note_observation(self, observation: Singles) -> None:
         """Record the first agent's newest observation, which shows later whether a wrapper changed it."""
-        self.data["observation"] = observation.tobytes()
+        self.data["observation"], self.data["used_ns"] = observation.tobytes(), time.time_ns()
 
     def gave(self, observation: Any) -> bool:
         """Whether this is the newest observation that the environment gave to its first agent."""

@@ -3,7 +3,6 @@
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from rrm_env.names import unknown
 from rrm_env.scenario.overrides import Data, apply, override_keys, plain
 from rrm_env.scenario.scenario import DEFAULT_ACTION, FORMATS, Scenario
 from rrm_env.scenario.section import explain
-from rrm_env.scenario.tasks import TASKS, built_in_scenarios, rules_of
+from rrm_env.scenario.tasks import TASKS, built_in_scenarios, rules_of, with_origin
 from rrm_env.text import read_text
 
 _MAX_BYTES = 1_000_000
@@ -39,7 +38,7 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     elif isinstance(source, str | os.PathLike):
         data, label = _read(source), os.fspath(source)
     elif isinstance(source, Mapping) and "groups" in source:  # without them, it is only overrides
-        data, label = _with_origin(apply({}, source)), str(source.get("name", "the scenario"))
+        data, label = with_origin(apply({}, source)), str(source.get("name", "the scenario"))
     else:
         raise ValueError(f"a scenario is a name, a path or a Scenario, not {type(source).__name__}")
     keys = override_keys()
@@ -51,16 +50,17 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
         data = apply(data, overrides)
         if wrong := [key for key in data if key not in keys]:
             raise ValueError(unknown("key", wrong[0], keys))
-        if "decision_frames" in overrides and not _holds_decisions(data):
+        task = rules_of(data.get("action", DEFAULT_ACTION))
+        if "decision_frames" in overrides and not task.holds_decisions(data.get("format", 1)):
             data["format"] = 2
         groups = [{**group, "name": name} for name, group in data["groups"].items()]
         scenario = Scenario.model_validate({**data, "groups": groups})
         if "snr_db" in plain(overrides.get("channel", {})) and scenario.channel.path_loss != "none":
             raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
-        for task in TASKS.values():
-            if task.table and task.name in overrides and scenario.action not in task.modes:
-                modes = " or ".join(map(repr, task.modes))
-                raise ValueError(f"{task.name} counts only in that task; also give action={modes}")
+        for other in TASKS.values():
+            if other.table and other.name in overrides and other is not task:
+                modes = " or ".join(map(repr, other.modes))
+                raise ValueError(f"{other.name} counts only in that task; also give action={modes}")
         if "network" in overrides and scenario.sites == 1:
             raise ValueError("network counts only with several sites; also give sites=7 or 19")
         return scenario
@@ -115,28 +115,9 @@ def _read(source: str | os.PathLike[str]) -> Data:
             raise ValueError(f"{path}: {unknown('base', base, built_in_scenarios())}")
         start = _read_built_in(name)
     try:
-        merged = apply(start, {"name": path.stem, **data})
+        return _beside(path, with_origin(apply(start, {"name": path.stem, **data})))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    # A run folder's file has every key, and so the default of this one, which nobody asked for.
-    stored = (
-        "format" in data and data.get("decision_frames") == Scenario.model_fields["decision_frames"].default
-    )
-    if "decision_frames" in data and not stored and not _holds_decisions(merged):
-        warnings.warn(
-            f"{path}: in format 1, decision_frames has no effect on this action mode; add format = 2",
-            stacklevel=3,
-        )
-    return _beside(path, _with_origin(merged))
-
-
-def _holds_decisions(data: Data) -> bool:
-    return rules_of(data.get("action", DEFAULT_ACTION)).holds_decisions(data.get("format", 1))
-
-
-def _with_origin(data: Data) -> Data:
-    """Earlier releases stored no origin. A stored scenario that has a built-in name was derived from it."""
-    return {"origin": data["name"], **data} if str(data.get("name")) in built_in_scenarios() else data
 
 
 def _built_in(text: str) -> str | None:

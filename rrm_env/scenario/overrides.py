@@ -50,13 +50,13 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
 
 
 def _for_next_task(data: Data, changes: Data) -> Data:
-    """Where the changes choose another task, `data` without the values that were meant for the old one."""
+    """Where the changes choose another task, `data` without the old task's defaults."""
     old, new = (rules_of(one.get("action", DEFAULT_ACTION)) for one in (data, data | changes))
     kept = dict(data)
     if old.reference != new.reference:
         kept.pop("reference", None)
-    if old is not new and old.holds_decisions(data.get("format", 1)):
-        kept.pop("decision_frames", None)
+    if old is not new and kept.get("decision_frames") == old.decision_frames:
+        del kept["decision_frames"]
     return kept
 
 

@@ -1,5 +1,6 @@
 """A whole scenario."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
@@ -10,7 +11,7 @@ from rrm_env.scenario.network import MAX_GAINS, SITE_COUNTS, Network
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, explain, key
-from rrm_env.scenario.tasks import built_in_scenarios, rules_of, task_tables
+from rrm_env.scenario.tasks import built_in_scenarios, rules_of, task_tables, with_origin
 from rrm_env.scenario.users import MAX_USERS, Group, Traffic
 from rrm_env.tasks.slicing.table import SLICE_MODES, Slicing
 
@@ -175,9 +176,14 @@ class Scenario(Section):
         if not isinstance(data, dict):
             return data
         task = rules_of(data.get("action", DEFAULT_ACTION))
-        data = {"reference": task.reference, **data}
+        data = {"reference": task.reference, **with_origin(data)}
         if task.holds_decisions(data.get("format", 1)):
             data.setdefault("decision_frames", task.decision_frames)
+        elif data.get("decision_frames", 1) not in (1, cls.model_fields["decision_frames"].default):
+            warnings.warn(
+                "in format 1, decision_frames has no effect on this action mode; add format = 2",
+                stacklevel=2,
+            )
         for name, table in task_tables().items():
             if name in data or name == task.name:
                 try:

@@ -3,10 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rrm_env.names import unknown
 from rrm_env.scenario.section import Section
+
+S = TypeVar("S", bound=Section)
+
+
+def _accept_any(scenario: Any) -> None:
+    """The check of a task that runs on every scenario."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +33,7 @@ class TaskRules:
     name: str
     modes: Mapping[str, Any]
     table: type[Section] | None = None
-    check: Callable[[Any], None] = lambda scenario: None
+    check: Callable[[Any], None] = _accept_any
     reference: str = "gradient"
     decision_frames: int = 1
     scenarios: tuple[Path, ...] = ()
@@ -58,3 +64,14 @@ def task_tables() -> dict[str, type[Section]]:
 def built_in_scenarios() -> dict[str, Path]:
     """The file of each built-in scenario, by its name."""
     return {path.stem: path for task in TASKS.values() for path in task.scenarios}
+
+
+def with_origin(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's data with its `origin`. Earlier releases stored none, and went by the scenario's name."""
+    return {"origin": data["name"] if str(data.get("name")) in built_in_scenarios() else None, **data}
+
+
+def table_of(scenario: Any, table: type[S]) -> S:
+    """A task's table in a scenario of that task. It is `scenario.<name>`, but with its type."""
+    found: S = next(getattr(scenario, name) for name, one in task_tables().items() if one is table)
+    return found

@@ -161,7 +161,7 @@ def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
     policy, axes = policy_class(name), []
     starts = policy.Parameters(**earlier.parameters if earlier else {}).model_dump()
     for key in policy.tunable_in(scenario):
-        if key in _BY_GROUP:
+        if key in _BY_GROUP and isinstance(starts[key], dict):
             limits, step = _BY_GROUP[key]
             # Only the differences of biases count, so the last group's stays at 0.
             groups = [group.name for group, _ in (scenario.spans[:-1] if key == "bias" else scenario.spans)]

@@ -100,13 +100,19 @@ def test_a_model_keeps_its_normalizer_and_refuses_other_wrappers(tmp_path):
         model_policy(model, load_scenario("Churn"))
 
 
-@pytest.mark.parametrize("name", ["Deadline", "TimeSharing"])
-def test_a_saved_off_policy_model_asks_for_its_normalizer_if_it_had_one(tmp_path, name):
+@pytest.mark.parametrize("name", ["Deadline", "TimeSharing", "MultiCell"])
+@pytest.mark.parametrize("plays_on", [False, True])
+def test_a_saved_off_policy_model_asks_for_its_normalizer_if_it_had_one(tmp_path, name, plays_on):
+    def save(model, file):
+        if plays_on:  # as an evaluation between training and saving would
+            env.reset()
+        model.save(tmp_path / file)
+
     env = make_training_env(name, 2, levels=3, frames=20)
-    DQN("MlpPolicy", env, buffer_size=500, seed=0).learn(96).save(tmp_path / "plain.zip")
+    save(DQN("MlpPolicy", env, buffer_size=500, seed=0).learn(3 * env.num_envs), "plain.zip")
     assert not Agent(tmp_path / "plain.zip").trained_on  # its seed led to training episodes
     model_policy(tmp_path / "plain.zip", load_scenario(name))
-    DQN("MlpPolicy", VecNormalize(env), buffer_size=500).learn(96).save(tmp_path / "model.zip")
+    save(DQN("MlpPolicy", VecNormalize(env), buffer_size=500).learn(3 * env.num_envs), "model.zip")
     with pytest.raises(ValueError, match="VecNormalize"):
         model_policy(tmp_path / "model.zip", load_scenario(name))
 

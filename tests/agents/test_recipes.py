@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from rrm_env import SCENARIOS, baselines, load_scenario
+from rrm_env import SCENARIOS, Scenario, baselines, load_scenario
 from rrm_env.agents import train
 from rrm_env.agents.recipes.layers import load_recipe
 from rrm_env.cli import app
@@ -41,6 +41,7 @@ def test_a_file_of_format_2_changes_its_own_keys_and_no_others(tmp_path, name, r
 
 def test_a_file_of_format_1_takes_the_place_of_the_scenarios_recipe(tmp_path):
     assert recipe_of(tmp_path, "TimeSharing", "steps = 5").gamma == 0.95
+    assert recipe_of(tmp_path, "Deadline", 'signal = "priced"', signal="priced").steps == 1_000_000
     assert recipe_of(tmp_path, "Deadline", "steps = 5").signal == "reward"
     assert recipe_of(tmp_path, "Slicing", "steps = 5\n[slices]\ngamma = 0.1").model_dump(
         include={"steps", "gamma", "epochs"}
@@ -60,9 +61,12 @@ def test_a_label_changes_nothing(tmp_path, name):
 def test_a_scenario_that_was_stored_without_an_origin_keeps_its_recipe():
     stored = Path(__file__).parents[1] / "released/format-1/run/scenario.toml"
     assert load_recipe(load_scenario(stored, name="Mine"), None, {}).gamma == 0
+    dumped = load_scenario("TimeSharing").model_dump(exclude={"origin"})
+    assert load_recipe(Scenario(**dumped), None, {}).gamma == 0
+    assert load_recipe(load_scenario(Scenario(groups=[{}]), name="TimeSharing"), None, {}).gamma == 0.95
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", SNAPSHOTS)
 def test_each_scenario_resolves_to_its_known_recipes(name):
     for changes, known in SNAPSHOTS[name]:
         recipe = load_recipe(load_scenario(name), None, changes).model_dump(mode="json")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from toys import make, play, started, toy
 
-from rrm_env import baselines, load_scenario
+from rrm_env import Scenario, baselines, load_scenario
 from rrm_env.agents import PerUserEnv
 from rrm_env.scenario.loader import describe
 from rrm_env.study import bench, run_episodes
@@ -51,6 +51,8 @@ def test_an_agent_holds_its_action_in_the_mode_that_it_was_trained_in():
         ('format = 2\nbase = "Deadline"', {}, 1),
         ('format = 2\nbase = "Deadline"', {"action": "slices"}, 20),
         ('format = 2\nbase = "Slicing"', {"action": "weights"}, 1),
+        ('format = 2\nbase = "MultiCell"\ndecision_frames = 5', {"action": "weights"}, 5),
+        ('format = 2\nbase = "Deadline"\ndecision_frames = 5', {"action": "slices"}, 5),
         ('base = "Slicing"\ndecision_frames = 7', {"action": "split"}, 7),
         ('base = "Slicing"\naction = "weights"', {}, 1),
     ],
@@ -65,6 +67,8 @@ def test_a_file_of_format_1_says_how_to_hold_decisions(tmp_path):
     (tmp_path / "mine.toml").write_text('base = "Deadline"\ndecision_frames = 5')
     with pytest.warns(UserWarning, match="add format = 2"):
         assert load_scenario(tmp_path / "mine.toml").step_frames == 1
+    with pytest.warns(UserWarning, match="add format = 2"):
+        assert Scenario(groups=[{}], decision_frames=5).step_frames == 1
 
 
 def test_a_scenario_that_holds_nothing_has_no_new_keys():

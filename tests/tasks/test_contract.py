@@ -14,7 +14,7 @@ from toys import LEDGER, assert_same, play, sampler, started
 from rrm_env import CellEnv, VectorCellEnv, baselines, load_scenario, parallel_env, seeds, study
 from rrm_env.agents import CellVecEnv, load_agent, load_demonstrations, make_training_env, record, train
 from rrm_env.study.animation import animate
-from rrm_env.tasks.base.task import tasks
+from rrm_env.tasks.base.task import observer_of, tasks
 
 FRAMES = 23  # which no decision's length divides
 QUICK = {"cells": 2, "rollout": 4, "batch": 8, "epochs": 1, "validations": 1, "validation_episodes": 2}
@@ -79,6 +79,30 @@ def test_an_environment_of_a_batch_on_two_threads_equals_a_single_one(task, mode
 
 
 @each_mode
+@each_topology
+def test_every_frame_is_feasible_and_a_report_gives_the_same_observation(task, mode, sites):
+    env = started(small(task, mode, sites=sites, frames=60))
+    cell, act, used = env.scenario.cell, sampler(env), []
+
+    def check(batch):
+        share, power = batch.simulator.grants
+        assert share.min() >= 0
+        assert share.sum(axis=1).max() <= 1 + 1e-9
+        np.testing.assert_allclose(share * cell.units, np.rint(share * cell.units), atol=1e-9)
+        if cell.power == "frame":
+            assert (share * power).sum(axis=(1, 2)).max() <= cell.power_w * (1 + 1e-9)
+        used.append(share.any())
+
+    env._batch.watch = check
+    for _ in range(env.scenario.steps):
+        observation = env.step(act(env))[0]
+        np.testing.assert_allclose(
+            observation, observer_of(env.scenario).of_report(env.report).ravel(), atol=1e-6
+        )
+    assert (len(used), any(used)) == (60, True)
+
+
+@each_mode
 def test_a_bad_action_changes_nothing_and_a_copy_goes_on_alike(task, mode):
     env = started(small(task, mode))
     action = sampler(env)(env)
@@ -104,13 +128,14 @@ def test_the_sites_of_a_network_can_be_separate_agents(task):
     assert_same(agents.state(), observation)
 
 
-@each_task
-@each_topology
-@pytest.mark.parametrize("decision_frames", [None, 3])
+@each_mode
+@pytest.mark.parametrize(("sites", "decision_frames"), [(1, None), (7, 3)])
 def test_an_agent_trains_is_saved_and_earns_in_a_benchmark_what_it_earned_then(
-    tmp_path, task, sites, decision_frames
+    tmp_path, task, mode, sites, decision_frames
 ):
-    scenario = small(task, sites=sites, **{"decision_frames": decision_frames} if decision_frames else {})
+    scenario = small(
+        task, mode, sites=sites, **{"decision_frames": decision_frames} if decision_frames else {}
+    )
     imitate = "reference" if decision_frames else None
     train(scenario, tmp_path, steps=8 * scenario.step_frames, imitate=imitate, settings=QUICK)
     assert load_scenario(tmp_path / "scenario.toml") == scenario

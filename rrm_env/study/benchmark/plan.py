@@ -62,7 +62,7 @@ def plan(
             raise ValueError(refusals[0][one.label])
         if seen := [seed for seed in one.trained_on if seed in seeds]:
             say(
-                f"{one.label} may have been trained on test episodes: its training environment played "
+                f"{one.label} may have been trained on test episodes: "
                 f"{len(seen)} of them, with seeds from {seen[0]} to {seen[-1]}; start from seed "
                 f"{one.trained_on[-1] + 1} to leave them out"
             )

@@ -22,12 +22,12 @@ class RowRewards(NamedTuple):
 
     values: Floats  # what each row earned
     prices: Floats  # what it cost the others
-    rewards: Floats
+    rewards: Floats  # what it learns from: its value less its price, with any shaping
     ended: Bools  # whether the row's user left
 
 
 class Credit:
-    """The base gives no such rewards. A subclass binds the `stage` and implements `after_frame`.
+    """A subclass binds the `stage`, implements `after_frame`, and extends `unmet_need` if it has needs.
 
     Attributes:
         stage: It runs before each frame, once the grants are known.
@@ -47,11 +47,7 @@ class Credit:
             return (
                 "reward='sum' and no penalty, because they divide the sum of the utilities between the users"
             )
-        return cls._unmet_need(scenario)
-
-    @staticmethod
-    def _unmet_need(scenario: Scenario) -> str | None:
-        return f"an action mode that has them, such as 'weights', not '{scenario.action}'"
+        return None
 
     @classmethod
     def check(cls, scenario: Scenario) -> None:
@@ -84,6 +80,14 @@ class Credit:
         most = _MOST_UNITS * self.unit
         scaled: Singles = (rewards.clip(-most, most) / self.unit * self.factor).astype(np.float32)
         return scaled
+
+
+class NoCredit(Credit):
+    """That of a task which has no such rewards."""
+
+    @classmethod
+    def unmet_need(cls, scenario: Scenario) -> str | None:
+        return f"an action mode that has them, such as 'weights', not '{scenario.action}'"
 
 
 def memory_frames(scenario: Scenario) -> Floats:

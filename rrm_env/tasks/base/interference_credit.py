@@ -43,10 +43,6 @@ class InterferenceCredit(Credit):
         outputs = np.zeros(simulator.users.shape), self._values, self._prices
         self.stage = simulator.bind(values_and_prices, shared, (*inputs, *outputs))
 
-    @staticmethod
-    def _unmet_need(scenario: Scenario) -> str | None:
-        return None
-
     def after_frame(self) -> RowRewards:
         return RowRewards(self._values, self._prices, self._values - self._prices, self._ended)
 

@@ -84,8 +84,8 @@ class ActionMode:
     def encode(self, scheduler: Scheduler, report: Report) -> Array:
         """The action nearest to a scheduler's decision."""
         raise ValueError(
-            f"action='{self.scenario.action}' cannot express this policy's decisions; step with "
-            "policy.allocate(env.unwrapped.report)"
+            f"action='{self.scenario.action}' has no action for this policy's decisions, so they cannot be "
+            "recorded or imitated; `bench` and policy.allocate(report) still run it"
         )
 
     @staticmethod

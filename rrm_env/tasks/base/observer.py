@@ -40,6 +40,12 @@ class Observer:
     row_letter: ClassVar[str] = "rows"
     free_defaults: ClassVar[bool] = False
 
+    def __init_subclass__(cls) -> None:
+        if "fill" in vars(cls) and "bound_to" not in vars(
+            cls
+        ):  # an inherited kernel would bypass this `fill`
+            cls.bound_to = Observer.bound_to  # type: ignore[method-assign]
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.names, functions = scenario, self.names_in(scenario), own_features(scenario)
         sizes = {"users": scenario.users, "subchannels": scenario.cell.subchannels}

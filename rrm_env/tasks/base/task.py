@@ -11,7 +11,7 @@ import gymnasium
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tasks import TASKS, TaskRules, rules_of
 from rrm_env.tasks.base.controller import Controller
-from rrm_env.tasks.base.credit import Credit
+from rrm_env.tasks.base.credit import Credit, NoCredit
 from rrm_env.tasks.base.modes import ActionMode
 from rrm_env.tasks.base.observer import Observer
 
@@ -20,8 +20,8 @@ from rrm_env.tasks.base.observer import Observer
 class Task(TaskRules):
     """All that differs between tasks. It is written for one cell, and runs on any number of sites.
 
-    `TaskRules` describes the fields that concern scenarios. The last three fields here are import paths, so
-    that stepping an environment does not load what they need.
+    `TaskRules`, in `scenario/tasks.py`, describes the fields that concern scenarios. The last three fields
+    here are import paths, so that stepping an environment does not load what they need.
 
     Attributes:
         summary: What the agent does, to follow the words "the agent".
@@ -30,6 +30,8 @@ class Task(TaskRules):
         credit: A reward for each row of the observation, if the task can give one.
         difference_rewards: Whether a site that learns from the signal "lasting" is charged for its
             interference. Otherwise it learns from its own users' utilities.
+        lists_schedulers: Whether the schedulers of users count among its baselines. They give an
+            `Allocation`, and so bypass the controller's `decode`.
         recipe: A file with the task's changes to the default training recipe.
         recipe_table: The table of a user's recipe file that applies only to this task.
         baselines: The module that registers the task's baselines.
@@ -42,8 +44,9 @@ class Task(TaskRules):
     summary: str
     observer: type[Observer]
     controller: type[Controller] = Controller
-    credit: type[Credit] = Credit
+    credit: type[Credit] = NoCredit
     difference_rewards: bool = False
+    lists_schedulers: bool = False
     recipe: Path | None = None
     recipe_table: str | None = None
     baselines: str | None = None
@@ -53,7 +56,7 @@ class Task(TaskRules):
     @property
     def has_row_rewards(self) -> bool:
         """Whether some of its scenarios can give each row of the observation a reward of its own."""
-        return self.credit is not Credit
+        return self.credit is not NoCredit
 
     @property
     def runs_anywhere(self) -> bool:
@@ -99,6 +102,14 @@ def task_of(action: str) -> Task:
 def action_mode(scenario: Scenario) -> ActionMode:
     """The mode that `scenario.action` names."""
     return task_of(scenario.action).modes[scenario.action](scenario)
+
+
+def is_interchangeable(action: str, scenario: Scenario) -> bool:
+    """Whether an action mode and the scenario's own are two ways to make the same decisions."""
+    if action not in task_of(scenario.action).modes:
+        return False
+    own, other = action_mode(scenario), action_mode(scenario.model_copy(update={"action": action}))
+    return own.can_express(other) or other.can_express(own)
 
 
 def observer_of(scenario: Scenario) -> Observer:

@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rrm_env.baselines import needs
+from rrm_env.baselines import key, needs, register
 from rrm_env.baselines.policy import Need, Policy
-from rrm_env.baselines.registry import register
 from rrm_env.baselines.solvers.interference import wmmse_round
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.mac.grants import grant_at_powers, relative_weights
@@ -17,7 +16,6 @@ from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.section import key
 from rrm_env.world.hexagons import seen_from
 
 # Each site's third of the band. No plan with three parts fits a wrapped grid of 7 or 19 sites, so some

@@ -25,6 +25,7 @@ POWER = Task(
     observer=SubchannelObserver,
     credit=InterferenceCredit,
     difference_rewards=True,
+    lists_schedulers=True,
     scenarios=(configs.FOLDER / "MultiCell.toml",),
     recipe=Path(__file__).with_name("recipe.toml"),
     baselines="rrm_env.tasks.power.baselines",

@@ -47,8 +47,10 @@ class UserCredit(Credit):
         else:
             self.stage = simulator.bind(displaced_utility, (config,), (state, grants, self._prices))
 
-    @staticmethod
-    def _unmet_need(scenario: Scenario) -> str | None:
+    @classmethod
+    def unmet_need(cls, scenario: Scenario) -> str | None:
+        if need := super().unmet_need(scenario):
+            return need
         if scenario.sites > 1:  # where each subchannel has such a reward, in place of each user
             return f"action='power' with several sites, not '{scenario.action}'"
         if scenario.action == "shares":

@@ -30,6 +30,7 @@ SCHEDULING = Task(
     observer=UserObserver,
     credit=UserCredit,
     difference_rewards=True,
+    lists_schedulers=True,
     scenarios=tuple(configs.FOLDER / f"{name}.toml" for name in _SCENARIOS),
     recipe=Path(__file__).with_name("recipe.toml"),
     bound="rrm_env.baselines.bounds.episodes:for_any_traffic",

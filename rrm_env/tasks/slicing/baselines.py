@@ -6,13 +6,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from rrm_env.baselines.bases.slicing import SlicePolicy
-from rrm_env.baselines.policy import Policy
-from rrm_env.baselines.registry import register
+from rrm_env.baselines import Policy, SlicePolicy, key, register
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.section import key
 
 
 @register("equal-split")

@@ -40,6 +40,8 @@ class Split(Decision):
 
     @classmethod
     def _stacked(cls, decisions: Sequence["Split"], layout: Layout, scenario: Scenario) -> "Split":
+        if not scenario.sliced:
+            raise ValueError(f"a Split needs {cls._needs}, not '{scenario.action}'")
         if len({one.frames for one in decisions}) > 1:
             raise ValueError("the splits of the cells of a batch must last for the same frames")
         parts = [one._by_cell(layout, scenario) for one in decisions]

@@ -33,6 +33,7 @@ SLICING = Task(
     decision_frames=20,
     observer=SliceObserver,
     controller=SliceController,
+    lists_schedulers=True,
     scenarios=(configs.FOLDER / "Slicing.toml",),
     recipe=Path(__file__).with_name("recipe.toml"),
     recipe_table="slices",

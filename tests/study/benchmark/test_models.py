@@ -271,7 +271,7 @@ def note_on(model, tmp_path, seed=0):
 def test_a_benchmark_names_the_test_episodes_that_training_played(tmp_path):
     unseeded = {**ON_POLICY, "seed": None}
     model = PPO("MlpPolicy", CellVecEnv(cell(), 2, seed=0), **unseeded).learn(64)
-    assert "played 2 of them, with seeds from 0 to 1; start from seed 2" in note_on(model, tmp_path)
+    assert "2 of them, with seeds from 0 to 1; start from seed 2" in note_on(model, tmp_path)
     assert note_on(model, tmp_path, seed=2) is None
 
     model = PPO("MlpPolicy", env := CellVecEnv(cell(), 2), **ON_POLICY)
@@ -282,6 +282,12 @@ def test_a_benchmark_names_the_test_episodes_that_training_played(tmp_path):
     singles = DummyVecEnv([lambda: CellEnv(cell())] * 3)
     singles.seed(4)
     assert "seeds from 4 to 6" in note_on(PPO("MlpPolicy", singles, **unseeded).learn(96), tmp_path)
+
+
+def test_a_model_that_goes_on_in_another_environment_does_not_hide_behind_its_first_record(tmp_path):
+    first = saved(trained(PPO, CellVecEnv(cell(), 2)), tmp_path)
+    model = PPO.load(first, env=DummyVecEnv([lambda: CellEnv(cell())] * 2)).learn(64)
+    assert "seeds from 0 to 1" in note_on(model, tmp_path)
 
 
 def test_an_algorithms_own_seed_gets_no_note_on_a_batch(tmp_path):

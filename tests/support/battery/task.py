@@ -1,14 +1,18 @@
 """The battery's table, action, controller and observer, and the task that lists them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from rrm_env.cell.report import task_state_of
-from rrm_env.numerics.arrays import record_type
+from rrm_env.cell.report import Report, task_state_of
+from rrm_env.cell.simulator import Simulator
+from rrm_env.numerics.arrays import Array, Floats, Records, Singles, record_type
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section, key
+from rrm_env.scenario.tasks import table_of
 from rrm_env.tasks.base.controller import Controller
-from rrm_env.tasks.base.modes import OneChoiceMode
+from rrm_env.tasks.base.modes import ActionMode, OneChoiceMode
 from rrm_env.tasks.base.observer import Observer
 from rrm_env.tasks.base.task import Task
 
@@ -29,14 +33,14 @@ class SendMode(OneChoiceMode):
     choices = 2
 
 
-def send(action, state, users, share):
+def send(action: Floats, state: Records, users: Records, share: Floats) -> None:
     """Give each frame whole to the user with the longest queue, in the cells that may send."""
     share[:] = 0
     for cell in np.flatnonzero((action[:, 0] == 1) & (state["charge"] >= 1)):
         share[cell, users["queue"][cell].argmax()] = 1
 
 
-def account(battery, state, share, reward):
+def account(battery: Battery, state: Records, share: Floats, reward: Floats) -> None:
     """Charge for the frame that was just played. Under an `Allocation`, the battery can run into debt."""
     sent = share.any(axis=(1, 2))
     state["charge"] = np.minimum(state["charge"] - sent + battery.harvest, battery.capacity)
@@ -45,22 +49,24 @@ def account(battery, state, share, reward):
 
 
 class BatteryController(Controller):
-    def __init__(self, simulator, mode, action):
+    """It keeps each cell's charge."""
+
+    def __init__(self, simulator: Simulator, mode: ActionMode, action: Floats) -> None:
         super().__init__(simulator, mode, action)
-        self.battery, grants = simulator.scenario.battery, simulator.grants
+        self.battery, grants = table_of(simulator.scenario, Battery), simulator.grants
         self.state = simulator.task_state = np.zeros(len(action), STATE)
         self.decode = [simulator.bind(send, (), (action, self.state, simulator.users, grants.share))]
         self.after_frame = [
             simulator.bind(account, (self.battery,), (self.state, grants.share, simulator.results.reward))
         ]
 
-    def reset(self):
+    def reset(self) -> None:
         self.state["charge"], self.state["frames_sent"] = self.battery.capacity, 0
 
-    def info(self):
+    def info(self) -> dict[str, Array]:
         return {"charge": self.state["charge"].copy()}
 
-    def metrics(self):
+    def metrics(self) -> dict[str, Floats]:
         total = self.simulator.layout.sum_of_sites
         return {"duty_cycle": total(self.state["frames_sent"]) / total(self.simulator.cells["frame"])}
 
@@ -69,23 +75,23 @@ class BatteryObserver(Observer):
     """One row for the whole cell."""
 
     @staticmethod
-    def row_names(scenario):
+    def row_names(scenario: Scenario) -> tuple[str, ...]:
         return ("cell",)
 
     @staticmethod
-    def known_features(scenario):
+    def known_features(scenario: Scenario) -> Sequence[str]:
         return ("charge", "backlogged")
 
-    def fill(self, report, rows):
+    def fill(self, report: Report, rows: Singles) -> None:
         features = {
-            "charge": task_state_of(report)["charge"] / self.scenario.battery.capacity,
+            "charge": task_state_of(report)["charge"] / table_of(self.scenario, Battery).capacity,
             "backlogged": (report.queue > 0).mean(axis=1),
         }
         for column, name in self.built_in:
             rows[:, 0, column] = features[name].clip(-1, 1)
 
 
-def check(scenario):
+def check(scenario: Scenario) -> None:
     if scenario.cell.power != "equal":
         raise ValueError("action='send' needs cell.power='equal'")
 

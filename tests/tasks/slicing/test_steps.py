@@ -10,6 +10,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 from toys import LEDGER, assert_same, expert, make, play, sampler, started, steady
 
 from rrm_env import Split, load_scenario
+from rrm_env.study import rollout
 from rrm_env.tasks.slicing.schedulers import SCHEDULERS
 
 each_mode = pytest.mark.parametrize("mode", ["slices", "split"])
@@ -190,6 +191,8 @@ def test_a_split_and_a_report_on_slices_need_a_mode_with_slices():
         _ = started(load_scenario("Deadline")).report.slices
     with pytest.raises(ValueError, match="a Split needs action='slices' or 'split'"):
         started(load_scenario("Deadline")).step(Split([0.25] * 4))
+    with pytest.raises(ValueError, match="a Split needs action='slices' or 'split'"):
+        rollout("Deadline", lambda report: Split([0.5, 0.5]))
 
 
 @pytest.mark.parametrize(
