@@ -216,6 +216,15 @@ def test_any_mix_of_options_with_several_sites(mix, mode, network, channel):
     check(valid(blank, **mix, sites=7, network=network, baselines={"wmmse": {"schedules": 3}}))
 
 
+@settings(SEEDED, max_examples=20)
+@given(MIXES, st.sampled_from([(1, None), (7, None), (7, "power"), (7, "slices")]), st.sampled_from([2, 50]))
+def test_any_mix_of_options_with_held_actions(mix, sites_and_mode, decision_frames):
+    (sites, mode), cell = sites_and_mode, {"frame_s": 1e-3, "subchannel_hz": 180e3, "power": "frame"}
+    mix |= {"cell": cell | mix["cell"], "channel": {"path_loss": "uma"}, "action": mode or mix["action"]}
+    quick = {"wmmse": {"schedules": 3}}
+    check(valid(blank, **mix, sites=sites, decision_frames=decision_frames, baselines=quick))
+
+
 @settings(SEEDED, max_examples=40)
 @given(MIXES, st.integers(0, 2**32))
 def test_no_policy_exceeds_the_bound_for_queues(mix, seed):
