@@ -26,7 +26,6 @@ from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.bases.sharing import BlockPolicy, SharingPolicy
 from rrm_env.baselines.bases.slicing import SlicePolicy
 from rrm_env.baselines.bases.utility import FrameProblem, UtilityPolicy
-from rrm_env.baselines.bounds.lookup import bound
 from rrm_env.scenario.section import key
 
 # Importing a module registers its baselines, and this is the order in which they are listed.
@@ -48,6 +47,7 @@ from rrm_env.baselines.papers import (  # noqa: F401
     d_lee_chong_power_allocation,
     e_zhang_tao_ng_time_sharing,
 )
+from rrm_env.baselines.bounds.lookup import bound
 
 # The shipped agents build on the baselines, and only using one loads torch.
 register_path("learned", "rrm_env.agents.models.shipped:Learned")

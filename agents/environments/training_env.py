@@ -48,7 +48,7 @@ class TrainingEnv:
         signal: str = "reward",
         gamma: float | None = None,
     ) -> None:
-        self._signal, self._gamma, self.scale = make_signal(signal, scenario), gamma, RewardScale()
+        self._signal, self.gamma, self.scale = make_signal(signal, scenario), gamma, RewardScale()
         self.batch = batch = Batch(self._signal.scenario, envs, threads, credit=self._signal.credit)
         self.of_rows, self.per_env = isinstance(agents, Interface), batch.layout.sites
         self._view: Scaling | WholeCells = WholeCells()
@@ -82,10 +82,10 @@ class TrainingEnv:
             rewards, left = rewards.ravel(), batch.row_rewards.ended.flatten()
         else:
             rewards, left = rewards[:: batch.layout.cells // self.count], np.zeros(self.count, bool)
-        if self._gamma is not None:
+        if self.gamma is not None:
             self._unscaled = rewards.astype(float)
             deviations = (self._unscaled - self.scale.centre) / self.scale.spread
-            horizon = math.sqrt(1 - min(self._gamma, 0.999) ** 2)
+            horizon = math.sqrt(1 - min(self.gamma, 0.999) ** 2)
             rewards = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * horizon
         return self._view.observations(self.batch.observations), rewards.astype(np.float32, copy=False), left
 

@@ -66,8 +66,9 @@ class Learner:
             )
         else:
             self.stride = recipe.cells * recipe.rollout
-            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-8 if of_rows else 1e-5, "fused": True}
+            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
             if of_rows:
+                common["policy_kwargs"]["optimizer_kwargs"]["eps"] = 1e-8
                 common |= {
                     "policy": PerUserPolicy,
                     "rollout_buffer_class": PerUserBuffer,
@@ -99,7 +100,7 @@ class Learner:
 
     def calibrate_reward(self) -> RewardScale | None:
         """Fix the reward's scale from the present policy, with its noise. Per-user rewards give None."""
-        if self._recipe.signal == "priced":
+        if self.env.gamma is None:
             return None
         return self.env.calibrate(self._first_seed, lambda observations: self.model.predict(observations)[0])
 

@@ -31,6 +31,11 @@ class Layout(NamedTuple):
         """Whether the reports and decisions that users see have a leading axis of cells."""
         return self.batched or self.sites > 1
 
+    @property
+    def first_env(self) -> int | slice:
+        """The index of the first environment's cells. It drops the cell axis if there is only one site."""
+        return 0 if self.sites == 1 else slice(self.sites)
+
     def by_env(self, values: Array) -> Array:
         """Values of the cells as (envs, sites, ...)."""
         return values.reshape(self.envs, self.sites, *values.shape[1:])

@@ -128,7 +128,7 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
 def _outcome(batch: Batch) -> dict[str, Any]:
     info, cell = batch.frame_info(), batch.scenario.cell
     share, power = batch.simulator.grants
-    own, split = 0 if batch.layout.sites == 1 else slice(None), batch.controller.band_parts()
+    own, split = batch.layout.first_env, batch.controller.band_parts()
     return {
         "allocation": share[own].astype(np.float32),
         "power_w": (share * (power if power.size else cell.equal_power_w)).sum(axis=1)[own],

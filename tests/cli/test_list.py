@@ -36,3 +36,9 @@ def test_help_and_list_load_no_heavy_library(arguments):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.endswith("loaded []\n")
+
+
+def test_the_baselines_are_listed_from_the_simplest_on():
+    names = baselines.names()
+    landmarks = ["random", "pf", "mlwdf", "slack", "equal-split", "wmmse", "ea", "dis", "ts", "learned"]
+    assert sorted(landmarks, key=names.index) == landmarks
