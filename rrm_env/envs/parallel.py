@@ -63,7 +63,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             name: [names[j] for j in row[1 : 1 + ADJACENT]]
             for name, row in zip(names, seen_from(loaded.sites), strict=True)
         }
-        self.observation_spaces = dict.fromkeys(names, batch.observer.space)
+        self.observation_spaces = {name: copy.deepcopy(batch.observer.space) for name in names}
         self.action_spaces = {name: copy.deepcopy(batch.mode.space) for name in names}
         self.state_space = batch.observation_space
 

@@ -142,3 +142,12 @@ def test_without_pettingzoo_only_the_parallel_environment_is_missing():
     error = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
     assert "parallel_env needs PettingZoo; install it with" in error.splitlines()[-1]
     assert "parallel_env" in rrm_env.__all__
+
+
+@pytest.mark.parametrize("kind", ["observation_space", "action_space"])
+def test_seeding_one_agents_space_leaves_the_others_alone(kind):
+    env = parallel_env("MultiCell", frames=30)
+    first, second = (getattr(env, kind)(agent) for agent in env.possible_agents[:2])
+    first.seed(1)
+    second.seed(1)
+    np.testing.assert_array_equal(first.sample(), second.sample())
