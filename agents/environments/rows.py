@@ -47,9 +47,9 @@ def interface_like(like: Any) -> Interface:
     if isinstance(like, str | os.PathLike):
         like = load_model(like)
     record = TrainingRecord.of(getattr(like, "single_action_space", getattr(like, "action_space", None)))
-    if record is None or record.interface.scaling is None:
+    if record is None or (interface := record.interface).scaling is None:
         raise ValueError(f"like must be a PerUserEnv, or a model from make_training_env, not {like!r:.60}")
-    return record.interface
+    return interface
 
 
 def row_spaces(interface: Interface, scaling: Scaling) -> tuple[spaces.Space[Any], spaces.Space[Any]]:

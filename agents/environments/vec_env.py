@@ -100,10 +100,8 @@ class VecEnvAdapter(BatchShell, VecEnv):
 
     def _add_totals(self, infos: list[dict[str, Any]]) -> None:
         """Add the results of each environment's episode to the `info` of its first agent."""
-        metrics, seconds = (
-            self._batch.metrics() if self._with_info else {},
-            round(time.time() - self._made_s, 6),
-        )
+        metrics = self._batch.metrics() if self._with_info else {}
+        seconds = round(time.time() - self._made_s, 6)
         for env, info in enumerate(infos):
             info["episode"] = {"r": self._returns[env].item(), "l": self.scenario.steps, "t": seconds}
             if metrics:
@@ -210,11 +208,8 @@ def make_training_env(
     recipe = task_recipe(loaded)
     env = TrainingEnv(loaded, cells, threads, "site", recipe.signal, recipe.gamma)
     # The scale comes from environments of its own, so that it is the same for every seed and size of batch.
-    sample, rng = (
-        TrainingEnv(loaded, _SAMPLE_ENVS, 1, "site", recipe.signal, recipe.gamma),
-        np.random.default_rng(0),
-    )
-    mode = sample.batch.mode
+    sample = TrainingEnv(loaded, _SAMPLE_ENVS, 1, "site", recipe.signal, recipe.gamma)
+    mode, rng = sample.batch.mode, np.random.default_rng(0)
     env.scale = sample.calibrate(for_training(0), lambda seen: np.array([mode.sample(rng) for _ in seen]))
     return VecEnvAdapter(env)
 

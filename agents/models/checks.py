@@ -124,8 +124,8 @@ def lost_its_normalizer(model: Any) -> bool:
             return False
         if record.gave(original[0]):
             return True
-        if record.interface.scaling is not None:  # whose space holds normalised values too
-            return not off_policy or _was_rescaled(record.interface, seen, original)
+        if (interface := record.interface).scaling is not None:  # whose space holds normalised values too
+            return not off_policy or _was_rescaled(interface, seen, original)
     if seen is None and off_policy:
         warnings.warn(
             "a model loaded with env= no longer shows whether it was trained under VecNormalize; if it was, "

@@ -123,11 +123,8 @@ class Actor(nn.Module):
 
     def __init__(self, reader: Reader, interface: Interface, network: Architecture) -> None:
         super().__init__()
-        self.reader, self.body, self._discrete = (
-            reader,
-            Body(reader.inputs, network),
-            issubclass(interface.mode, DiscreteMode),
-        )
+        self.reader, self.body = reader, Body(reader.inputs, network)
+        self._discrete = issubclass(interface.mode, DiscreteMode)
         self._per_subchannel = interface.mode.outputs == "link"
         if self._per_subchannel:
             self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)

@@ -71,6 +71,14 @@ def load_recipe(scenario: Scenario, path: RecipePath, changes: Mapping[str, Any]
     )
 
 
+def recipe_changes(
+    settings: Mapping[str, Any] | None, steps: int | None, algo: str | None, imitate: str | None
+) -> Data:
+    """The top layer: the settings, and over them those of the three named keys that were given."""
+    named = {"steps": steps, "algo": algo, "imitate": imitate}
+    return {**(settings or {}), **{key: value for key, value in named.items() if value is not None}}
+
+
 def task_recipe(scenario: Scenario) -> Recipe:
     """The defaults of the scenario's task alone."""
     return Recipe.model_validate(_read(task_of(scenario.action).recipe, "the task").values)

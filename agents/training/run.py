@@ -18,7 +18,7 @@ from stable_baselines3.common.logger import Logger, make_output_format
 from rrm_env import __version__, baselines, seeds
 from rrm_env.agents.models.saved import CARD, Agent, Card, load_agent, read_card
 from rrm_env.agents.networks.actor import Greedy
-from rrm_env.agents.recipes.layers import load_recipe
+from rrm_env.agents.recipes.layers import load_recipe, recipe_changes
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.agents.training import run_folder
 from rrm_env.agents.training.evolution import evolve
@@ -62,8 +62,7 @@ def train(
     override the scenario. `resume` continues a run, whose `steps` alone may change.
     """
     folder, chosen = Path(out), load_scenario(scenario, **overrides)
-    named = {"steps": steps, "algo": algo, "imitate": imitate}
-    changes = {**(settings or {}), **{key: value for key, value in named.items() if value is not None}}
+    changes = recipe_changes(settings, steps, algo, imitate)
     if resume:
         chosen = _with_stored_reference(folder, chosen)
         plan, card = _resumed(folder, chosen, recipe, changes, seed)

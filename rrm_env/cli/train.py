@@ -55,8 +55,9 @@ def command(
     if out is None and (resume or not show_recipe):
         raise ValueError("give the run folder, as in --out runs/mine")
     if show_recipe:
-        named = {"steps": steps, "algo": algo, "imitate": imitate}
-        changes = settings | {key: value for key, value in named.items() if value is not None}
+        from rrm_env.agents.recipes.layers import recipe_changes
+
+        changes = recipe_changes(settings, steps, algo, imitate)
         return _show_recipe(opened, recipe or (out / "recipe.toml" if resume and out else None), changes)
     assert out is not None
     from rrm_env.agents.training.run import train

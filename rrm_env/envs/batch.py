@@ -163,7 +163,7 @@ class Batch:
         return allocation
 
     def _play(self, stages: Stages, frames: int, decision: Decision | None) -> None:
-        """A step that needs more than one run of the stages."""
+        """A step that involves Python: a controller, several frames, a credit or a user's function."""
         self.controller.begin_step(decision)
         if self._holds:
             self._play_frames(stages, frames)
@@ -261,13 +261,12 @@ class Batch:
 
     def info(self) -> dict[str, Any]:
         """The last step's `info`, in new arrays with a leading axis of environments."""
-        info = info_of(self.results.per_user.copy().swapaxes(0, 1), self.results.power_w.copy())
+        info = _info_of_many(self.results)
         return info | self.extra_info() if self.has_extra_info else info
 
     def frame_info(self) -> dict[str, Any]:
         """The part of `info` that every scenario has, for each cell in the last frame alone."""
-        results = self.simulator.results
-        return info_of(results.per_user.copy().swapaxes(0, 1), results.power_w.copy())
+        return _info_of_many(self.simulator.results)
 
     def extra_cell_info(self) -> dict[str, Any]:
         """The part of `info` that only some scenarios have, with a row for each cell."""
@@ -306,6 +305,10 @@ def info_of(per_user: Floats, power_w: Any) -> dict[str, Any]:
         "backlog_bits": per_user[BACKLOG],
         "power_w": power_w,
     }
+
+
+def _info_of_many(results: FrameResults) -> dict[str, Any]:
+    return info_of(results.per_user.copy().swapaxes(0, 1), results.power_w.copy())
 
 
 def row_of(arrays: Mapping[str, Any], index: int) -> dict[str, Any]:

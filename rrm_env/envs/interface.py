@@ -32,9 +32,8 @@ class Interface(Section):
     feature_changes: tuple[str, ...] = ()  # to the default features: "name" adds one, and "-name" removes it
     slices: tuple[str, ...] = ()  # the observer's `row_names`, in any task
     splits: tuple[tuple[float, ...], ...] | None = None  # the action mode's `listed` choices, in any task
-    scaling: InstanceOf[Scaling] | None = Field(
-        default=None, exclude=True
-    )  # of a model that acts for single rows
+    # Only a model that acts for single rows has one.
+    scaling: InstanceOf[Scaling] | None = Field(default=None, exclude=True)
 
     @field_validator("action")
     @classmethod

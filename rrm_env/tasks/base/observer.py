@@ -41,9 +41,8 @@ class Observer:
     free_defaults: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        if "fill" in vars(cls) and "bound_to" not in vars(
-            cls
-        ):  # an inherited kernel would bypass this `fill`
+        # An inherited kernel would bypass a subclass's own `fill`.
+        if "fill" in vars(cls) and "bound_to" not in vars(cls):
             cls.bound_to = Observer.bound_to  # type: ignore[method-assign]
 
     def __init__(self, scenario: Scenario) -> None:
