@@ -9,7 +9,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev,docs,cluster,minari,pettingzoo]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev,docs,cluster,minari,onnx,pettingzoo]"
 	touch $@
 
 demo: install

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rrm_env.agents.environments.per_user import PerUserEnv
     from rrm_env.agents.environments.vec_env import CellVecEnv, make_training_env
+    from rrm_env.agents.models.export import export
     from rrm_env.agents.models.saved import Agent, load_agent
     from rrm_env.agents.models.user_agent import model_policy
     from rrm_env.agents.policies import SharedPolicy, SharedSACPolicy, policy_kwargs
@@ -21,6 +22,7 @@ _HOMES = {
     "PerUserEnv": "environments.per_user",
     "SharedPolicy": "policies",
     "SharedSACPolicy": "policies",
+    "export": "models.export",
     "load_agent": "models.saved",
     "load_demonstrations": "training.demonstrations",
     "make_training_env": "environments.vec_env",
@@ -35,6 +37,7 @@ __all__ = [
     "PerUserEnv",
     "SharedPolicy",
     "SharedSACPolicy",
+    "export",
     "load_agent",
     "load_demonstrations",
     "make_training_env",

@@ -94,6 +94,8 @@ class Policy:
         Where an agent's action is held for several frames, its decision is an object that only `step` reads.
         """
         decision = self.decide(self._checked(report))
+        if report._on_decision is not None:
+            decision = report._on_decision(decision)
         return decision if report.batched else decision._of_first_cell()
 
     def act(self, env: Any) -> Any:

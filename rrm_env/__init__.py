@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.report import Report
+from rrm_env.envs.external import ExternalCell
 from rrm_env.envs.single import CellEnv
 from rrm_env.envs.vector import VectorCellEnv
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -34,6 +35,7 @@ __all__ = [
     "SCENARIOS",
     "Allocation",
     "CellEnv",
+    "ExternalCell",
     "PacketTrace",
     "Report",
     "Scenario",

@@ -45,6 +45,12 @@ class Normalizer:
             wrapper.obs_rms, wrapper.norm_obs = copy.deepcopy(self._statistics), self._statistics is not None
             wrapper.epsilon, wrapper.clip_obs, wrapper.training = self._epsilon, self._clip, False
 
+    def standardisation(self) -> list[tuple[Array, Array, float]]:
+        """Its centre, spread and limit for a flat observation, or nothing if it leaves observations alone."""
+        if (statistics := self._statistics) is None:
+            return []
+        return [(statistics.mean, np.sqrt(statistics.var + self._epsilon), self._clip)]
+
     def _scale(self, values: Array, statistics: Any) -> Array:
         if values.shape[1:] != statistics.mean.shape:
             raise ValueError(
@@ -76,6 +82,11 @@ class Predictor:
             self._keywords = set(parameters)
             if any(one.kind == one.VAR_KEYWORD for one in parameters.values()):
                 self._keywords.add("deterministic")
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether the model keeps a state from step to step, as RecurrentPPO does."""
+        return hasattr(getattr(self.model, "policy", None), "lstm_actor")
 
     @property
     def takes_masks(self) -> bool:

@@ -19,6 +19,8 @@ from rrm_env.files import read_arrays
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section, explain
+from rrm_env.tasks.base.modes import ActionMode
+from rrm_env.tasks.base.task import action_mode
 from rrm_env.text import read_text
 
 FORMAT = 1
@@ -81,12 +83,18 @@ class Agent:
             raise ValueError(
                 f"the agent trained on {self.card.scenario} does not fit {scenario.name}: {difference}"
             )
+        scenario = self.card.interface.applied_to(scenario)
+        actor = self._actor(Interface.of(scenario), action_mode(scenario))
+        return ModelPolicy(scenario, actor, self.card.interface.view)
+
+    def _actor(self, used: Interface, mode: ActionMode) -> Any:
+        """Its network, at the size at which it is `used`."""
         from rrm_env.agents.networks.actor import rebuilt  # which loads torch
 
-        card, scenario = self.card, self.card.interface.applied_to(scenario)
-        return ModelPolicy(
-            scenario, rebuilt(card.algo, card.network, self.weights, scenario), card.interface.view
-        )
+        # Users can be absent wherever it runs. With the default features, only their rows are all 0.
+        if not self.card.interface.chosen_features:
+            used = used.model_copy(update={"absent_users": True})
+        return rebuilt(self.card.algo, self.card.network, self.weights, used, mode)
 
 
 def load_agent(folder: str | os.PathLike[str]) -> Agent:

@@ -16,27 +16,31 @@ FOLDER = Path(str(resources.files("rrm_env.configs"))) / "learned"
 
 
 @functools.cache
-def _cards() -> dict[str, Card]:
+def cards() -> dict[str, Card]:
+    """What each shipped agent says of itself, by its scenario's name."""
     return {path.parent.name: read_card(path.parent) for path in sorted(FOLDER.glob(f"*/{CARD}"))}
 
 
 def _candidates(scenario: Scenario) -> list[str]:
-    """The agent of the scenario's name. Otherwise those that fit: of its task first, and of its origin."""
-    if scenario.name in _cards():
+    """The agent of the scenario's name. Otherwise those made for its features, or else that of its origin."""
+    if scenario.name in cards():
         return [scenario.name]
-    fitting = [name for name, card in _cards().items() if card.incompatibility(scenario) is None]
-    of_task = [name for name in fitting if scenario.action in _cards()[name].interface.task.modes]
+    running = [name for name, card in cards().items() if card.incompatibility(scenario) is None]
+    fitting = [name for name in running if cards()[name].interface.is_made_for(scenario)]
+    of_task = [name for name in fitting if scenario.action in cards()[name].interface.task.modes]
     if of_task or not task_of(scenario.action).lists_schedulers:
         fitting = of_task
-    return [scenario.origin] if scenario.origin in fitting else fitting
+    if scenario.origin in fitting or (len(fitting) != 1 and scenario.origin in running):
+        return [scenario.origin]
+    return fitting
 
 
 def _an_agent(scenario: Scenario) -> str | None:
     found = _candidates(scenario)
     if len(found) != 1:
         return "one shipped agent with this scenario's features (if several fit, origin=NAME picks one)"
-    difference = _cards()[found[0]].incompatibility(scenario)
-    return difference and f"the features that its agent was trained on ({difference})"
+    difference = cards()[found[0]].incompatibility(scenario)
+    return difference and f"what its agent was trained on ({difference})"
 
 
 class Learned(Policy):

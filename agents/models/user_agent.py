@@ -17,7 +17,7 @@ from rrm_env.cell.layout import Layout
 from rrm_env.envs.interface import Interface
 from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.tasks.base.task import action_mode, is_interchangeable, observer_of
+from rrm_env.tasks.base.task import action_mode, feature_names, is_interchangeable, observer_of, task_of
 
 
 class Agent:
@@ -70,6 +70,7 @@ class Agent:
             return self._for_each_row(scenario, trained, trained.scaling)
         if trained is not None and is_interchangeable(trained.action, scenario):
             scenario = scenario.model_copy(update={"action": trained.action})
+        scenario = self.with_its_features(scenario)
         mode = action_mode(scenario)
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space
@@ -79,6 +80,16 @@ class Agent:
         if self._predictor.takes_masks:
             mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
         return ModelPolicy(scenario, self.predictor(), WholeCells(sites), plays_alone=True)
+
+    def with_its_features(self, scenario: Scenario) -> Scenario:
+        """A scenario that lists no features gets those of the model's training, if it can supply them."""
+        trained = self._trained
+        if trained is None or scenario.features is not None or "features" not in trained.model_fields_set:
+            return scenario
+        known = set(task_of(scenario.action).observer.known_features(scenario)) - set(trained.own_features)
+        if not known.issuperset(trained.features) or feature_names(scenario) == tuple(trained.features):
+            return scenario
+        return scenario.model_copy(update={"features": tuple(trained.features)})
 
     def check(
         self, scenario: Scenario, observation_space: Any, action_space: Any, normalized: bool = False

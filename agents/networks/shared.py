@@ -40,8 +40,8 @@ class Reader(nn.Module):
 
     def __init__(self, interface: Interface, ranked: bool) -> None:
         super().__init__()
-        self._names, self._ranked, self._absent_users = interface.features, ranked, interface.absent_users
-        self._masks = mask_columns(interface)
+        self._names, self._ranked, self._masks = interface.features, ranked, mask_columns(interface)
+        self._finds_absent = interface.absent_users and "active" not in self._masks
         self._subchannels, self._full = interface.full_columns, interface.observation == "full"
         self.inputs = len(self._names) * (2 if ranked else 1)
         self.register_buffer("centre", torch.zeros(self.inputs))
@@ -59,10 +59,12 @@ class Reader(nn.Module):
 
     def forward(self, observations: Tensor) -> Rows:
         count = len(self._names)
-        rows = observations.reshape(len(observations), -1, count + self._subchannels if self._full else count)
+        rows = observations.reshape(
+            observations.shape[0], -1, count + self._subchannels if self._full else count
+        )
         features, ones = rows[..., :count], torch.ones_like(rows[..., :1])
         # The row of an empty UE slot is all zeros.
-        present = features.abs().sum(dim=-1, keepdim=True).sign() if self._absent_users else ones
+        present = features.abs().sum(dim=-1, keepdim=True).sign() if self._finds_absent else ones
         active = self._column(rows, "active", present)
         backlogged = self._column(rows, "backlogged", active)
         if self._ranked:  # the sums over the users whose first feature, the rate, is at least as high
@@ -121,6 +123,8 @@ class Actor(nn.Module):
     A user with nothing to send gets the lowest action, so that it takes no part in learning.
     """
 
+    _position: Tensor  # of each subchannel in the band, from -1 to 1
+
     def __init__(self, reader: Reader, interface: Interface, network: Architecture) -> None:
         super().__init__()
         self.reader, self.body = reader, Body(reader.inputs, network)
@@ -128,6 +132,7 @@ class Actor(nn.Module):
         self._per_subchannel = interface.mode.outputs == "link"
         if self._per_subchannel:
             self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)
+            self.register_buffer("_position", torch.linspace(-1, 1, interface.full_columns), persistent=False)
         self.head = _head(16 if self._per_subchannel else network.width, 2 if interface.sets_power else 1)
         self._output_scale = network.output_scale
         self._need_column = _need_column(interface) if network.admission else None
@@ -145,7 +150,7 @@ class Actor(nn.Module):
             lowest = _MASKED_LOGIT if self._discrete else -1.0
             return torch.where(rows.backlogged > 0, self._output(users), lowest)[..., 0]
         links = self._output(
-            torch.relu(self.user_part(users)[:, :, None] + self.link_part(_link_inputs(rows)))
+            torch.relu(self.user_part(users)[:, :, None] + self.link_part(_link_inputs(rows, self._position)))
         )
         if self._discrete:  # subchannel by subchannel
             return torch.where(rows.backlogged > 0, links[..., 0], _MASKED_LOGIT).transpose(1, 2).flatten(1)
@@ -179,12 +184,13 @@ def _admit(outputs: Tensor, need: Tensor, backlogged: Tensor) -> Tensor:
     return 2 * LARGEST_PART * shares / (shares.amax(dim=1, keepdim=True).detach() + 1e-9) - 1
 
 
-def _link_inputs(rows: Rows) -> Tensor:
+def _link_inputs(rows: Rows, position: Tensor) -> Tensor:
     """For each user and subchannel: the SNR, that less the user's and the subchannel's mean, and n."""
     snr = rows.channel
     others = (snr * rows.active).sum(dim=1, keepdim=True) / rows.active.sum(dim=1, keepdim=True).clamp(min=1)
-    position = torch.linspace(-1, 1, snr.shape[2], device=snr.device).expand_as(snr)
-    return torch.stack([snr, 4 * (snr - snr.mean(dim=2, keepdim=True)), snr - others, position], dim=-1)
+    return torch.stack(
+        [snr, 4 * (snr - snr.mean(dim=2, keepdim=True)), snr - others, position.expand_as(snr)], dim=-1
+    )
 
 
 class Critic(nn.Module):

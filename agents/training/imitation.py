@@ -17,6 +17,7 @@ from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.modes import ActionMode
+from rrm_env.tasks.base.task import action_mode
 
 _MAX_VALUES = 2**28  # kept of the labelled observations, the newest first: 1 GiB
 _HUBER = 0.02  # errors above this count linearly, so that a sharp threshold is not blurred
@@ -44,7 +45,7 @@ def imitate(
     batch.reset(range(first_seed, first_seed + batch.layout.envs))
     expert.reset(range(first_seed, first_seed + batch.layout.envs))
     for number in range(first_round, settings.rounds):
-        fresh = _label(batch, expert, Greedy(policy, scenario) if number else None, frames)
+        fresh = _label(batch, expert, Greedy(policy, action_mode(scenario)) if number else None, frames)
         batch.reset([None] * batch.layout.envs)
         keep = max(_MAX_VALUES // fresh.observations.shape[1], 1)
         data = (

@@ -30,7 +30,7 @@ from rrm_env.envs.interface import Interface
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import Group
-from rrm_env.tasks.base.task import task_of
+from rrm_env.tasks.base.task import action_mode, task_of
 
 _CHECKPOINT_S = 120.0  # at the latest
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -186,7 +186,7 @@ class _Run:
         return float(reward)
 
     def _checkpoint(self, stage: str) -> None:
-        progress, greedy = self._progress, Greedy(self._learner.model.policy, self._scenario)
+        progress, greedy = self._progress, Greedy(self._learner.model.policy, action_mode(self._scenario))
         reward = self._validate(lambda: greedy(self._validation.cell_observations()))
         frames = progress.labelled + progress.steps + progress.evolved
         progress.curve.append(Point(stage, frames, round(time.monotonic() - self._began, 1), reward))

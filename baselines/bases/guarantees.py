@@ -10,10 +10,10 @@ from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.needs import finite_queues
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.mac.grants import grant_what_is_free, relative_weights
+from rrm_env.cell.mac.grants import free_units, grant_what_is_free, relative_weights
 from rrm_env.cell.phy.transport_block import block_bits
 from rrm_env.cell.report import Report, kernel_inputs
-from rrm_env.numerics.arrays import Array, Floats, Records, Singles
+from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world.replay import with_packets_read
@@ -73,7 +73,7 @@ class TieredPolicy(PriorityPolicy):
         self._last, (config, state) = report, kernel_inputs(report)
         share = np.zeros((*state.users.shape, self.scenario.cell.subchannels))
         ranks = self.tiers(report).astype(float), self._biased_priorities(report), self.quotas(report)
-        _grant_in_tiers(config.setup, state.users, state.snr, *ranks, self.least_metric(), share)
+        _grant_in_tiers(config.setup, state.users, state.snr, state.free, *ranks, self.least_metric(), share)
         return Allocation(share)
 
     def log_weights(self, report: Report) -> Floats:
@@ -88,6 +88,7 @@ def _grant_in_tiers(
     setups: Records,
     all_users: Records,
     snr: Singles,
+    is_free: Bools,
     tiers: Floats,
     log_weights: Floats,
     quotas: Floats,
@@ -96,7 +97,7 @@ def _grant_in_tiers(
 ) -> None:
     setup, weights, equal_power = setups[0], np.empty(all_users.shape[1]), np.empty(0)
     for b in range(len(all_users)):
-        users, free = all_users[b].copy(), np.full(share.shape[2], float(max(setup.units, 1)))
+        users, free = all_users[b].copy(), free_units(setup.units, is_free[b])
         tier = np.inf
         while tier > -np.inf:
             above, tier = tier, -np.inf

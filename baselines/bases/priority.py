@@ -14,7 +14,7 @@ from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.mac.grants import grant_by_weight, grant_with_power, log_throughput, relative_weights
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config, Grants, SchedulerState
-from rrm_env.numerics.arrays import Floats, Records, Singles
+from rrm_env.numerics.arrays import Bools, Floats, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
@@ -59,7 +59,9 @@ class PriorityPolicy(Policy):
             return run_decoder(_grant_with_power, self.scenario, report, self._biased_priorities(report))
         (config, state), priorities = kernel_inputs(report), self._checked_priorities(report)
         share = np.empty((*state.users.shape, self.scenario.cell.subchannels))
-        if not _grant(config.setup, state.users, state.snr, priorities, self._bias, self.by_rate, share):
+        if not _grant(
+            config.setup, state.users, state.snr, state.free, priorities, self._bias, self.by_rate, share
+        ):
             raise self._nan_error()
         return Allocation(share)
 
@@ -131,6 +133,7 @@ def _grant(
     setups: Records,
     users: Records,
     snr: Singles,
+    free: Bools,
     priorities: Floats,
     bias: Floats,
     by_rate: bool,
@@ -144,7 +147,7 @@ def _grant(
         for k in range(len(bias)):
             log_weights[k] = priorities[b, k] + bias[k]
         relative_weights(users[b], log_weights, weights)
-        grant_by_weight(setups[0], users[b], snr[b], weights, by_rate, share[b])
+        grant_by_weight(setups[0], users[b], snr[b], free[b], weights, by_rate, share[b])
     return True
 
 
@@ -155,4 +158,6 @@ def _grant_with_power(
     for b in range(len(log_weights)):
         users, weights, share, power = state.users[b], scratch[b, 0], grants.share[b], grants.power[b]
         relative_weights(users, log_weights[b], weights)
-        grant_with_power(config.setup[0], state.cells[b], users, state.snr[b], weights, share, power)
+        grant_with_power(
+            config.setup[0], state.cells[b], users, state.snr[b], state.free[b], weights, share, power
+        )

@@ -13,7 +13,7 @@ from rrm_env.cell.mac.grants import grant_parts
 from rrm_env.cell.phy.link import spectral_efficiency
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import USER
-from rrm_env.numerics.arrays import Array, Floats, Records, Singles
+from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import key
@@ -40,29 +40,35 @@ class SharingPolicy(UtilityPolicy):
 
     def decide(self, report: Report) -> Allocation:
         cells = zip(self.frame_rates(report), self.frame_problems(report), strict=True)
-        return Allocation(
-            self.to_shares([self.divide(rate * problem.x_per_bps, problem) for rate, problem in cells])
-        )
+        parts = [self.divide(rate * problem.x_per_bps, problem) for rate, problem in cells]
+        return Allocation(self.to_shares(parts, report.free))
 
     def acts_exactly(self, scenario: Scenario) -> bool:
         return (scenario.action == "shares" and not self.sets_power) or super().acts_exactly(scenario)
 
     def frame_rates(self, report: Report) -> Floats:
-        """(cells, K) bit/s with every subchannel; 0 for a user with nothing to send."""
+        """(cells, K) bit/s with every free subchannel; 0 for a user with nothing to send."""
         config, state = kernel_inputs(report)
-        return _frame_rates(config.setup, state.users, state.snr)
+        return _frame_rates(config.setup, state.users, state.snr, state.free)
 
     def frame_rates_at(self, snr: Singles) -> Floats:
         """`frame_rates` of backlogged users, (draws, K), at float32 SNRs per watt of (draws, K, N or 1)."""
         users = np.zeros(snr.shape[:2], USER)
         users["queue"], users["offset"] = np.inf, self._setup["first_offset"]
-        return _frame_rates(self._setup, users, snr)
+        return _frame_rates(self._setup, users, snr, self._whole_band(len(snr)))
 
-    def to_shares(self, parts: Sequence[Array]) -> Floats:
-        """The shares, (cells, K, N), of each cell's parts, (K,). Parts that sum to over 1 are scaled back."""
+    def to_shares(self, parts: Sequence[Array], free: Bools | None = None) -> Floats:
+        """The shares, (cells, K, N), of each cell's parts, (K,). Parts that sum to over 1 are scaled back.
+
+        They are parts of the subchannels in `report.free` if that is given, and otherwise of the whole band.
+        """
         share = np.empty((len(parts), len(parts[0]), self.scenario.cell.subchannels))
-        _to_shares(self._setup, np.array(parts, np.float64), np.empty(share.shape[1]), share)
+        free = self._whole_band(len(parts)) if free is None else free.reshape(len(share), share.shape[2])
+        _to_shares(self._setup, free, np.array(parts, np.float64), np.empty(share.shape[1]), share)
         return share
+
+    def _whole_band(self, cells: int) -> Bools:
+        return np.ones((cells, self.scenario.cell.subchannels), bool)
 
 
 class BlockPolicy(SharingPolicy):
@@ -88,20 +94,24 @@ def default_blocks(scenario: Scenario) -> int:
 
 
 @kernel
-def _frame_rates(setups: Records, users: Records, snr: Singles) -> Floats:
-    setup, rates = setups[0], np.empty(users.shape)
+def _frame_rates(setups: Records, users: Records, snr: Singles, free: Bools) -> Floats:
+    setup, rates, is_flat = setups[0], np.empty(users.shape), snr.shape[2] == 1
     for b in range(users.shape[0]):
+        repeats = np.count_nonzero(free[b]) if is_flat else 1
         for k in range(users.shape[1]):
             efficiency = 0.0
             if users[b, k].queue > 0.0:
                 for n in range(snr.shape[2]):
-                    efficiency += spectral_efficiency(setup, snr[b, k, n] * setup.equal_w, users[b, k].offset)
-            rates[b, k] = efficiency * setup.symbols_hz * (setup.subchannels // snr.shape[2])
+                    if is_flat or free[b, n]:
+                        efficiency += spectral_efficiency(
+                            setup, snr[b, k, n] * setup.equal_w, users[b, k].offset
+                        )
+            rates[b, k] = efficiency * setup.symbols_hz * repeats
     return rates
 
 
 @leaf
-def _to_shares(setups: Records, parts: Floats, counts: Floats, share: Floats) -> None:
+def _to_shares(setups: Records, free: Bools, parts: Floats, counts: Floats, share: Floats) -> None:
     for b in range(len(parts)):
         total = 0.0
         for k in range(parts.shape[1]):
@@ -109,4 +119,4 @@ def _to_shares(setups: Records, parts: Floats, counts: Floats, share: Floats) ->
         if total > 1.0:
             for k in range(parts.shape[1]):
                 parts[b, k] /= total
-        grant_parts(setups[0], parts[b], counts, share[b])
+        grant_parts(setups[0], free[b], parts[b], counts, share[b])

@@ -75,11 +75,16 @@ class UtilityPolicy(Policy):
         return np.where(report.queue > 0, marginals - _PAST_TARGET * past_target, -math.inf)
 
     def usable_snr(self, report: Report) -> Singles:
-        """(cells, K, N) float32 SNR per watt, after the SNR gap and link adaptation. Do not write to it."""
+        """(cells, K, N) float32 SNR per watt, after the SNR gap and link adaptation. Do not write to it.
+
+        It is 0 on the subchannels that are not `report.free`.
+        """
         config, state = kernel_inputs(report)
         snr, subchannels = state.snr, self.scenario.cell.subchannels
         if not self._plain_snr:
             snr = snr * (state.users["offset"] / config.setup["gap"]).astype(np.float32)[:, :, None]
+        if not state.free.all():
+            return snr * state.free[:, None]
         return snr if snr.shape[2] == subchannels else snr.repeat(subchannels, axis=2)
 
 

@@ -8,9 +8,9 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.baselines.registry import register
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.mac.grants import take_turns
+from rrm_env.cell.mac.grants import free_units, take_turns
 from rrm_env.cell.report import Report
-from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.numerics.arrays import Array, Bools, Floats
 from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.section import key
 from rrm_env.world.streams import Streams
@@ -56,12 +56,12 @@ class RoundRobin(Policy):
 
     def decide(self, report: Report) -> Allocation:
         share, cell = np.zeros(report.rate.shape), self.scenario.cell
-        _take_turns(report.rate, report.queue / cell.frame_s, cell.units, report.frame, share)
+        _take_turns(report.rate, report.queue / cell.frame_s, report.free, cell.units, report.frame, share)
         return Allocation(share)
 
 
 @kernel
-def _take_turns(rate: Floats, needed: Floats, units: int, frame: int, share: Floats) -> None:
+def _take_turns(rate: Floats, needed: Floats, is_free: Bools, units: int, frame: int, share: Floats) -> None:
     """`needed` (cells, K) is the rate that would empty each queue. It falls with each grant."""
     for b in range(len(rate)):
-        take_turns(rate[b], needed[b], units, frame, np.full(rate.shape[2], float(max(units, 1))), share[b])
+        take_turns(rate[b], needed[b], units, frame, free_units(units, is_free[b]), share[b])

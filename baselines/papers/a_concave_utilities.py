@@ -191,7 +191,8 @@ class PfMux(BlockPolicy):
     def decide(self, report: Report) -> Allocation:
         weight = np.where(self._of_mean, 1 / (report.age_frames + 1), self._ewma_weight)
         gain, past = weight / self.unit_bps, (1 - weight) * report.throughput / self.unit_bps
-        quality, queue = report.rate * gain[:, :, None], gain * report.queue / self.scenario.cell.frame_s
+        quality = report.rate * report.free[:, None] * gain[:, :, None]
+        queue = gain * report.queue / self.scenario.cell.frame_s
         held = [
             pf_mux(c, self.slots, 1 / self.slots, self._logs.shifted(average), q, self.parameters.rerank)
             for c, average, q in zip(quality, past, queue, strict=True)

@@ -127,7 +127,7 @@ class _Proportional(SharingPolicy):
 
     def decide(self, report: Report) -> Allocation:
         parts = [proportional(rate, 1.0, self.exponent) for rate in self.frame_rates(report)]
-        return Allocation(self.to_shares(parts))
+        return Allocation(self.to_shares(parts, report.free))
 
 
 @register("throughput-first")

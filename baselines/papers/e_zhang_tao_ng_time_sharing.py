@@ -81,7 +81,8 @@ class Gs(SharingPolicy):
     def decide(self, report: Report) -> Allocation:
         rates = np.minimum(self.frame_rates(report), report.queue / self.scenario.cell.frame_s)
         cells = zip(rates / self.unit_bps, report.throughput / self.unit_bps, strict=True)
-        return Allocation(self.to_shares([gs(c, self.utilities.shifted(mean)) for c, mean in cells]))
+        parts = [gs(c, self.utilities.shifted(mean)) for c, mean in cells]
+        return Allocation(self.to_shares(parts, report.free))
 
     def log_weights(self, report: Report) -> Floats:
         return self.log_gradient_weights(report)
@@ -123,7 +124,7 @@ class Qtsl(BlockPolicy):
             )
             gains[idle] = -math.inf
             parts.append(qtsl(np.zeros_like(region), gains[:, None]) / self.blocks)
-        return Allocation(self.to_shares(parts))
+        return Allocation(self.to_shares(parts, report.free))
 
     def _row(self, index: int, tenths_db: int) -> Floats:
         if (index, tenths_db) not in self._rows:
@@ -168,7 +169,7 @@ class Tumm(SharingPolicy):
             log_lead = np.log(lead + 1e-300) - log_response - math.log(horizon)
             correction = np.exp(np.minimum(log_lead, math.log(_MAX_CORRECTION)))
             parts.append(ts(rates[b] * x_per_bps, utilities, headroom, weights * np.exp(-correction)))
-        return Allocation(self.to_shares(parts))
+        return Allocation(self.to_shares(parts, report.free))
 
     def _fit(self, snr: Singles) -> tuple[Floats, float]:
         """The weights, and the log of the utility that a typical user gains as its rate grows e-fold."""
@@ -223,7 +224,7 @@ class Jtpc(SharingPolicy):
             part, power = jtpc(snr[b], log_prices, utilities, self._bandwidth, headroom)
             parts.append(part)
             energy[b] = part * np.minimum(power, 1e100)
-        share = self.to_shares(parts)
+        share = self.to_shares(parts, report.free)
         time = share.sum(axis=2)
         energy[(time < 1e-100) | (energy < 1e-100)] = 0.0
         wanted = (energy if self._own_budgets else energy.sum(axis=1, keepdims=True)).clip(min=1e-100)

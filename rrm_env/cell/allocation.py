@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrm_env.cell.layout import Layout
-from rrm_env.numerics.arrays import Floats, Ints
+from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.scenario.scenario import Scenario
 
 
@@ -143,6 +143,14 @@ def _of_checked(
     allocation._owners, allocation._share, allocation._power = owners, share, power
     allocation._offset_db = offset_db
     return allocation
+
+
+def within(free: Bools, decision: Any) -> Any:
+    """The decision, (cells, K, N), without its grants of subchannels that are not `free`, (cells, N)."""
+    if not isinstance(decision, Allocation) or free.all() or decision.share.shape[::2] != free.shape:
+        return decision
+    power = None if decision.power is None else decision.power * free[:, None]
+    return Allocation(decision.share * free[:, None], power, decision.offset_db)
 
 
 def owners_of(allocation: Allocation) -> Owners | None:

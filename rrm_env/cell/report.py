@@ -1,14 +1,16 @@
 """The scheduler state: what the base station knows before a frame."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrm_env.cell.allocation import within
 from rrm_env.cell.phy.link import fill_rates
 from rrm_env.cell.state import AVERAGE_PER_USER, Config, Interference, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
+from rrm_env.cell.what_if import edited
 from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.slicing.split import SliceReport, slice_report
@@ -33,7 +35,9 @@ class Report:
     """The scheduler state before a frame: channel reports (CSI), buffer status and average throughputs.
 
     It is a snapshot for K users and N subchannels, in physical units, and holds nothing of the future. Get
-    one from `env.unwrapped.report`. If `batched` is true, every array has a leading axis of length `cells`.
+    one from `env.unwrapped.report`, or from `ExternalCell.measure`. If `batched` is true, every array has a
+    leading axis of length `cells`. The arrays are copies, so writing to them changes no decision; `replace`
+    gives an edited report.
 
     Where users come and go, K counts UE slots. An empty one reads 0, except in `log_marginal_utility`, and in
     `total_utility`, `total_bits` and `credit_w`, which belong to the UE slot and not to its user.
@@ -50,8 +54,12 @@ class Report:
         batched: bool,
         task_state: Records | None = None,
         sites: SiteState | None = None,
+        on_decision: Callable[[Any], Any] | None = None,
     ) -> None:
         self._sites = sites
+        self._on_decision = (
+            on_decision  # takes what a policy decides, with a cell axis, and gives what it returns
+        )
         self._config, self._state, self._batched, self._task_state = config, state, batched, task_state
 
     @property
@@ -93,6 +101,12 @@ class Report:
         if self._sites is None:
             return np.zeros_like(self.snr)
         return self._shaped(self._sites.received * self._state.users["active"][:, :, None])
+
+    @property
+    def free(self) -> Bools:
+        """(N,) whether a subchannel may be granted, and is not taken, as by a HARQ retransmission."""
+        free: Bools = self._state.free.copy()
+        return free if self._batched else free[0]
 
     @property
     def queue(self) -> Floats:
@@ -157,6 +171,11 @@ class Report:
         return self._flow("resend_bits")
 
     @property
+    def in_flight_bits(self) -> Floats:
+        """(K,) bits that were sent, and are not yet delivered or dropped. They include `resend_bits`."""
+        return self._flow("sent") - self._flow("done")
+
+    @property
     def offset_db(self) -> Floats:
         """(K,) dB that outer-loop link adaptation adds to the reported SNR before it chooses an MCS."""
         return np.where(self.active, 10 * np.log10(self._user("offset")), 0.0)
@@ -184,11 +203,22 @@ class Report:
         """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
         return slice_report(self._task_state, self._batched)
 
+    def replace(self, **changes: Any) -> "Report":
+        """A copy with other values, to ask a policy what it would do. The environment does not change.
+
+        The keywords are `snr`, `mean_snr`, `queue`, `delay`, `head_bits`, `resend_bits`, `throughput`,
+        `level`, `offset_db`, `active` and `free`. Each takes the shape and the unit of that attribute, or one
+        number for all. What depends on them follows, such as `rate`, or the `delay` of a queue that is now
+        empty. A delay ends at the last frame before the user's deadline.
+        """
+        state = edited(self._config, self._state, changes, self._batched)
+        return self._of(state, self._batched, self._task_state, self._sites)
+
     def with_cell_axis(self) -> "Report":
         """The same report, with a leading cell axis even if it covers one cell."""
-        return (
-            self if self._batched else Report(self._config, self._state, True, self._task_state, self._sites)
-        )
+        if self._batched:
+            return self
+        return Report(self._config, self._state, True, self._task_state, self._sites, self._on_decision)
 
     def of_cell(self, index: int) -> "Report":
         """The report of one cell of a batch, or of one site, without a cell axis."""
@@ -201,10 +231,16 @@ class Report:
         return self._part(slice(first, first + self.sites), self.sites > 1)
 
     def _part(self, cells: slice, batched: bool) -> "Report":
-        state = SchedulerState(*(array[cells] for array in self._state))
+        state = SchedulerState._make(array[cells] for array in self._state)
         task_state = None if self._task_state is None else self._task_state[cells]
         sites = self._sites and SiteState._make(array[cells] for array in self._sites)
-        return Report(self._config, state, batched, task_state, sites)
+        return self._of(state, batched, task_state, sites)
+
+    def _of(
+        self, state: SchedulerState, batched: bool, task_state: Records | None, sites: SiteState | None
+    ) -> "Report":
+        on_decision = None if state.free.all() else partial(within, state.free)
+        return Report(self._config, state, batched, task_state, sites, on_decision)
 
     def __repr__(self) -> str:
         cells, users = self._state.users.shape

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.cell.utility.curves import CURVE
-from rrm_env.numerics.arrays import Floats, Ints, Records, Singles, record_type
+from rrm_env.numerics.arrays import Bools, Floats, Ints, Records, Singles, record_type
 from rrm_env.scenario.tables import MAX_MCS
 from rrm_env.world.world import CrossGains
 
@@ -147,6 +147,7 @@ class SchedulerState(NamedTuple):
     snr: Singles  # (cells, K, width), per watt, as reported; width is 1 where the channel is flat, else N
     mean_snr: Singles  # (cells, K), the same without fast fading
     flows: Records  # (cells, K) of FLOW; all 0 in a scenario without queues
+    free: Bools  # (cells, N): the subchannels that the scheduler may grant
 
 
 class Queues(NamedTuple):

@@ -17,9 +17,21 @@ from rrm_env import __version__
 from rrm_env.cli.console import fail, note
 from rrm_env.numerics.compiling import SHOW_EACH
 
-VERBS = ("list", "bench", "train", "record", "leaderboard", "reproduce", "speed", "tune", "render", "trace")
+VERBS = (
+    "list",
+    "bench",
+    "train",
+    "record",
+    "export",
+    "leaderboard",
+    "reproduce",
+    "speed",
+    "tune",
+    "render",
+    "trace",
+)
 
-_EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari"}
+_EXTRAS = {"dask": "cluster", "distributed": "cluster", "minari": "minari", "onnx": "onnx"}
 
 app = typer.Typer(
     add_completion=False,

@@ -6,8 +6,10 @@ from typing import Annotated, Literal
 from pydantic import Field, InstanceOf, field_validator
 
 from rrm_env.envs.scaling import Scaling, WholeCells
+from rrm_env.scenario.radio import Cell
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section
+from rrm_env.scenario.users import Group
 from rrm_env.tasks.base.modes import ActionMode
 from rrm_env.tasks.base.observer import own_features
 from rrm_env.tasks.base.task import Task, action_mode, feature_names, is_interchangeable, task_of
@@ -67,6 +69,11 @@ class Interface(Section):
         kind = self.task.observer.full_kind
         return int(getattr(self, kind)) if kind else 0
 
+    @property
+    def width(self) -> int:
+        """The columns of one row."""
+        return len(self.features) + (self.full_columns if self.observation == "full" else 0)
+
     @classmethod
     def of(cls, scenario: Scenario, feature_changes: Sequence[str] = ()) -> "Interface":
         """That of a scenario, with changes to its default features. Features that it lists stay."""
@@ -102,16 +109,29 @@ class Interface(Section):
         scenario = scenario.model_copy(update=settings | {"features": None})
         if self.splits is not None:
             scenario = self.mode.with_listed(scenario, self.splits)
-        if self.chosen_features or self.task.observer.free_defaults:
-            features = tuple(given[name] if name in self.own_features else name for name in self.features)
-        elif self.feature_changes:
-            features = _changed(feature_names(scenario), self.feature_changes)
-        else:
+        if not (self.chosen_features or self.feature_changes) and feature_names(scenario) == self.features:
             return scenario
+        features = tuple(given[name] if name in self.own_features else name for name in self.features)
         return scenario.model_copy(update={"features": features})
+
+    def is_made_for(self, scenario: Scenario) -> bool:
+        """Whether training in a scenario that the agent can run in would have given it the same features."""
+        if self.chosen_features or self.task.observer.free_defaults:
+            return True
+        plain = self.applied_to(scenario).model_copy(update={"features": None})
+        return _changed(feature_names(plain), self.feature_changes) == self.features
+
+    def action_mode(self) -> ActionMode:
+        """Its action mode at the size of its training, in a scenario that has nothing but that size."""
+        groups = tuple(Group(name=name) for name in self.slices) or (Group(users=self.users),)
+        cell = Cell(subchannels=self.subchannels, power="frame" if self.sets_power else "equal")
+        scenario = Scenario.model_construct(action=self.action, groups=groups, cell=cell)
+        return self.mode(scenario if self.splits is None else self.mode.with_listed(scenario, self.splits))
 
     def incompatibility(self, scenario: Scenario, any_size: bool) -> str | None:
         """What keeps the agent from running in a scenario, or None.
+
+        It brings its own features, so only a group or a function of its training can be lacking.
 
         With `any_size`, the numbers of users and subchannels may differ from those of its training.
         """
@@ -120,6 +140,9 @@ class Interface(Section):
             return f"the agent {task.summary}, so it needs action='{self.action}'"
         if self.slices != task.observer.row_names(scenario):
             return f"the agent's observation has the rows {', '.join(self.slices)}, in that order"
+        known = {*task.observer.known_features(scenario), *self.own_features}
+        if missing := [name for name in self.features if name not in known]:
+            return f"the agent sees {', '.join(missing)}, which this scenario lacks"
         try:
             other = Interface.of(applied := self.applied_to(scenario))
         except ValueError as error:
@@ -129,12 +152,6 @@ class Interface(Section):
         except ValueError as error:  # whose advice, after a semicolon, is for a scenario and not an agent
             return f"the agent {task.summary}, and {str(error).partition(';')[0]}"
         differences = []
-        if missing := [name for name in self.features if name not in other.features]:
-            differences.append(f"the agent sees {', '.join(missing)}, which this scenario lacks")
-        if extra := [name for name in other.features if name not in self.features]:
-            differences.append(f"this scenario has {', '.join(extra)}, which the agent never saw")
-        if not differences and other.features != self.features:
-            differences.append("this scenario lists its groups in another order")
         if other.sets_power != self.sets_power:
             differences.append(
                 f"the agent {'sets' if self.sets_power else 'does not set'} power, unlike here"

@@ -7,7 +7,7 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Array, Singles
 
-_MOST_DEVIATIONS = 10.0  # of a standardised feature
+MOST_DEVIATIONS = 10.0  # of a standardised feature
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Scaling:
         """(cells x rows, features), from the cells' own observations."""
         rows = of_cells.reshape(-1, len(self.centre)) - self.centre
         rows /= self.spread
-        return np.clip(rows, -_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=rows)
+        return np.clip(rows, -MOST_DEVIATIONS, MOST_DEVIATIONS, out=rows)
 
     def actions(self, of_rows: Any, cells: int, rows: int) -> Array:
         """(cells, rows): the cells' own actions, from one for each row."""

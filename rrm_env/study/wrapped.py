@@ -49,6 +49,7 @@ class WrappedAgent:
 
     def __init__(self, agent: Agent, scenario: Scenario) -> None:
         assert agent.wrap is not None
+        scenario = agent.with_its_features(scenario)
         self._scored = _ScoredEnv(scenario)
         try:
             self._env = agent.wrap(self._scored)

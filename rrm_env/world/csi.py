@@ -13,6 +13,11 @@ def region_edges(bits: int) -> Floats:
     return edges
 
 
+def snr_of_cqis(scenario: Scenario) -> Floats:
+    """The SNR per watt that each CQI stands for: 0, and then the lowest of each MCS."""
+    return np.append(0.0, 10 ** (scenario.link.mcs_table()[0] / 10) / scenario.cell.equal_power_w)
+
+
 class CsiReporter:
     """CSI report j is measured at frame j * period - delay, and is the newest from frame j * period on."""
 
@@ -27,8 +32,8 @@ class CsiReporter:
             beyond = np.append((edges + 1) * np.exp(-edges), 0.0)
             self._edges, values = edges[1:].astype(np.float32), -np.diff(beyond) * len(edges)
         elif feedback.cqi:  # each CQI is reported as its lowest SNR
-            lowest = 10 ** (scenario.link.mcs_table()[0] / 10) / scenario.cell.equal_power_w
-            self._edges, values = (lowest * THRESHOLD_SLACK).astype(np.float32), np.append(0.0, lowest)
+            values = snr_of_cqis(scenario)
+            self._edges = (values[1:] * THRESHOLD_SLACK).astype(np.float32)
         if self._edges is not None:
             self._values = values.astype(np.float32)
 

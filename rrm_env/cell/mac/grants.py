@@ -1,4 +1,7 @@
-"""Turns a scheduler's priorities, or its parts of the frame, into one cell's shares, (K, N)."""
+"""Turns a scheduler's priorities, or its parts of the frame, into one cell's shares, (K, N).
+
+`is_free` (N,) marks the subchannels that may be granted at all.
+"""
 
 import math
 
@@ -8,7 +11,7 @@ from rrm_env.cell import state
 from rrm_env.cell.mac.feasibility import assign_subchannels
 from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power, fit_power
-from rrm_env.numerics.arrays import Floats, Ints, Record, Records, Singles
+from rrm_env.numerics.arrays import Bools, Floats, Ints, Record, Records, Singles
 from rrm_env.numerics.jit import inline, kernel, leaf
 from rrm_env.numerics.vectors import clear, largest, largest_where
 from rrm_env.numerics.waterfill import max_weighted_rate
@@ -36,7 +39,7 @@ def relative_weights(users: Records, log_weights: Floats, weights: Floats) -> No
 
 @kernel
 def grant_by_weight(
-    setup: Record, users: Records, snr: Singles, weights: Floats, by_rate: bool, share: Floats
+    setup: Record, users: Records, snr: Singles, is_free: Bools, weights: Floats, by_rate: bool, share: Floats
 ) -> None:
     """At equal power, serve the largest weight x rate first, and reallocate what a user's queue cannot fill.
 
@@ -44,8 +47,16 @@ def grant_by_weight(
     This maximises the weighted rate if no queue empties, and also on a flat, fluid channel.
     """
     clear(share)
-    free = np.full(share.shape[1], float(max(setup.units, 1)))
-    grant_what_is_free(setup, users, snr, weights, by_rate, 0.0, free, share)
+    grant_what_is_free(setup, users, snr, weights, by_rate, 0.0, free_units(setup.units, is_free), share)
+
+
+@kernel
+def free_units(units: int, is_free: Bools) -> Floats:
+    """(N,) the units of each subchannel that can be granted. A fluid subchannel has one."""
+    free = np.empty(len(is_free))
+    for n in range(len(free)):
+        free[n] = max(units, 1) * is_free[n]
+    return free
 
 
 @kernel
@@ -135,7 +146,14 @@ def take_turns(rate: Floats, needed: Floats, units: int, frame: int, free: Float
 
 @kernel
 def grant_with_power(
-    setup: Record, cell: Record, users: Records, snr: Singles, weights: Floats, share: Floats, power: Floats
+    setup: Record,
+    cell: Record,
+    users: Records,
+    snr: Singles,
+    is_free: Bools,
+    weights: Floats,
+    share: Floats,
+    power: Floats,
 ) -> None:
     """Fill `share` and `power` with the largest weighted rate that the cell's power rule allows.
 
@@ -143,10 +161,10 @@ def grant_with_power(
     """
     for k in range(len(users)):
         if 0.0 < users[k].queue < math.inf:
-            grant_by_weight(setup, users, snr, weights, True, share)
+            grant_by_weight(setup, users, snr, is_free, weights, True, share)
             equal_power(setup, cell, users, share, power)
             return
-    owner, watts = max_weighted_rate(usable_snr(setup, users, snr), weights, setup.power_w)
+    owner, watts = max_weighted_rate(usable_snr(setup, users, snr, is_free), weights, setup.power_w)
     grant_owners(setup, cell, users, owner, watts, share, power)
 
 
@@ -156,6 +174,7 @@ def grant_at_powers(
     cell: Record,
     users: Records,
     snr: Singles,
+    is_free: Bools,
     weights: Floats,
     watts: Floats,
     share: Floats,
@@ -166,12 +185,12 @@ def grant_at_powers(
     for k in range(len(users)):
         for n in range(len(watts)):
             at_equal_power[k, n], power[k, n] = snr[k, n] * (watts[n] / setup.equal_w), watts[n]
-    grant_by_weight(setup, users, at_equal_power, weights, True, share)
+    grant_by_weight(setup, users, at_equal_power, is_free, weights, True, share)
     fit_power(setup, cell, users, share, power)
 
 
 @kernel
-def usable_snr(setup: Record, users: Records, snr: Singles) -> Singles:
+def usable_snr(setup: Record, users: Records, snr: Singles, is_free: Bools) -> Singles:
     """(K, N) SNR per watt after the gap and link adaptation; 0 for a user with nothing to send."""
     usable = np.empty((len(users), setup.subchannels), np.float32)
     for k in range(len(users)):
@@ -182,6 +201,10 @@ def usable_snr(setup: Record, users: Records, snr: Singles) -> Singles:
         else:
             for n in range(setup.subchannels):
                 usable[k, n] = snr[k, n] * factor
+    for n in range(setup.subchannels):
+        if not is_free[n]:
+            for k in range(len(users)):
+                usable[k, n] = 0.0
     return usable
 
 
@@ -196,27 +219,32 @@ def grant_owners(
 
 
 @inline
-def grant_parts(setup: Record, parts: Floats, counts: Floats, share: Floats) -> None:
-    """Give each user its part of the frame. `parts` (K,) sum to at most 1, and `counts` (K,) is scratch.
+def grant_parts(setup: Record, is_free: Bools, parts: Floats, counts: Floats, share: Floats) -> None:
+    """Give each user its part of the free band. `parts` (K,) sum to at most 1, and `counts` (K,) is scratch.
 
     A fluid cell gives that part of every subchannel. Otherwise the parts are rounded to whole units by
     largest remainder, and laid one after another across the subchannels.
     """
     if setup.units == 0 and share.shape[1] == 1:  # faster than an inner loop over a single subchannel
         for k in range(len(parts)):
-            share[k, 0] = parts[k]
+            share[k, 0] = parts[k] * is_free[0]
         return
     if setup.units == 0:
         for k in range(len(parts)):
             for n in range(share.shape[1]):
-                share[k, n] = parts[k]
+                share[k, n] = parts[k] * is_free[n]
         return
     clear(share)
-    round_to_units(parts, setup.units * share.shape[1], counts)
+    subchannels = 0
+    for n in range(len(is_free)):
+        subchannels += is_free[n]
+    round_to_units(parts, setup.units * subchannels, counts)
     n, room = 0, setup.units
     for k in range(len(parts)):
         units = int(counts[k])
         while units > 0:
+            while not is_free[n]:
+                n += 1
             taken = min(units, room)
             share[k, n] = taken / setup.units
             units, room = units - taken, room - taken

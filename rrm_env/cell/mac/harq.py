@@ -64,13 +64,19 @@ def decode_first_transmission(
     failed = error_draw < block_error_rate(setup, margin)
     flow.first_transmissions += 1
     flow.first_failures += failed
-    adapted = user.offset * (setup.olla_down if failed else setup.olla_up)
-    user.offset = min(max(adapted, _LEAST_OFFSET), _MOST_OFFSET)
+    adapt_offset(setup, user, failed)
     if failed:
         block = blocks[flow.failed_blocks]
         flow.failed_blocks += 1
         block.start, block.end, block.margin = start, flow.sent, margin
         _schedule_retransmission(setup, block, 0, frame)
+
+
+@inline
+def adapt_offset(setup: Record, user: Record, failed: bool) -> None:
+    """One step of outer-loop link adaptation."""
+    adapted = user.offset * (setup.olla_down if failed else setup.olla_up)
+    user.offset = min(max(adapted, _LEAST_OFFSET), _MOST_OFFSET)
 
 
 @leaf

@@ -6,7 +6,7 @@
 import math
 
 from rrm_env.numerics.arrays import Array, Record, Records
-from rrm_env.numerics.jit import leaf
+from rrm_env.numerics.jit import inline, leaf
 
 EXACT_DELAYS = 4096  # frames; longer delays are binned, each bin 1% wider than the last
 DELAY_BINS = EXACT_DELAYS + 1400
@@ -29,11 +29,17 @@ def enqueue(profile: Record, flow: Record, ring: Records, event: Record, frame: 
     flow.recent_lost += event.bits - bits
     flow.lost_packets += event.packets - packets
     if packets > 0:
-        burst = ring[(flow.head + flow.bursts) % len(ring)]
-        burst.start, burst.end = flow.admitted, flow.admitted + bits
-        burst.packets, burst.closed, burst.frame = packets, 0.0, frame
-        flow.admitted += bits
-        flow.bursts += 1
+        add_burst(flow, ring, bits, packets, frame)
+
+
+@inline
+def add_burst(flow: Record, ring: Records, bits: float, packets: float, frame: int) -> None:
+    """Put packets at the end of a buffer whose ring has room for them."""
+    burst = ring[(flow.head + flow.bursts) % len(ring)]
+    burst.start, burst.end = flow.admitted, flow.admitted + bits
+    burst.packets, burst.closed, burst.frame = packets, 0.0, frame
+    flow.admitted += bits
+    flow.bursts += 1
 
 
 @leaf

@@ -34,7 +34,7 @@ def _admit_in_cell(
         profile, user, flow, ring, event = profiles[k], users[k], queues.flows[k], queues.bursts[k], events[k]
         flow.arrived = flow.served = flow.dropped = 0.0
         if event.session != flow.session:
-            _change_session(profile, user, flow, ring, event.session, setup.first_offset)
+            change_session(profile, user, flow, ring, event.session, setup.first_offset)
         if flow.bursts == 0 and flow.failed_blocks == 0:  # restart the positions, to limit rounding errors
             flow.admitted = flow.sent = flow.done = 0.0
             flow.head = 0
@@ -99,15 +99,22 @@ def deliver_and_drop(profiles: Records, users: Records, queues: Queues, frame: i
             if flow.bursts > 0 and 0 < profile.deadline <= frame - ring[flow.head].frame + 1:
                 discard(flow, ring, ring[flow.head].end)
                 harq.deliver_in_order(flow, ring, blocks, queues.delays, frame)
-            flow.active_frames += 1
-            if profile.of == OF_ON_TIME:
-                user.level = 1.0 - flow.recent_lost / recent_bits(profile, flow)
-            flow.recent_delivered *= 1.0 - profile.ewma_weight
-            flow.recent_lost *= 1.0 - profile.ewma_weight
-        per_user[SERVED, k] = flow.served
-        per_user[ARRIVED, k] = flow.arrived
-        per_user[DROPPED, k] = flow.dropped
-        per_user[BACKLOG, k] = math.inf if profile.full_buffer and user.active else flow.admitted - flow.done
+        close_frame(profile, user, flow, per_user, k)
+
+
+@inline
+def close_frame(profile: Record, user: Record, flow: Record, per_user: Floats, k: int) -> None:
+    """Take the on-time share of user k from its counters, let those decay, and write the frame's bits."""
+    if user.active:
+        flow.active_frames += 1
+        if profile.of == OF_ON_TIME:
+            user.level = 1.0 - flow.recent_lost / recent_bits(profile, flow)
+        flow.recent_delivered *= 1.0 - profile.ewma_weight
+        flow.recent_lost *= 1.0 - profile.ewma_weight
+    per_user[SERVED, k] = flow.served
+    per_user[ARRIVED, k] = flow.arrived
+    per_user[DROPPED, k] = flow.dropped
+    per_user[BACKLOG, k] = math.inf if profile.full_buffer and user.active else flow.admitted - flow.done
 
 
 @inline
@@ -127,7 +134,7 @@ def _send_new_bits(profile: Record, flow: Record, grant_bits: float) -> None:
 
 
 @leaf
-def _change_session(
+def change_session(
     profile: Record, user: Record, flow: Record, ring: Records, session: int, first_offset: float
 ) -> None:
     """Drop the backlog of the user who leaves this UE slot, and start the next user, if any, afresh."""

@@ -12,6 +12,8 @@ from rrm_env import baselines
 from rrm_env.baselines.solvers.fluid import gea
 from rrm_env.baselines.solvers.time_sharing import ts
 from rrm_env.cell.utility.packing import pack
+from rrm_env.envs.external import ExternalCell
+from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
@@ -54,6 +56,39 @@ def slicing_cost(repeats: int) -> Iterator[Measurement]:
     )
     case, detail = "64 cells of Slicing, 32 x 25, backlog-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
     yield Measurement(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
+
+
+def external_cost(repeats: int) -> Iterator[Measurement]:
+    """One frame of an `ExternalCell` with the shipped agent, on measurements from an episode of Deadline."""
+    import torch
+
+    torch.set_num_threads(1)
+    env, cell = CellEnv("Deadline"), ExternalCell("Deadline")
+    policy, frames, info = baselines.make("learned", cell), [], dict[str, Any]()
+    env.reset(seed=0)
+    for _ in range(env.scenario.frames):
+        report = env.report
+        frames.append(
+            {
+                "snr_db": 10 * np.log10(report.snr * env.scenario.cell.equal_power_w),
+                "queue_bits": report.queue,
+                "delay_s": report.delay,
+                "head_bits": report.head_bits,
+                "delivered_bits": info.get("served_bits"),
+                "dropped_bits": info.get("dropped_bits"),
+                "active": report.active,
+                "free": report.free,
+            }
+        )
+        info = env.step(policy.allocate(report))[4]
+
+    def episode() -> int:
+        cell.reset()
+        return len([policy.allocate(cell.measure(**measured)) for measured in frames])
+
+    unit, cost = costs_us(stepping(gym.make("CartPole-v1"), 1, 5000), episode, repeats=repeats)
+    case, detail = "ExternalCell, 16 x 25, measure and learned", f"{cost:.3g} us; CartPole {unit:.3g} us"
+    yield Measurement(case, cost / unit, "CartPole steps", at_most=30, detail=detail)
 
 
 def solver_costs(repeats: int) -> Iterator[Measurement]:

@@ -11,6 +11,7 @@ SECTIONS = {
     "frames": frames.frame_costs,
     "slicing": frames.slicing_cost,
     "sites": growth.site_costs,
+    "external": frames.external_cost,
     "solvers": frames.solver_costs,
     "threads": frames.thread_gain,
     "training": frames.training_share,

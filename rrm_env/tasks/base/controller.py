@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrm_env.cell.allocation import Decision
-from rrm_env.cell.simulator import Simulator
+from rrm_env.cell.base_station import BaseStation
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.numerics.threads import BoundKernel
 from rrm_env.tasks.base.modes import SCRATCH_ROWS, ActionMode
@@ -17,13 +17,14 @@ class Controller:
     is a function that `simulator.bind` has tied to its arrays, so change those arrays only in place.
 
     Attributes:
+        simulator: The cell's arrays. An `ExternalCell` fills them from measurements, and has no world.
         action: (cells, size) the step's action. It is finite, and a valid choice in a discrete mode.
         decode: The stages that fill `simulator.grants`. An `Allocation` takes their place for one frame.
         before_frame, after_frame: Further stages, which also run under an `Allocation`.
         summarise: The stages that run after a reset, and between any frame and the next report.
     """
 
-    def __init__(self, simulator: Simulator, mode: ActionMode, action: Floats) -> None:
+    def __init__(self, simulator: BaseStation, mode: ActionMode, action: Floats) -> None:
         self.simulator, self.mode, self.action = simulator, mode, action
         self.decode: list[BoundKernel] = []
         self.before_frame: list[BoundKernel] = []

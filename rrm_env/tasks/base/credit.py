@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.state import OF_ON_TIME, Config
 from rrm_env.cell.utility import curves
 from rrm_env.numerics.arrays import Bools, Floats, Singles
@@ -38,6 +39,7 @@ class Credit:
     unit, factor = 1.0, 1.0
 
     def __init__(self, controller: Controller) -> None:
+        assert isinstance(controller.simulator, Simulator)
         self.simulator = controller.simulator
 
     @classmethod

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 
 from rrm_env.cell.allocation import Allocation, Decision
+from rrm_env.cell.base_station import empty_grants
 from rrm_env.cell.layout import Layout
 from rrm_env.cell.report import Report, kernel_inputs_for
-from rrm_env.cell.simulator import empty_grants
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.numerics.jit import inline

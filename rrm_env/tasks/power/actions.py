@@ -58,4 +58,6 @@ def decode_power(
         if total_of(watts) > cell.credit:
             scale(watts, cell.credit / total_of(watts))
         relative_weights(users, log_weights[b], weights)
-        grant_at_powers(setup, cell, users, state.snr[b], weights, watts, grants.share[b], grants.power[b])
+        grant_at_powers(
+            setup, cell, users, state.snr[b], state.free[b], weights, watts, grants.share[b], grants.power[b]
+        )

@@ -9,9 +9,9 @@ from rrm_env.baselines import key, needs, register
 from rrm_env.baselines.policy import Need, Policy
 from rrm_env.baselines.solvers.interference import wmmse_round
 from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.base_station import empty_grants
 from rrm_env.cell.mac.grants import grant_at_powers, relative_weights
 from rrm_env.cell.report import Report, kernel_inputs, site_state
-from rrm_env.cell.simulator import empty_grants
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
@@ -148,7 +148,17 @@ def _grant(config: Config, state: SchedulerState, log_weights: Floats, watts: Fl
     for b in range(len(watts)):
         users, share, power = state.users[b], grants.share[b], grants.power[b]
         relative_weights(users, log_weights[b], weights)
-        grant_at_powers(config.setup[0], state.cells[b], users, state.snr[b], weights, watts[b], share, power)
+        grant_at_powers(
+            config.setup[0],
+            state.cells[b],
+            users,
+            state.snr[b],
+            state.free[b],
+            weights,
+            watts[b],
+            share,
+            power,
+        )
 
 
 @kernel

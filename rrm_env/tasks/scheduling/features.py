@@ -313,7 +313,7 @@ def credit(view: CellView, out: Floats) -> None:
 def age(view: CellView, out: Floats) -> None:
     """ln(1 + frames since the user's session began) / 10"""
     for k in range(len(out)):
-        view.scratch[k] = view.users[k].age
+        view.scratch[k] = min(view.users[k].age, view.setup.frames)  # an external cell can run for longer
     _logarithms(view.scratch, 1.0, 0.1, out)
 
 

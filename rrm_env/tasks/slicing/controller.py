@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrm_env.cell.allocation import Decision
-from rrm_env.cell.simulator import Simulator
+from rrm_env.cell.base_station import BaseStation
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.tasks.base.controller import Controller
 from rrm_env.tasks.slicing.actions import SlicesMode
@@ -19,7 +19,7 @@ class SliceController(Controller):
 
     mode: SlicesMode
 
-    def __init__(self, simulator: Simulator, mode: SlicesMode, action: Floats) -> None:
+    def __init__(self, simulator: BaseStation, mode: SlicesMode, action: Floats) -> None:
         super().__init__(simulator, mode, action)
         scenario, config, state = simulator.scenario, simulator.config, simulator.scheduler_state
         slices, shape = slices_of(scenario), (len(action), len(scenario.groups))

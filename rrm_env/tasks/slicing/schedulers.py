@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rrm_env.cell.mac.grants import (
+    free_units,
     grant_parts,
     grant_what_is_free,
     log_throughput,
@@ -39,9 +40,9 @@ def slices_of(scenario: Scenario) -> Records:
 @kernel
 def divide_band(setups: Records, parts: Floats, owned: Floats) -> None:
     """Round the slices' `parts`, (cells, S), to each one's part of each subchannel, (cells, S, N)."""
-    counts = np.empty(parts.shape[1])
+    counts, whole_band = np.empty(parts.shape[1]), np.ones(owned.shape[2], np.bool_)
     for b in range(len(parts)):
-        grant_parts(setups[0], parts[b], counts, owned[b])
+        grant_parts(setups[0], whole_band, parts[b], counts, owned[b])
 
 
 @kernel
@@ -61,11 +62,11 @@ def _schedule_cell(
     """Fill the `share` of cell b, (K, N). `owned`, (S, N), is each slice's part of each subchannel."""
     setup, users = config.setup[0], state.users[b]
     units, subchannels = max(setup.units, 1), share.shape[1]
-    free, spare = np.empty(subchannels), np.full(subchannels, float(units))
+    free, spare = np.empty(subchannels), free_units(setup.units, state.free[b])
     clear(share)
     for s in range(len(slices)):
         for n in range(subchannels):
-            free[n] = np.rint(owned[s, n] * units) if setup.units else owned[s, n]
+            free[n] = (np.rint(owned[s, n] * units) if setup.units else owned[s, n]) * state.free[b, n]
             spare[n] -= free[n]
         _schedule(config, slices[s], state, b, users, free, share)
         for n in range(subchannels):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rrm_env.cell.base_station import BaseStation
 from rrm_env.cell.report import Report, task_state_of
-from rrm_env.cell.simulator import Simulator
 from rrm_env.numerics.arrays import Array, Floats, Records, Singles, record_type
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.section import Section, key
@@ -51,7 +51,7 @@ def account(battery: Battery, state: Records, share: Floats, reward: Floats) -> 
 class BatteryController(Controller):
     """It keeps each cell's charge."""
 
-    def __init__(self, simulator: Simulator, mode: ActionMode, action: Floats) -> None:
+    def __init__(self, simulator: BaseStation, mode: ActionMode, action: Floats) -> None:
         super().__init__(simulator, mode, action)
         self.battery, grants = table_of(simulator.scenario, Battery), simulator.grants
         self.state = simulator.task_state = np.zeros(len(action), STATE)

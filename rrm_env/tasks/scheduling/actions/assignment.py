@@ -62,5 +62,7 @@ def decode_assignment_with_power(
             )
         relative_weights(users, log_weights, weights)
         owner = action[b].astype(np.int64)
-        water_fill(usable_snr(setup, users, state.snr[b]), weights, owner, setup.power_w, watts)
+        water_fill(
+            usable_snr(setup, users, state.snr[b], state.free[b]), weights, owner, setup.power_w, watts
+        )
         grant_owners(setup, state.cells[b], users, owner, watts, grants.share[b], grants.power[b])

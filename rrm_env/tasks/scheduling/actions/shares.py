@@ -42,5 +42,5 @@ def decode_shares(
         if total > 0.0:
             for k in range(len(parts)):
                 parts[k] /= total
-        grant_parts(setup, parts, counts, grants.share[b])
+        grant_parts(setup, state.free[b], parts, counts, grants.share[b])
         equal_power(setup, state.cells[b], users, grants.share[b], grants.power[b])

@@ -47,5 +47,5 @@ def decode_user(
             log_weights[k] = -log_throughput(users[k], equal_bps)
         log_weights[int(action[b, 0])] = _FIRST
         relative_weights(users, log_weights, weights)
-        grant_by_weight(setup, users, state.snr[b], weights, True, grants.share[b])
+        grant_by_weight(setup, users, state.snr[b], state.free[b], weights, True, grants.share[b])
         equal_power(setup, state.cells[b], users, grants.share[b], grants.power[b])

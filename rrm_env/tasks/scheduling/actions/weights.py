@@ -48,7 +48,7 @@ def decode_weights(
         users, log_weights, weights = state.users[b], scratch[b, 0], scratch[b, 1]
         _to_log_weights(setup, action[b], log_weights)
         relative_weights(users, log_weights, weights)
-        grant_by_weight(setup, users, state.snr[b], weights, True, grants.share[b])
+        grant_by_weight(setup, users, state.snr[b], state.free[b], weights, True, grants.share[b])
         equal_power(setup, state.cells[b], users, grants.share[b], grants.power[b])
 
 
@@ -63,7 +63,14 @@ def decode_weights_with_power(
         _to_log_weights(setup, action[b], log_weights)
         relative_weights(users, log_weights, weights)
         grant_with_power(
-            setup, state.cells[b], users, state.snr[b], weights, grants.share[b], grants.power[b]
+            setup,
+            state.cells[b],
+            users,
+            state.snr[b],
+            state.free[b],
+            weights,
+            grants.share[b],
+            grants.power[b],
         )
 
 
