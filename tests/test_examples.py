@@ -17,6 +17,7 @@ PRINTS = {
     "own_scheduler": "DelayAwarePF",
     "own_reward_and_feature": "ppo",
     "logs": "channels.csv ue=2: 500 samples, 0.01 s apart",
+    "external_cell": "Real-time users",
     "paper_figure": "Saved load.pdf",
 }
 SHORT = {"STEPS": 1000, "UPDATES": 33, "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512", "EPISODES": 2}
@@ -24,7 +25,7 @@ SHORT = {"STEPS": 1000, "UPDATES": 33, "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512"
 
 def test_every_example_is_run_here_and_is_in_the_manual():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
-    assert scripts == {*PRINTS, "stock_ppo", "stock_algorithms"}
+    assert scripts == {*PRINTS, "stock_ppo", "stock_algorithms", "missing_inputs"}
     manual = (ROOT / "docs/examples.md").read_text()
     assert [name for name in scripts if f"examples/{name}.py" not in manual] == []
 
@@ -57,3 +58,11 @@ def test_the_table_of_stock_algorithms_has_a_row_for_each(capsys, monkeypatch):
     published = (ROOT / "docs/results.md").read_text()
     assert len(rows) == 10
     assert all("|".join(row) in published for row in rows)
+
+
+def test_the_table_of_missing_inputs_has_a_row_for_each(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", "--episodes", "2", "--frames", "3", "--jobs", "1"])
+    runpy.run_path(str(ROOT / "examples/missing_inputs.py"), run_name="__main__")
+    labels = [line.split("|")[1] for line in capsys.readouterr().out.splitlines()[2:]]
+    assert len(labels) == 16
+    assert [label for label in labels if f"|{label}|" not in (ROOT / "docs/outside.md").read_text()] == []

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
+from rrm_env.agents.networks.one_cell import OneCellActor
 from rrm_env.agents.policies import actor_output, is_actors, policy_for
 from rrm_env.agents.recipes.recipe import Architecture
 from rrm_env.envs.interface import Interface
@@ -17,10 +18,12 @@ from rrm_env.tasks.base.modes import ActionMode
 class Greedy:
     """A Stable-Baselines3 policy's action without noise. It needs neither masks nor a recurrent state."""
 
-    def __init__(self, policy: Any, mode: ActionMode) -> None:
-        self.policy, self._mode = policy, mode
+    def __init__(self, policy: Any, mode: ActionMode, one_cell: OneCellActor | None = None) -> None:
+        self.policy, self._mode, self._one_cell = policy, mode, one_cell
 
     def __call__(self, observations: Singles, *_: Any) -> Array:
+        if self._one_cell and len(observations) == 1:
+            return self._mode.from_network(self._one_cell(observations))
         with torch.inference_mode():
             return self._mode.from_network(actor_output(self.policy, torch.from_numpy(observations)).numpy())
 
@@ -43,4 +46,5 @@ def rebuilt(
                 f"the weights do not match agent.json: {name} is {stored}, not {shapes.get(name)}"
             )
     policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()}, strict=False)
-    return Greedy(policy, mode)
+    is_usual = OneCellActor.covers(algo, network, interface)
+    return Greedy(policy, mode, OneCellActor(network, weights, interface) if is_usual else None)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.measured.checks import BITS, FLAG, OFFSET_DB, QUEUE, SECONDS, Range, checked
-from rrm_env.cell.state import OF_ON_TIME, Config, SchedulerState
+from rrm_env.cell.state import OF_MEAN, OF_MOVING, OF_ON_TIME, Config, SchedulerState
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Records
 
@@ -73,10 +73,10 @@ def _checked(
 
 
 def _edit_averages(profiles: Records, users: Records, flows: Records, new: Mapping[str, Floats]) -> None:
-    on_time = profiles["of"] == OF_ON_TIME
+    on_time, averaged = profiles["of"] == OF_ON_TIME, np.isin(profiles["of"], (OF_MOVING, OF_MEAN))
     if "throughput" in new:
         users["throughput"] = new["throughput"]
-        users["level"] = np.where(on_time, users["level"], new["throughput"] * profiles["per_bps"])
+        users["level"] = np.where(averaged, new["throughput"] * profiles["per_bps"], users["level"])
     if "level" in new:
         if (new["level"][:, on_time] > 1).any():
             raise ValueError("level must be at most 1 for a user whose utility is of the on-time share")
@@ -84,12 +84,11 @@ def _edit_averages(profiles: Records, users: Records, flows: Records, new: Mappi
         users["level"] = new["level"]
         if "throughput" not in new:
             rate_bps = new["level"] * profiles["unit_bps"]
-            users["throughput"] = np.where(changed & ~on_time, rate_bps, users["throughput"])
-        # The same recent bits, divided anew between those on time and those lost
-        bits = flows["recent_delivered"] + flows["recent_lost"]
-        lost = np.where(
-            changed & on_time, (1 - new["level"]) * (bits + profiles["packet_bits"]), flows["recent_lost"]
-        )
+            users["throughput"] = np.where(changed & averaged, rate_bps, users["throughput"])
+        # The same recent bits, divided anew between those on time and those lost, or more if they are few
+        bits, packet = flows["recent_delivered"] + flows["recent_lost"], profiles["packet_bits"]
+        lost = (1 - new["level"]) * np.maximum(bits + packet, packet / new["level"].clip(min=1e-6))
+        lost = np.where(changed & on_time, lost, flows["recent_lost"])
         flows["recent_delivered"], flows["recent_lost"] = (bits - lost).clip(min=0), lost
 
 
@@ -99,7 +98,8 @@ def _edit_buffers(config: Config, users: Records, flows: Records, new: Mapping[s
     flows["resend_bits"] = np.minimum(new.get("resend_bits", flows["resend_bits"]), queue)
     in_flight = np.maximum(flows["sent"] - flows["done"], flows["resend_bits"]) * active
     backlog = np.where(profiles["full_buffer"], 0.0, in_flight + queue - flows["resend_bits"])
-    head_bits = new.get("head_bits", np.where(flows["bursts"] > 0, flows["head_bits"], backlog))
+    head_bits = new.get("head_bits", flows["head_bits"])
+    head_bits = np.where(head_bits > 0, head_bits, backlog)
     delay = flows["hol_delay"]
     if "delay" in new:
         delay = np.floor(new["delay"] / config.setup["frame_s"] + 1e-6)

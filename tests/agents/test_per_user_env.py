@@ -96,7 +96,7 @@ def test_a_model_keeps_its_normalizer_and_refuses_other_wrappers(tmp_path):
         Agent(model, wrap=lambda env: env)
     with pytest.raises(ValueError, match="no wrapper but VecNormalize"):
         model_policy(PPO("MlpPolicy", VecFrameStack(make_training_env(scenario, 1), 2)), scenario)
-    with pytest.raises(ValueError, match=r"does not fit Churn.*never saw"):
+    with pytest.raises(ValueError, match=r"does not fit Churn.*which this scenario lacks"):
         model_policy(model, load_scenario("Churn"))
 
 

@@ -133,12 +133,12 @@ def test_a_run_resumes_and_acts_in_the_scenarios_own_environment(tmp_path, tiny,
     assert earned == pytest.approx(max(float(row["reward"]) for row in rows))
 
 
-def test_an_agent_with_changed_features_still_notices_a_new_group(tmp_path, tiny):
+def test_an_agent_with_changed_features_keeps_them_beside_a_new_group(tmp_path, tiny):
     agent = train("Deadline", tmp_path, steps=32, settings=tiny, frames=5)
     assert "band_value" in agent.card.interface.features
     assert "throughput" not in agent.card.interface.features
-    with pytest.raises(ValueError, match="group:sensors, which the agent never saw"):
-        agent.policy(load_scenario("Deadline", groups={"sensors": {"users": 1}}))
+    policy = agent.policy(load_scenario("Deadline", groups={"sensors": {"users": 1}}))
+    assert policy.scenario.features == agent.card.interface.features
 
 
 @pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn"])

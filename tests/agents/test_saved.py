@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from rrm_env import SCENARIOS, baselines, load_scenario
+from rrm_env import SCENARIOS, CellEnv, baselines, load_scenario, study
 from rrm_env.agents import load_agent, model_policy, train
 from rrm_env.agents.models.shipped import FOLDER
 from rrm_env.study.episodes import run_episodes
@@ -24,9 +24,58 @@ def test_an_agent_acts_and_allocates_alike_at_any_size_and_in_any_mode(run):
     )
 
 
-def test_a_misfit_says_what_differs(run, tmp_path, tiny):
-    with pytest.raises(ValueError, match=r"does not fit Bursty.*queue.*never saw"):
-        load_agent(run).policy(load_scenario("Bursty"))
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"link": {"errors": True}},
+        {"link": {"errors": True}, "feedback": {"cqi": True, "period_frames": 5}, "name": "Mine"},
+        {"channel": {"profile": "flat"}},
+        {"groups": {"sensors": {"users": 2}}},
+        {"features": ["rate"]},
+    ],
+)
+def test_an_agent_brings_its_features_to_any_scenario_that_can_supply_them(overrides):
+    scenario = load_scenario("Deadline", frames=300, **overrides)
+    features = load_agent(FOLDER / "Deadline").card.interface.features
+    own, theirs = CellEnv(scenario, features=features), CellEnv(scenario)
+    assert own.feature_names != theirs.feature_names
+    for env in (own, theirs):
+        env.reset(seed=0)
+    np.testing.assert_array_equal(*(baselines.make("learned", env).act(env) for env in (own, theirs)))
+    learned, random = (
+        run_episodes(scenario, baselines.make(name, scenario), range(2)) for name in ("learned", "random")
+    )
+    assert learned.reward.mean() > random.reward.mean() + 0.5
+
+
+@pytest.mark.parametrize("wrap", [None, lambda env: env])
+def test_so_does_a_model_of_the_whole_cell(wrap):
+    model, errors = PPO("MlpPolicy", CellEnv("Deadline"), seed=0), {"link": {"errors": True}, "frames": 20}
+    env = CellEnv("Deadline", features=CellEnv("Deadline").feature_names, **errors)
+    (observation, _), earned = env.reset(seed=7), 0.0
+    for _ in range(20):
+        observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
+        earned += reward
+    played = study.rollout(load_scenario("Deadline", **errors), study.Agent(model, wrap), seed=7)
+    assert played.reward.sum() == pytest.approx(earned)
+
+
+@pytest.mark.parametrize("name", ["Bursty", "Churn", "Deadline", "Elastic", "MultiCell"])
+def test_one_cell_in_numpy_acts_as_a_batch_in_torch(name):
+    ranges = {"randomize": {"users": [2, 4]}} if name == "Elastic" else {}
+    env = gym.make_vec(f"rrm_env/{name}-v0", 2, **ranges)
+    policy, _ = baselines.make("learned", env), env.reset(seed=0)
+    actor, observer = policy._agent._predict, policy._agent._observer
+    assert actor._one_cell is not None
+    for _ in range(30):
+        seen = observer.of_report(env.report)
+        np.testing.assert_allclose(actor(seen[:1])[0], actor(seen)[0], atol=1e-5)
+        env.step(policy.act(env))
+
+
+def test_a_misfit_says_what_differs(tmp_path, tiny):
+    with pytest.raises(ValueError, match=r"does not fit Bursty.*group:voice.*which this scenario lacks"):
+        load_agent(FOLDER / "Deadline").policy(load_scenario("Bursty"))
     mlp = train(
         "TimeSharing", tmp_path / "mlp", steps=32, settings=tiny | {"network": {"kind": "mlp"}}, frames=5
     )

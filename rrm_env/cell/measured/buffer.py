@@ -108,7 +108,7 @@ def count_arrivals(
         # A late packet counts as one in its last frame, as no scheduler has ever seen a later one.
         age = frame - head.frame
         flow.hol_delay = min(age, profile.deadline - 1) if profile.deadline else age
-        flow.head_bits = seen.head_bits if given(seen.head_bits) else head.end - flow.done
+        flow.head_bits = seen.head_bits if seen.head_bits > 0.0 else head.end - flow.done
 
 
 @inline

@@ -60,11 +60,9 @@ def slicing_cost(repeats: int) -> Iterator[Measurement]:
 
 def external_cost(repeats: int) -> Iterator[Measurement]:
     """One frame of an `ExternalCell` with the shipped agent, on measurements from an episode of Deadline."""
-    import torch
-
-    torch.set_num_threads(1)
     env, cell = CellEnv("Deadline"), ExternalCell("Deadline")
-    policy, frames, info = baselines.make("learned", cell), [], dict[str, Any]()
+    policy, info = baselines.make("learned", cell), dict[str, Any]()
+    frames: list[dict[str, Any]] = []
     env.reset(seed=0)
     for _ in range(env.scenario.frames):
         report = env.report
