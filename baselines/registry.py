@@ -20,6 +20,14 @@ P = TypeVar("P", bound=type[Policy])
 # A class, or the path of one that is imported when first asked for
 _POLICIES: dict[str, type[Policy] | str] = {}
 
+# The paths of the policies that run only in another simulator, and so are not listed
+ELSEWHERE = {
+    "ns3:pf": "rrm_env.ns3.policies:ProportionalFair",
+    "ns3:rr": "rrm_env.ns3.policies:RoundRobin",
+    "ns3:pss": "rrm_env.ns3.policies:PrioritySet",
+    "ns3:cqa": "rrm_env.ns3.policies:ChannelAndQosAware",
+}
+
 
 def register(name: str) -> Callable[[P], P]:
     """A class decorator that makes a `Policy` a baseline."""
@@ -53,9 +61,8 @@ def policy_class(name: str) -> type[Policy]:
     """The class behind a name."""
     if name not in _POLICIES:
         import_baselines_of_tasks()
-    if name not in _POLICIES:
-        raise ValueError(unknown("baseline", name, _POLICIES))
-    entry = _POLICIES[name]
+    if (entry := _POLICIES.get(name) or ELSEWHERE.get(name)) is None:
+        raise ValueError(unknown("baseline", name, [*_POLICIES, *ELSEWHERE]))
     found: type[Policy] = pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
     return found
 

@@ -45,11 +45,24 @@ __all__ = [
     "Utility",
     "VectorCellEnv",
     "load_scenario",
+    "ns3_env",
     "parallel_env",
     "read_packets",
     "read_trace",
     "read_traces",
 ]
+
+
+def ns3_env(scenario: ScenarioSource = "LTE", render_mode: str | None = None, **overrides: Any) -> CellEnv:
+    """The scenario's Gymnasium environment, stepped by ns-3's LTE module. It needs ns-3 and a C++ compiler.
+
+    It has the spaces, the seeded channels and packets, and the reward of `gym.make`. ns-3 simulates the link,
+    and the observation comes from its base station's measurements, through an `ExternalCell`. A scenario
+    that ns-3 cannot carry is refused. Other keywords override the scenario.
+    """
+    from rrm_env.ns3.env import Ns3Env
+
+    return Ns3Env(scenario, render_mode, **overrides)
 
 
 def parallel_env(

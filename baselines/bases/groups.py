@@ -15,8 +15,8 @@ from rrm_env.scenario.tasks import built_in_scenarios
 
 
 def deadline_frames(scenario: Scenario) -> Ints:
-    """(K,) each user's packet delay budget in frames; 0 for none, as with a full buffer."""
-    return np.array([group.traffic.deadline_frames(scenario.cell.frame_s) for group in scenario.members])
+    """(K,) the frames within which each user's packets must be granted; 0 for none, as with a full buffer."""
+    return np.array([scenario.frames_to_send(group) for group in scenario.members])
 
 
 def utility_targets(scenario: Scenario) -> Floats:

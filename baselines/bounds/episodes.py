@@ -51,8 +51,9 @@ def for_any_traffic(scenario: Scenario) -> Bound | None:
 
 
 def _provable(scenario: Scenario) -> bool:
-    """No proof knows of interference or of a penalty."""
-    return scenario.sites == 1 and scenario.penalty is None
+    """No proof knows of interference, a penalty, one MCS for a block, or a pipelined link."""
+    plain_link = scenario.link.block_mcs == "subchannel" and not scenario.link.pipelined
+    return scenario.sites == 1 and scenario.penalty is None and plain_link
 
 
 def _of_seeds(scenario: Scenario, proofs: list[Proof], seeds: Sequence[int]) -> Floats | None:

@@ -58,6 +58,7 @@ class Qos(PriorityPolicy):
         levels = [given.get(group.name, 30 if timed else 90) for group, timed in members]
         self._log_priority = np.log(100.0 - np.array(levels))
         self._budget_s = np.array([group.traffic.deadline_s if timed else np.inf for group, timed in members])
+        self._budget_s -= scenario.link.air_delay_frames * scenario.cell.frame_s
 
     def priorities(self, report: Report) -> Floats:
         log_delay_factor = -np.log((1 - report.delay / self._budget_s).clip(min=1e-9))

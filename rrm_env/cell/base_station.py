@@ -54,7 +54,8 @@ class BaseStation:
             flows=np.zeros((cells, queued), state.FLOW),
             bursts=np.zeros((cells, queued, bursts), state.BURST),
             failed_blocks=np.zeros(
-                (cells, queued, link.harq_processes if link.errors else 0), state.FAILED_BLOCK
+                (cells, queued, link.harq_processes if link.errors and not link.pipelined else 0),
+                state.FAILED_BLOCK,
             ),
             delays=np.zeros((cells, DELAY_BINS if queued else 0)),
         )
@@ -87,6 +88,8 @@ class BaseStation:
             array.view(np.uint8)[...] = 0
         self.cells["credit"], self.users["credit"] = power_w, power_w / self.users.shape[1]
         self.users["offset"] = self.config.setup["first_offset"]
+        if (known := self.scheduler_state).users is not self.users:
+            known.users[:], known.flows[:] = self.users, queues.flows
 
     def accept(self, allocation: Allocation) -> None:
         """Take an allocation for the next frame. A ValueError says why it is malformed or infeasible."""
@@ -101,7 +104,7 @@ class BaseStation:
             if fault[0] != feasibility.FEASIBLE:
                 raise ValueError(feasibility.explain(fault, setup[0], self.cells, self.users))
         if offset_db is not None:  # outer-loop link adaptation goes on from these
-            self.users["offset"] = 10 ** (offset_db / 10)
+            self.scheduler_state.users["offset"] = 10 ** (offset_db / 10)
 
     def _accept_owners(self, owners: Owners) -> bool:
         """Take an allocation of whole subchannels in its short form, if it is clearly feasible."""

@@ -8,7 +8,16 @@ from rrm_env.cell.utility.curves import value
 from rrm_env.cell.utility.packing import pack
 from rrm_env.numerics.arrays import Records
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.tables import MAX_MCS, THRESHOLD_SLACK
+from rrm_env.scenario.tables import (
+    LTE_CQIS,
+    LTE_FRAME_S,
+    MAX_MCS,
+    MAX_RESOURCE_BLOCKS,
+    RESOURCE_BLOCK_HZ,
+    THRESHOLD_SLACK,
+    lte,
+)
+from rrm_env.world.csi import cqi_rounding
 from rrm_env.world.traffic import SILENCE_BITS, SPEECH_BITS
 
 _LINKS = {"shannon": state.SHANNON, "table": state.TABLE, "quality": state.QUALITY}
@@ -18,6 +27,7 @@ _POWER_RULES = {
     "average": state.AVERAGE,
     "average-per-user": state.AVERAGE_PER_USER,
 }
+_BLOCK_MCS = {"subchannel": state.EACH_SUBCHANNEL, "mean": state.MEAN_CQI, "lowest": state.LOWEST_CQI}
 _REWARDS = {"sum": state.SUM, "gain": state.GAIN, "equivalent": state.EQUIVALENT, "max-min": state.MAX_MIN}
 _OF = {"rate": state.OF_RATE, "moving": state.OF_MOVING, "mean": state.OF_MEAN, "on-time": state.OF_ON_TIME}
 _MOST_BURSTS = 2**16
@@ -46,7 +56,7 @@ def config_of(scenario: Scenario) -> Config:
             initial_bps=utility.initial * utility.unit_bps,
             buffer_bits=traffic.buffer_bits,
             packet_bits=SPEECH_BITS if traffic.kind == "voice" else traffic.packet_bits,
-            deadline=traffic.deadline_frames(scenario.cell.frame_s),
+            deadline=scenario.frames_to_send(group),
         )
     return Config(_setup(scenario), profiles, utilities.tables)
 
@@ -91,18 +101,44 @@ def _setup(scenario: Scenario) -> Records:
         thresholds=np.pad(10 ** (lowest_db / 10) * THRESHOLD_SLACK, (0, spare), constant_values=np.inf),
         efficiencies=np.pad(efficiencies, (1, spare)),
         max_efficiency={"shannon": 10.0, "table": efficiencies[-1], "quality": 1.0}[link.kind],
+        block_mcs=_BLOCK_MCS[link.block_mcs],
+        header_bits=8 * link.header_bytes,
+        plain_blocks=link.block_mcs == "subchannel" and not link.header_bytes,
+        air_delay=link.air_delay_frames,
+        ack_delay=link.ack_delay_frames,
+        pipelined=link.pipelined,
         errors=link.errors,
         bler_exponent=10 * link.bler_slope,
         first_offset=10 ** (link.olla_start_db / 10) if link.errors else 1.0,
         olla_up=10 ** min(link.olla_step_db * link.target_bler / (1 - link.target_bler) / 10, 10),
         olla_down=10 ** (-link.olla_step_db / 10),
-        harq_delay=link.harq_delay_frames,
+        harq_delay=max(link.harq_delay_frames, link.air_delay_frames + 1 + link.ack_delay_frames),
         harq_retries=link.harq_retries,
         csi_delay=scenario.feedback.delay_frames,
         csi_period=scenario.feedback.period_frames,
         csi_as_cqi=scenario.feedback.cqi,
+        csi_rounding=cqi_rounding(scenario) if scenario.feedback.cqi else 1.0,
     )
+    setup["decoding_snr"] = setup["thresholds"]
+    if link.table == "lte":
+        setup["decoding_snr"][0, :LTE_CQIS] = 10 ** (lte()["decoding_snr_db"] / 10)
+        setup["eesm_beta"][0, :LTE_CQIS] = lte()["eesm_beta"]
+        _assign(
+            setup,
+            resource_blocks=resource_blocks(scenario),
+            block_sizes=lte()["block_bits"] * (1 - link.overhead),
+        )
     return setup
+
+
+def resource_blocks(scenario: Scenario) -> int:
+    """The LTE resource blocks of one subchannel, or 0 unless the cell grants whole ones of one carrier."""
+    cell = scenario.cell
+    count = cell.subchannel_hz / RESOURCE_BLOCK_HZ
+    is_lte = (
+        cell.frame_s == LTE_FRAME_S and cell.units == 1 and count * cell.subchannels <= MAX_RESOURCE_BLOCKS
+    )
+    return int(count) if is_lte and count.is_integer() else 0
 
 
 def _assign(records: Records, **fields: object) -> None:

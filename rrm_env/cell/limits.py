@@ -42,7 +42,9 @@ def bytes_per_env(scenario: Scenario) -> int:
     rays = 64 if moving else 0  # the values that Doppler fading keeps for each link
     channels = 2 * channel_span(users, width, sites) + 2 * scenario.feedback.delay_frames + rays
     total = users * (16 * subchannels + 4 * width * channels + state.USER.itemsize)
-    if scenario.link.errors or not scenario.full_buffer:
+    if scenario.link.pipelined:
+        total += users * scenario.link.harq_processes * (state.PROCESS.itemsize + 12 * subchannels)
+    if scenario.has_queues:
         total += (
             users * (CHUNK_FRAMES * EVENT.itemsize + ring_size(scenario) * state.BURST.itemsize)
             + 8 * DELAY_BINS

@@ -173,7 +173,7 @@ class Report:
     @property
     def in_flight_bits(self) -> Floats:
         """(K,) bits that were sent, and are not yet delivered or dropped. They include `resend_bits`."""
-        return self._flow("sent") - self._flow("done")
+        return self._flow("sent") - self._flow("done") + self._flow("unacknowledged")
 
     @property
     def offset_db(self) -> Floats:

@@ -10,10 +10,11 @@ from rrm_env.cell.config import ring_size
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
 from rrm_env.cell.layout import Layout
 from rrm_env.cell.limits import check_size
+from rrm_env.cell.mac.known import prepare_decision
 from rrm_env.cell.mac.queues import admit
 from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
 from rrm_env.cell.report import Report, SiteState
-from rrm_env.cell.state import FrameResults, SchedulerState
+from rrm_env.cell.state import FrameResults, Grants, Pipeline, SchedulerState
 from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.threads import Threads
 from rrm_env.scenario.randomize import Randomize
@@ -48,8 +49,29 @@ class Simulator(BaseStation):
             self.queues if bursts else None,
             np.zeros((layout.cells, SCRATCH_ROWS, scenario.users)),
         )
-        arrays = self.cells, self.users, self.coupling, queues, world.now, world.ahead, self.grants
-        self.run_frame = self.bind(run_frame, (self.config,), (*arrays, self.results, scratch))
+        self.pipeline = self._make_pipeline() if scenario.link.pipelined else None
+        arrays = self.cells, self.users, self.coupling, queues, self.pipeline, self.scheduler_state
+        arrays_of_frame = world.now, world.ahead, self._grants_on_air(), self.results, scratch
+        self.run_frame = self.bind(run_frame, (self.config,), (*arrays, *arrays_of_frame))
+
+    def _make_pipeline(self) -> Pipeline | None:
+        """Give the scheduler a state of its own, and return the arrays between that and the truth."""
+        known, link = self.scheduler_state, self.scenario.link
+        own = {name: np.zeros_like(getattr(known, name)) for name in ("users", "flows", "mean_snr")}
+        self.scheduler_state = known._replace(**own)
+        cells, users = known.users.shape
+        blocks = cells, users, link.harq_processes
+        return Pipeline(
+            senders=np.zeros((cells, users), state.SENDER),
+            processes=np.zeros(blocks, state.PROCESS),
+            shares=np.zeros((*blocks, self.scenario.cell.subchannels)),
+            reports=np.zeros((*blocks, known.snr.shape[2]), np.float32),
+            outcomes=np.zeros((cells, link.ack_delay_frames + 1, 5, users)),
+        )
+
+    def _grants_on_air(self) -> Grants:
+        """The grants that `run_frame` transmits itself."""
+        return self.grants
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
         """Start an episode in every environment. `ranges` replace `scenario.randomize` in each."""
@@ -78,6 +100,13 @@ class Simulator(BaseStation):
                 absent = self.users["absent"][b] = ~conditions.present
                 self.users["active"][b, absent], self.users["queue"][b, absent] = False, 0.0
                 self.results.per_user[b, state.BACKLOG, absent] = 0.0
+        if self.pipeline is not None:
+            for array in self.pipeline:
+                array.view(np.uint8)[...] = 0
+            prepare_decision(self.config, self.scheduler_state, self.pipeline, self.users, self.queues)
+
+    def close(self) -> None:
+        """End any process that plays the episodes. The next reset starts anew."""
 
     def site_info(self, results: FrameResults) -> dict[str, Floats]:
         """What several sites add to `info`, with a row for each cell. `results` are those of the step."""
@@ -88,13 +117,14 @@ class Simulator(BaseStation):
 
     def report(self, batched: bool) -> Report:
         """A snapshot of what the base station knows. That of several sites always has a cell axis."""
-        cells, users = copy_records(self.cells), copy_records(self.users)
-        flows = copy_records(self.queues.flows) if self.world.has_events else self.scheduler_state.flows
-        snr, mean_snr = self.world.now.reported_snr.copy(), self.world.now.mean_snr.copy()
+        cells, users, snr, mean_snr, flows, free = self.scheduler_state
+        cells, users, snr, mean_snr = copy_records(cells), copy_records(users), snr.copy(), mean_snr.copy()
+        if self.world.has_events:  # without queues, these never change
+            flows, free = copy_records(flows), free.copy()
         if self._has_empty_slots and not (active := users["active"]).all():
             snr[~active], mean_snr[~active] = 0, 0  # the channel of an empty UE slot is its next user's
         of_task = None if self.task_state is None else copy_records(self.task_state)
-        known = SchedulerState(cells, users, snr, mean_snr, flows, self.scheduler_state.free)
+        known = SchedulerState(cells, users, snr, mean_snr, flows, free)
         if self.coupling is None:
             return Report(self.config, known, batched, of_task)
         sites = SiteState(*self.coupling.reported, self.world.now.snr, self.coupling.cross.now)

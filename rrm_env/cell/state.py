@@ -9,11 +9,12 @@ import numpy as np
 
 from rrm_env.cell.utility.curves import CURVE
 from rrm_env.numerics.arrays import Bools, Floats, Ints, Records, Singles, record_type
-from rrm_env.scenario.tables import MAX_MCS
+from rrm_env.scenario.tables import LTE_CQIS, MAX_MCS, MAX_RESOURCE_BLOCKS
 from rrm_env.world.world import CrossGains
 
 SHANNON, TABLE, QUALITY = range(3)  # link.kind
 EQUAL, PER_FRAME, AVERAGE, AVERAGE_PER_USER = range(4)  # cell.power
+EACH_SUBCHANNEL, MEAN_CQI, LOWEST_CQI = range(3)  # link.block_mcs
 OF_RATE, OF_MOVING, OF_MEAN, OF_ON_TIME = range(4)  # utility.of
 SUM, GAIN, EQUIVALENT, MAX_MIN = range(4)  # reward
 UTILITY, SERVED, ARRIVED, DROPPED, BACKLOG = range(5)  # the rows of `FrameResults.per_user`
@@ -38,6 +39,12 @@ SETUP = record_type(
     thresholds=(float, MAX_MCS),  # each MCS's lowest linear SNR, then inf
     efficiencies=(float, MAX_MCS + 1),  # 0, then each MCS's spectral efficiency in bits per symbol
     max_efficiency=float,  # by which observations are scaled
+    block_mcs=np.int64,
+    header_bits=float,  # of each transport block
+    plain_blocks=np.bool_,  # whether a block's size is simply the sum over its subchannels
+    air_delay=np.int64,  # frames
+    ack_delay=np.int64,
+    pipelined=np.bool_,  # whether either is above 0
     errors=np.bool_,  # whether a transport block can fail
     bler_exponent=float,
     first_offset=float,  # of outer-loop link adaptation (OLLA), linear
@@ -48,6 +55,11 @@ SETUP = record_type(
     csi_delay=np.int64,  # frames
     csi_period=np.int64,
     csi_as_cqi=np.bool_,
+    csi_rounding=float,  # the factor by which a report is too low on average
+    decoding_snr=(float, MAX_MCS),  # where a block has one MCS: the effective SNR at which its BLER is 10%
+    eesm_beta=(float, MAX_MCS),  # of that MCS's exponential effective SNR; 0 for the mean of ln(1 + SNR)
+    resource_blocks=np.int64,  # of a subchannel, if the next field gives the blocks' sizes; otherwise 0
+    block_sizes=(np.float32, (MAX_RESOURCE_BLOCKS, LTE_CQIS)),  # bits, by resource blocks and MCS
 )
 
 # A user's fixed QoS profile: its utility and its traffic
@@ -66,7 +78,7 @@ PROFILE = record_type(
     initial_bps=float,
     buffer_bits=float,
     packet_bits=float,
-    deadline=np.int64,  # the packet delay budget in frames; 0 for none
+    deadline=np.int64,  # the frames within which a packet must be granted; 0 for none
 )
 
 # What the base station knows of a user before a frame
@@ -104,6 +116,7 @@ FLOW = record_type(
     hol_delay=np.int64,  # the head-of-line delay in frames
     head_bits=float,  # of the oldest burst, still to deliver
     resend_bits=float,  # of failed transport blocks whose retransmission is due
+    unacknowledged=float,  # on a pipelined link, the bits that have left the buffer and have no ACK yet
     arrived=float,  # bits, in this frame
     served=float,
     dropped=float,
@@ -128,6 +141,27 @@ FAILED_BLOCK = record_type(
     retries=np.int64,  # so far; -1 once it is abandoned
     resent=float,  # the part of the present retransmission that has gone out
     margin=float,  # received SNR over required SNR, summed over the transmissions (Chase combining)
+)
+
+# The base station's end of a pipelined link, for one user. Positions are those of FLOW.
+SENDER = record_type(
+    sent=float,  # up to here, the bits are in blocks or have expired
+    last_end=float,  # of the newest block
+    leftover=float,  # the rest of a packet that expired when it was partly sent. It must still go out.
+)
+
+# A HARQ process of a pipelined link. Its block holds the bits from `start` to `end`, less any that expired.
+PROCESS = record_type(
+    busy=np.bool_,
+    awaited=np.bool_,  # whether the user holds later blocks back for this one
+    decoded=np.bool_,
+    start=float,
+    end=float,
+    bits=float,
+    offset=float,  # of link adaptation, when the MCS was chosen
+    frame=np.int64,  # in which its last transmission was decided
+    retries=np.int64,
+    margin=float,
 )
 
 
@@ -157,6 +191,16 @@ class Queues(NamedTuple):
     bursts: Records  # (cells, K, ring size) of BURST
     failed_blocks: Records  # (cells, K, HARQ processes) of FAILED_BLOCK, oldest first
     delays: Floats  # (cells, bins): a histogram of the delivered packets' delays
+
+
+class Pipeline(NamedTuple):
+    """The arrays that only a pipelined link has. `Queues` then holds the truth, as the users see it."""
+
+    senders: Records  # (cells, K) of SENDER
+    processes: Records  # (cells, K, HARQ processes) of PROCESS
+    shares: Floats  # (cells, K, HARQ processes, N): each block's subchannels
+    reports: Singles  # (cells, K, HARQ processes, width): the SNRs from which its MCS was chosen
+    outcomes: Floats  # (cells, ack_delay + 1, 5, K): a ring buffer of the last frames' results
 
 
 class Interference(NamedTuple):

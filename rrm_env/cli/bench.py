@@ -13,6 +13,7 @@ from rrm_env.scenario.overrides import Data
 from rrm_env.study.benchmark.cases import parse_sweep
 from rrm_env.study.benchmark.run import EPISODES, bench
 from rrm_env.study.execution.user_code import with_functions
+from rrm_env.study.simulators import OURS
 
 
 @options.scenario_options
@@ -45,6 +46,10 @@ def command(
         typer.Option(metavar="DIR", help="Write tables, figures and a report here. A rerun resumes from it."),
     ] = None,
     json: options.Json = False,
+    simulator: Annotated[
+        str,
+        typer.Option(metavar="rrm|ns3", help="Play in this package's simulator, or in ns-3's LTE module."),
+    ] = OURS,
     *,
     overrides: Data,
 ) -> None:
@@ -66,6 +71,7 @@ def command(
             sweep=axes,
             bound=bound,
             costly_bound=costly_bound,
+            simulator=simulator,
             **overrides,
         )
     print(results.to_json() if json else results.table())

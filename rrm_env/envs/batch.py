@@ -50,9 +50,10 @@ class Batch:
         threads: int = 1,
         observed: bool = True,
         credit: type[Credit] | None = None,
+        kind: type[Simulator] = Simulator,
     ) -> None:
         self.scenario, self.task = scenario, task_of(scenario.action)
-        self.simulator = simulator = Simulator(scenario, envs, threads)
+        self.simulator = simulator = kind(scenario, envs, threads)
         self.layout = layout = simulator.layout
         self.frames_left, self.frames_played = 0, 1  # in the episode, and by the last step
         self.failed = False  # whether an error has cut the episode short
@@ -252,7 +253,9 @@ class Batch:
 
     def masks(self) -> Bools:
         """The action masks of a discrete mode, one row for each environment."""
-        return self.mode.masks(self.simulator.users["queue"] > 0).reshape(self.layout.envs, -1)
+        return self.mode.masks(self.simulator.scheduler_state.users["queue"] > 0).reshape(
+            self.layout.envs, -1
+        )
 
     def reset_infos(self) -> list[dict[str, Any]]:
         """For each environment, what `randomize` drew or the options fixed."""

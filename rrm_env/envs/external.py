@@ -23,7 +23,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.checked import CheckedAction
 from rrm_env.tasks.base.modes import HeldAction, for_next_frame
 from rrm_env.tasks.base.task import action_mode, task_of
-from rrm_env.world.csi import snr_of_cqis
+from rrm_env.world.csi import cqi_rounding, snr_of_cqis
 
 _RANGES = {
     "queue_bits": checks.QUEUE,
@@ -36,6 +36,7 @@ _RANGES = {
     "offset_db": checks.OFFSET_DB,
     "resend_bits": checks.BITS,
     "in_flight_bits": checks.BITS,
+    "ready": checks.FLAG,
 }
 
 
@@ -72,8 +73,7 @@ class ExternalCell:
         self._of_links = {"(users, subchannels)": (users, subchannels), **self._of_users}
         self._snr_of_cqi = snr_of_cqis(scenario)
         top = len(self._snr_of_cqi) - 1
-        # A CQI stands for the lowest of its SNRs, which is half a step below their middle.
-        self._cqi_rounding = (self._snr_of_cqi[-1] / self._snr_of_cqi[1]) ** (0.5 / max(top - 1, 1))
+        self._cqi_rounding = cqi_rounding(scenario)
         self._cqis = Range(
             0.0, float(top), f"a whole number from 0 to {top}, a CQI of link.table", whole=True
         )
@@ -132,6 +132,7 @@ class ExternalCell:
         offset_db: ArrayLike | None = None,
         resend_bits: ArrayLike | None = None,
         in_flight_bits: ArrayLike | None = None,
+        ready: ArrayLike | None = None,
         sent: Decision | None = None,
     ) -> Report:
         """Take the measurements before a frame, and return its report. Call it once in every frame.
@@ -153,13 +154,14 @@ class ExternalCell:
             offset_db: What your outer-loop link adaptation adds to the SINR.
             resend_bits: The part of `queue_bits` that is HARQ retransmissions.
             in_flight_bits: The bits that were sent, and are not yet delivered or dropped.
+            ready: Whether a user can take a new transport block, and is not busy with a retransmission.
             sent: The `Allocation` or `Split` that the last frame carried out. By default, it is what the last
                 call of `policy.allocate` made of the last report.
         """
         station, state = self._station, self._station.scheduler_state
         self._take_measurements(
             queue_bits, delay_s, head_bits, delivered_bits, dropped_bits, active,
-            mean_snr_db, offset_db, resend_bits, in_flight_bits,
+            mean_snr_db, offset_db, resend_bits, in_flight_bits, ready,
         )  # fmt: skip
         snr = self._checked_channel(snr_db, cqi)
         is_free = True if free is None else checked("free", free, self._of_band, checks.FLAG)

@@ -7,6 +7,7 @@ import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.report import Report
+from rrm_env.cell.simulator import Simulator
 from rrm_env.envs.batch import Batch, info_of, row_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Array, Bools, Singles
@@ -108,10 +109,11 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+    _simulator: type[Simulator] = Simulator
 
     def __init__(self, scenario: ScenarioSource, render_mode: str | None = None, **overrides: Any) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._batch = Batch(load_scenario(scenario, **overrides))
+        self._batch = Batch(load_scenario(scenario, **overrides), kind=self._simulator)
         self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
 
     def reset(
@@ -168,6 +170,10 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
     def render(self) -> Any:
         """With render_mode="rgb_array", a (480, 720, 3) uint8 picture of the last frame."""
         return picture_of(self._batch, self.render_mode)
+
+    def close(self) -> None:
+        """Release what the simulator holds. Only ns-3 holds anything: its process."""
+        self._batch.simulator.close()
 
 
 def picture_of(batch: Batch, render_mode: str | None) -> Array | None:

@@ -94,14 +94,24 @@ class Link(Section):
         "Each subchannel's rate is floored to a multiple of this, in bit/s; 0 for none.", 0.0, ge=0, le=1e15
     )
     table: Annotated[
-        Annotated[Literal["wimax", "cqi1", "cqi2"], Tag("[name]")] | Annotated[McsTable, Tag("[own]")],
+        Annotated[Literal["wimax", "cqi1", "cqi2", "lte"], Tag("[name]")] | Annotated[McsTable, Tag("[own]")],
         Discriminator(_table_form),
     ] = key(
-        "The MCS table: IEEE 802.16e, NR's CQI table 1 (64-QAM) or 2 (256-QAM), or your own, as in "
-        "{'thresholds_db': [0, 8], 'efficiencies': [0.9, 2.4]}.",
+        "The MCS table: IEEE 802.16e, NR's CQI table 1 (64-QAM) or 2 (256-QAM), LTE's, or your own, "
+        "as in {'thresholds_db': [0, 8], 'efficiencies': [0.9, 2.4]}.",
         "cqi1",
     )
     overhead: float = key("The part of the symbols that carries no data.", 0.0, ge=0, le=0.99)
+    block_mcs: Literal["subchannel", "mean", "lowest"] = key(
+        "Whether each subchannel of a transport block has its own MCS ('subchannel'), or all have one: that "
+        "of their mean CQI, rounded down ('mean'), or of their lowest ('lowest').",
+        "subchannel",
+    )
+    header_bytes: int = key("The bytes of each transport block that carry no data.", 0, ge=0, le=10_000)
+    air_delay_frames: int = key("The frames between a decision and its transmission.", 0, ge=0, le=100)
+    ack_delay_frames: int = key(
+        "The frames between the end of a transmission and the arrival of its ACK or NACK.", 0, ge=0, le=100
+    )
 
     errors: bool = key(
         "Choose the MCS from the CSI report, so that transport blocks can fail and need HARQ.", False
@@ -120,6 +130,11 @@ class Link(Section):
     harq_retries: int = key("The retransmissions after which a block's bits are dropped.", 3, ge=0, le=32)
     harq_processes: int = key("The failed blocks that one user can have outstanding.", 16, ge=1, le=64)
 
+    @property
+    def pipelined(self) -> bool:
+        """Whether the cell decides on new blocks while it still waits for the fate of earlier ones."""
+        return self.air_delay_frames > 0 or self.ack_delay_frames > 0
+
     def mcs_table(self) -> tuple[Floats, Floats]:
         """Each MCS's lowest SNR in dB, and its spectral efficiency in bits per symbol."""
         if isinstance(self.table, str):
@@ -130,6 +145,8 @@ class Link(Section):
     def _consistent(self) -> Self:
         if isinstance(self.table, McsTable) and self.kind != "table":
             raise ValueError(f"a table of your own counts only where kind is 'table', not {self.kind!r}")
+        if self.block_mcs != "subchannel" and self.kind != "table":
+            raise ValueError(f"block_mcs chooses from a table, so kind must be 'table', not {self.kind!r}")
         if self.errors and self.kind == "quality":
             raise ValueError("errors need an SNR, so kind must be 'shannon' or 'table'")
         return self
@@ -207,16 +224,23 @@ class Feedback(Section):
         "A report names one of 2^bits equally likely regions of Rayleigh fading; 0 is exact.", 0, ge=0, le=12
     )
     cqi: bool = key("Whether a report is rounded down to a CQI: an MCS of the link's table.", False)
+    wideband: bool = key("Whether a report holds one effective SNR for the whole band.", False)
 
     @property
     def exact(self) -> bool:
         """Whether the report is the true channel."""
-        return self.delay_frames == 0 and self.period_frames == 1 and self.bits == 0 and not self.cqi
+        return (
+            self.delay_frames == 0
+            and self.period_frames == 1
+            and not (self.bits or self.cqi or self.wideband)
+        )
 
     @model_validator(mode="after")
     def _one_quantiser(self) -> Self:
         if self.bits and self.cqi:
             raise ValueError("bits and cqi are two ways to quantise the report; set only one")
+        if self.bits and self.wideband:
+            raise ValueError("bits names a region of one subchannel's fading, so it cannot be wideband")
         return self
 
 

@@ -143,6 +143,15 @@ class Scenario(Section):
         return any(group.stay for group, _ in self.spans)
 
     @property
+    def has_queues(self) -> bool:
+        """Whether bits can wait: in a buffer that empties, for a retransmission, or on their way."""
+        return self.link.errors or self.link.pipelined or not self.full_buffer
+
+    def frames_to_send(self, group: Group) -> int:
+        """The frames within which a group's packet must be granted to meet its deadline; 0 if it has none."""
+        return max(group.traffic.deadline_frames(self.cell.frame_s) - self.link.air_delay_frames, 0)
+
+    @property
     def full_buffer(self) -> bool:
         """Whether every user always has data, and stays for the whole episode."""
         return all(group.traffic.kind == "full" and group.stay is None for group, _ in self.spans)
@@ -211,6 +220,7 @@ class Scenario(Section):
         if self.origin not in (None, *built_in_scenarios()):
             raise ValueError(f"origin: {unknown('scenario', self.origin, built_in_scenarios())}")
         _check_sites(self)
+        _check_pipeline(self)
         rules_of(self.action).check(self)
         self.check_ranges(self.randomize or Randomize(), "randomize.")
         return self
@@ -251,6 +261,8 @@ def _check_sites(scenario: Scenario) -> None:
         )
     if channel.path_loss == "none":
         raise ValueError("several sites need distances; set channel.path_loss to 'uma', 'umi' or 'power-law'")
+    if scenario.feedback.wideband:
+        raise ValueError("feedback.wideband is for one site; several sites report each subchannel's SINR")
     if scenario.reward in ("equivalent", "max-min"):
         raise ValueError(f"reward='{scenario.reward}' does not add up over sites; use 'sum' or 'gain'")
     for group, _ in scenario.spans:
@@ -258,6 +270,28 @@ def _check_sites(scenario: Scenario) -> None:
             raise ValueError(
                 f"the users of {group.name} stay at least {near_m:g} m from their site (distance_m), where "
                 f"another site is nearer; make network.site_distance_m at least {2 * near_m:g}"
+            )
+
+
+def _check_pipeline(scenario: Scenario) -> None:
+    """Raise a ValueError if the scenario's other keys do not go with the delays of its link."""
+    link, cell = scenario.link, scenario.cell
+    if not link.pipelined:
+        return
+    for name, value, needed in (
+        ("sites", scenario.sites, 1),
+        ("cell.grain", cell.grain, "subchannel"),
+        ("cell.power", cell.power, "equal"),
+    ):
+        if value != needed:
+            raise ValueError(
+                f"link.air_delay_frames and link.ack_delay_frames need {name}={needed!r}, not {value!r}"
+            )
+    for group, _ in scenario.spans:
+        if 0 < group.traffic.deadline_frames(cell.frame_s) <= link.air_delay_frames:
+            raise ValueError(
+                f"groups.{group.name}.traffic.deadline_s is over within link.air_delay_frames, so no "
+                "packet could meet it"
             )
 
 

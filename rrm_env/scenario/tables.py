@@ -26,6 +26,8 @@ _WIMAX = (1.0, 1.5, 2.0, 3.0, 4.0, 4.5)
 
 MAX_MCS = 31  # the most entries of one table. NR's own MCS tables have up to 29.
 
+RESOURCE_BLOCK_HZ, LTE_FRAME_S, MAX_RESOURCE_BLOCKS, LTE_CQIS = 180e3, 1e-3, 110, 15
+
 # Thresholds are lowered by this factor, so that a CQI's SNR in float32 still selects the same MCS.
 THRESHOLD_SLACK = 1 - 1e-6
 
@@ -37,9 +39,19 @@ def mcs_table(table: str) -> tuple[Floats, Floats]:
     """
     if table == "wimax":
         return np.array(_WIMAX_SNR_DB), np.array(_WIMAX)
+    if table == "lte":  # the mean size of a resource block's share of a block, over its 180 kHz x 1 ms
+        per_block = lte()["block_bits"] / np.arange(1, MAX_RESOURCE_BLOCKS + 1)[:, None]
+        return lte()["cqi_snr_db"].copy(), per_block[:100].mean(axis=0) / (RESOURCE_BLOCK_HZ * LTE_FRAME_S)
     bits = np.array(_CQI_1 if table == "cqi1" else _CQI_2)
     beyond_db = 10 * np.log10((2**bits - 1) / (2 ** _CQI_1[-1] - 1)).clip(min=0)
     return np.interp(bits, _CQI_1, CQI_SNR_DB) + beyond_db, bits
+
+
+@functools.cache
+def lte() -> dict[str, Floats]:
+    """The arrays of `lte.toml`."""
+    text = resources.files(__package__).joinpath("lte.toml").read_text(encoding="utf-8")
+    return {name: np.array(values, float) for name, values in tomllib.loads(text).items()}
 
 
 @functools.cache

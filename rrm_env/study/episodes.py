@@ -1,5 +1,6 @@
 """Runs a policy through seeded episodes. Every comparison in this package rests on it."""
 
+import contextlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from rrm_env.envs.batch import Batch
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import seeds_of
+from rrm_env.study.simulators import NS3, OURS, simulator_class
 
 T = TypeVar("T")
 
@@ -52,25 +54,31 @@ class Episodes:
 Watcher = Callable[[Batch], None]
 
 
-def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int]) -> Episodes:
+def run_episodes(scenario: Scenario, policy: Policy, seeds: Sequence[int], simulator: str = OURS) -> Episodes:
     """Play the episode of `env.reset(seed=s)` for each seed, all at once in one batch.
 
-    The decision time leaves out the first frame, in which kernels are loaded or compiled.
+    The decision time leaves out the first frame, in which kernels are loaded or compiled. With
+    `simulator="ns3"`, ns-3 plays the episodes, one after another.
     """
-    return run_watched(scenario, policy, seeds, None)
+    return run_watched(scenario, policy, seeds, None, simulator)
 
 
-def run_watched(scenario: Scenario, policy: Policy, seeds: Sequence[int], watch: Watcher | None) -> Episodes:
+def run_watched(
+    scenario: Scenario, policy: Policy, seeds: Sequence[int], watch: Watcher | None, simulator: str = OURS
+) -> Episodes:
     """`run_episodes`, with a function that sees every frame."""
     listed = list(seeds)
-    batch = Batch(scenario, len(listed), observed=False)
-    batch.reset(seeds_of(listed, len(listed)))
-    policy.reset(listed)
-    score = Score(batch, listed, watch)
-    while batch.frames_left:
-        decision = as_decision(score.timed(policy.allocate, batch.simulator.report(batched=True)))
-        batch.step(decision)
-        score.add_step()
+    if simulator == NS3 and len(listed) > 1:
+        return join([run_watched(scenario, policy, [seed], watch, simulator) for seed in listed])
+    batch = Batch(scenario, len(listed), observed=False, kind=simulator_class(simulator))
+    with contextlib.closing(batch.simulator):
+        batch.reset(seeds_of(listed, len(listed)))
+        policy.reset(listed)
+        score = Score(batch, listed, watch)
+        while batch.frames_left:
+            decision = as_decision(score.timed(policy.allocate, batch.simulator.report(batched=True)))
+            batch.step(decision)
+            score.add_step()
     return score.episodes()
 
 

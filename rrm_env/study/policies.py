@@ -21,6 +21,7 @@ from rrm_env.study.benchmark.cases import distinct, split_list
 from rrm_env.study.execution.serialisation import Serialised
 from rrm_env.study.execution.user_code import load_object
 from rrm_env.study.function_policy import FunctionPolicy
+from rrm_env.study.simulators import NS3
 from rrm_env.study.wrapped import WrappedAgent
 
 Player = Policy | WrappedAgent
@@ -74,6 +75,10 @@ def candidate(policy: Any) -> Candidate:
     if re.search(r"\.zip(:\w+=.*)?$", policy) and not Path(policy).is_dir():
         return _model_file(policy)
     name, colon, rest = policy.partition(":")
+    if name == NS3:  # whose own schedulers have names such as ns3:pf
+        scheduler, _, rest = rest.partition(":")
+        name = f"{NS3}:{scheduler}"
+        return _of(policy, _baseline(name, parse(split_list(rest)) if rest else {}), policy)
     if policy in baselines.names():
         return _of(policy, _baseline(policy, {}), policy, policy_class(policy))
     if Path(policy).is_dir():

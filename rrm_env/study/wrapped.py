@@ -1,14 +1,17 @@
 """Plays an `Agent` through its own wrappers, and scores it beneath them."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
 from rrm_env.agents.models.checks import layers_of
 from rrm_env.agents.models.user_agent import Agent
+from rrm_env.envs.batch import Batch
 from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import Episodes, Score, Watcher
+from rrm_env.study.simulators import OURS, simulator_class
 
 
 class _ScoredEnv(CellEnv):
@@ -69,8 +72,15 @@ class WrappedAgent:
         agent.check(scenario, self._env.observation_space, self._env.action_space, normalizing is not None)
         self._predictor = agent.predictor(normalizing)
 
-    def play(self, seed: int, watch: Watcher | None = None) -> Episodes:
+    def play(self, seed: int, watch: Watcher | None = None, simulator: str = OURS) -> Episodes:
         """The episode of `env.reset(seed=seed)`."""
+        scored, kind = self._scored, simulator_class(simulator)
+        if type(scored._batch.simulator) is not kind:
+            scored._batch = Batch(scored.scenario, kind=kind)
+        with contextlib.closing(scored._batch.simulator):
+            return self._play(seed, watch)
+
+    def _play(self, seed: int, watch: Watcher | None) -> Episodes:
         scored, first, ended = self._scored, True, False
         scored.expect(seed, watch)
         observations = self._reset(seed)

@@ -18,12 +18,23 @@ def snr_of_cqis(scenario: Scenario) -> Floats:
     return np.append(0.0, 10 ** (scenario.link.mcs_table()[0] / 10) / scenario.cell.equal_power_w)
 
 
+def cqi_rounding(scenario: Scenario) -> float:
+    """The factor by which a CQI's SNR is too low on average: half a step of the table."""
+    lowest_db = scenario.link.mcs_table()[0]
+    return float(10 ** (np.ptp(lowest_db) / max(len(lowest_db) - 1, 1) / 20))
+
+
 class CsiReporter:
     """CSI report j is measured at frame j * period - delay, and is the newest from frame j * period on."""
 
     def __init__(self, scenario: Scenario) -> None:
         feedback = scenario.feedback
-        self._period, self._relative = feedback.period_frames, feedback.bits > 0
+        self._period, self._relative, self._wideband = (
+            feedback.period_frames,
+            feedback.bits > 0,
+            feedback.wideband,
+        )
+        self._equal_w = np.float32(scenario.cell.equal_power_w)
         # The mean of a log or of a custom model is its wideband SNR, which must not get around the CQI.
         self._mean_of_report = feedback.cqi and bool(scenario.trace.files or scenario.channel.model)
         self._edges: Singles | None = None
@@ -49,6 +60,11 @@ class CsiReporter:
         late = [np.concatenate(pair) for pair in zip(self._on_the_way, (snr, mean), strict=True)]
         self._on_the_way = (late[0][frames:].copy(), late[1][frames:].copy())
         fresh_snr, fresh_mean = (series[first : frames : self._period] for series in late)
+        if self._wideband:
+            effective = (
+                np.expm1(np.log1p(fresh_snr * self._equal_w).mean(axis=2, keepdims=True)) / self._equal_w
+            )
+            fresh_snr = np.broadcast_to(effective, fresh_snr.shape)
         coarse = self._quantise(fresh_snr, fresh_mean)
         fresh = (coarse, coarse.mean(axis=2) if self._mean_of_report else fresh_mean)
         reports = [np.concatenate(pair) for pair in zip(self._newest, fresh, strict=True)]

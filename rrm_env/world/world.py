@@ -69,7 +69,7 @@ class World:
         self._exact_csi, self._steady = scenario.feedback.exact, self._channels[0].steady
         self._reporters = [] if self._exact_csi else [CsiReporter(scenario) for _ in range(cells)]
         self._sources: list[Events | None] = [None] * cells
-        self.has_events = scenario.link.errors or not scenario.full_buffer
+        self.has_events = scenario.has_queues
         self.frame = 0  # the newest that has been asked for
         self.ahead = WorldArrays(
             snr=np.zeros((cells, span, users, width), np.float32),

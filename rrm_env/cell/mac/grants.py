@@ -11,9 +11,10 @@ from rrm_env.cell import state
 from rrm_env.cell.mac.feasibility import assign_subchannels
 from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power, fit_power
+from rrm_env.cell.phy.transport_block import block_bits
 from rrm_env.numerics.arrays import Bools, Floats, Ints, Record, Records, Singles
 from rrm_env.numerics.jit import inline, kernel, leaf
-from rrm_env.numerics.vectors import clear, largest, largest_where
+from rrm_env.numerics.vectors import clear, largest, largest_where, total_of
 from rrm_env.numerics.waterfill import max_weighted_rate
 
 _LOWEST_LOG_WEIGHT = -600.0  # relative to the largest. Lower ones are raised to it, so that no weight is 0.
@@ -83,13 +84,14 @@ def grant_what_is_free(
         return
     # For each user with data: its index, best free subchannel, metric and rate there, and the rate it needs
     candidates, choice = np.empty((2, len(users)), np.int64)
-    metric, rate, needed = np.empty((3, len(users)))
+    metric, rate, needed, earlier = np.empty((4, len(users)))
     waiting = 0
     for k in range(len(users)):
         if weights[k] > 0.0:
             candidates[waiting], needed[waiting] = k, users[k].queue / setup.frame_s
             choice[waiting], rate[waiting] = _best_free(setup, users[k], snr[k], is_free, first)
             metric[waiting] = _metric(weights[k], rate[waiting], by_rate)
+            earlier[waiting] = 0.0 if setup.plain_blocks else _block_bps(setup, users[k], snr[k], share[k])
             waiting += 1
     while waiting > 0:
         i = largest(metric[:waiting])
@@ -108,8 +110,15 @@ def grant_what_is_free(
                 if first == subchannels:
                     return
             if taken >= wanted - 1e-9:
-                metric[i] = 0.0
-                continue
+                if not setup.plain_blocks:  # whose true size may still fall short of the queue
+                    needed[i] = (
+                        users[k].queue / setup.frame_s
+                        + earlier[i]
+                        - _block_bps(setup, users[k], snr[k], share[k])
+                    )
+                if setup.plain_blocks or needed[i] * setup.frame_s < 1e-6:
+                    metric[i] = 0.0
+                    continue
         choice[i], rate[i] = _best_free(setup, users[k], snr[k], is_free, first)
         metric[i] = _metric(weights[k], rate[i], by_rate)
 
@@ -278,6 +287,12 @@ def round_to_units(parts: Floats, units: int, counts: Floats) -> None:
         tied = above < spare and low < counts[k] - whole <= cut
         above += tied
         counts[k] = whole + (tied or counts[k] - whole > cut)
+
+
+@leaf
+def _block_bps(setup: Record, user: Record, snr: Singles, share: Floats) -> float:
+    """What a user's grants so far carry at equal power, for which `block_bits` takes an empty array."""
+    return float(block_bits(setup, snr, user.offset, share, share[:0], total_of(share)) / setup.frame_s)
 
 
 @inline

@@ -47,7 +47,7 @@ def _admit_in_cell(
         flow.head_bits = ring[flow.head].end - flow.done if flow.bursts > 0 else 0.0
         flow.resend_bits = harq.due_bits(flow, queues.failed_blocks[k], frame)
         new_bits = math.inf if profile.full_buffer else flow.admitted - flow.sent
-        if setup.errors and flow.failed_blocks == queues.failed_blocks.shape[1] and not profile.full_buffer:
+        if 0 < queues.failed_blocks.shape[1] == flow.failed_blocks and not profile.full_buffer:
             new_bits = 0.0  # no HARQ process is free
         user.queue = new_bits + flow.resend_bits if user.active else 0.0
 
@@ -88,7 +88,9 @@ def transmit(
 
 
 @inline
-def deliver_and_drop(profiles: Records, users: Records, queues: Queues, frame: int, per_user: Floats) -> None:
+def deliver_and_drop(
+    setup: Record, profiles: Records, users: Records, queues: Queues, frame: int, per_user: Floats
+) -> None:
     """Deliver what was decoded, drop what is too late, and count the bits in `per_user` (5, K)."""
     for k in range(len(users)):
         profile, user, flow = profiles[k], users[k], queues.flows[k]
@@ -96,7 +98,10 @@ def deliver_and_drop(profiles: Records, users: Records, queues: Queues, frame: i
             ring, blocks = queues.bursts[k], queues.failed_blocks[k]
             if flow.sent > flow.done:
                 harq.deliver_in_order(flow, ring, blocks, queues.delays, frame)
-            if flow.bursts > 0 and 0 < profile.deadline <= frame - ring[flow.head].frame + 1:
+            if (
+                flow.bursts > 0
+                and 0 < profile.deadline <= frame - setup.air_delay - ring[flow.head].frame + 1
+            ):
                 discard(flow, ring, ring[flow.head].end)
                 harq.deliver_in_order(flow, ring, blocks, queues.delays, frame)
         close_frame(profile, user, flow, per_user, k)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rrm_env.cell.mac.packets import add_burst, deliver, discard
-from rrm_env.cell.measured.record import given
+from rrm_env.cell.measured.record import given, resends_from_queue
 from rrm_env.numerics.arrays import Floats, Record, Records
 from rrm_env.numerics.jit import inline, leaf
 
@@ -20,7 +20,6 @@ _ROUNDING = 1e-3  # bits. A smaller difference between two positions is a roundi
 def count_departures(
     setup: Record,
     profile: Record,
-    user: Record,
     flow: Record,
     ring: Records,
     delays: Floats,
@@ -35,9 +34,9 @@ def count_departures(
     due = _end_of_older(flow, ring, frame + 2 - profile.deadline) if profile.deadline else flow.done
     has_harq = _has_harq(setup, seen)
     if given(seen.delivered_bits) and not has_harq:
-        sent = min(seen.delivered_bits, user.queue)
+        sent = min(seen.delivered_bits, _waiting(flow))
     else:
-        sent = _estimate_sent(profile, user, flow, seen.queue_bits, granted, due)
+        sent = _estimate_sent(profile, flow, seen.queue_bits, granted, due)
     flow.sent = min(flow.sent + max(sent - flow.resend_bits, 0.0), flow.admitted)
     flow.resend_bits = max(flow.resend_bits - sent, 0.0)
 
@@ -92,7 +91,7 @@ def count_arrivals(
         _forget(flow, ring, flow.done - arrived)
     else:
         arrived = unsent - (flow.admitted - flow.sent)
-        if not setup.errors:
+        if not resends_from_queue(setup):
             _forget(flow, ring, flow.sent - arrived)
     if flow.bursts == 0:  # restart the positions, to limit rounding errors
         flow.admitted = flow.sent = flow.done = 0.0
@@ -112,8 +111,14 @@ def count_arrivals(
 
 
 @inline
+def _waiting(flow: Record) -> float:
+    """The queue as it was last measured."""
+    return float(flow.admitted - flow.sent + flow.resend_bits)
+
+
+@inline
 def _has_harq(setup: Record, seen: Record) -> bool:
-    return bool(setup.errors or given(seen.in_flight_bits))
+    return bool(resends_from_queue(setup) or given(seen.in_flight_bits))
 
 
 @inline
@@ -127,25 +132,23 @@ def _beyond_rounding(bits: float) -> float:
 
 
 @leaf
-def _estimate_sent(
-    profile: Record, user: Record, flow: Record, queue: float, granted: float, due: float
-) -> float:
+def _estimate_sent(profile: Record, flow: Record, queue: float, granted: float, due: float) -> float:
     """The bits that left the queue over the air. Packets that arrived meanwhile hide a part of them.
 
     The size of a real transport block differs a little from `granted`. So the queue corrects it, on the
     assumption that whole packets arrived.
     """
-    expected: float = min(granted, user.queue) if given(granted) else 0.0
-    if granted == 0.0 or granted >= 2.0 * user.queue:
+    expected: float = min(granted, _waiting(flow)) if given(granted) else 0.0
+    if granted == 0.0 or granted >= 2.0 * _waiting(flow):
         return expected
     expired = max(due - flow.sent - max(expected - flow.resend_bits, 0.0), 0.0)
-    arrived = queue - (user.queue - expected - expired)
+    arrived = queue - (_waiting(flow) - expected - expired)
     whole = (
         max(np.rint(arrived / profile.packet_bits), 0.0) * profile.packet_bits
         if given(granted)
         else max(arrived, 0.0)
     )
-    return float(min(max(expected + whole - arrived, 0.0), user.queue))
+    return float(min(max(expected + whole - arrived, 0.0), _waiting(flow)))
 
 
 @leaf

@@ -10,7 +10,7 @@ from rrm_env.cell.mac.queues import change_session, close_frame
 from rrm_env.cell.measured.buffer import count_arrivals, count_departures
 from rrm_env.cell.measured.channel import follow_outer_loop, match_offset, next_mean_snr
 from rrm_env.cell.measured.full_buffer import count_blocks, fill_status
-from rrm_env.cell.measured.record import given
+from rrm_env.cell.measured.record import given, resends_from_queue
 from rrm_env.cell.phy.power import count_airtime, spend_power
 from rrm_env.cell.phy.transport_block import block_bits
 from rrm_env.cell.state import SERVED, UTILITY, Config, FrameResults, Grants, Queues, SchedulerState
@@ -48,11 +48,21 @@ def end_frame(
                 granted = block_bits(setup, snr, user.offset, share[k], power[k], airtime[k])
             if user.active and profile.full_buffer:
                 count_blocks(setup, user, flow, ring, seen, granted, cell.frame)
+            elif user.active and setup.pipelined:
+                _count_acknowledged(setup, profile, flow, ring, queues.delays[b], seen, granted, cell.frame)
             elif user.active:
                 sent = count_departures(
-                    setup, profile, user, flow, ring, queues.delays[b], seen, granted, cell.frame
+                    setup, profile, flow, ring, queues.delays[b], seen, granted, cell.frame
                 )
-            if setup.errors and setup.olla_down < 1.0 and given(granted) and not given(seen.offset_db):
+            if setup.pipelined:  # bits wait for their ACKs for about one round trip
+                flow.unacknowledged *= 1.0 - 1.0 / (setup.air_delay + 1 + setup.ack_delay)
+                flow.unacknowledged += min(granted, user.queue) if given(granted) else flow.served
+            if (
+                resends_from_queue(setup)
+                and setup.olla_down < 1.0
+                and given(granted)
+                and not given(seen.offset_db)
+            ):
                 if was_clear and seen.delivered_bits > 0.0:
                     sent = seen.delivered_bits
                 if granted > 0.0:
@@ -92,7 +102,7 @@ def begin_frame(
             if active != user.active:
                 session = 1 if active else 0
                 change_session(profile, user, flow, ring, session, setup.first_offset)
-                flow.hol_delay, flow.head_bits, flow.resend_bits = 0, 0.0, 0.0
+                flow.hol_delay, flow.head_bits, flow.resend_bits, flow.unacknowledged = 0, 0.0, 0.0, 0.0
             user.absent = not (active or comes_and_goes[k])
             if not active:
                 user.queue, user.idle, state.mean_snr[b, k] = 0.0, not profile.full_buffer, 0.0
@@ -109,6 +119,8 @@ def begin_frame(
                     state.mean_snr[b, k], wideband_snr * rounding[0], user.age
                 )
 
+            if setup.pipelined and given(seen.in_flight_bits):  # which are no part of the buffer
+                flow.unacknowledged, seen.in_flight_bits = seen.in_flight_bits, math.nan
             if profile.full_buffer:
                 fill_status(setup, user, flow, ring, seen, state.cells[b].frame)
             else:
@@ -116,6 +128,31 @@ def begin_frame(
                 count_arrivals(setup, profile, flow, ring, seen, is_settled, state.cells[b].frame)
                 user.queue = seen.queue_bits
             user.idle = user.queue == 0.0 and flow.bursts == 0
+            if seen.ready == 0.0:
+                user.queue = 0.0
+
+
+@leaf
+def _count_acknowledged(
+    setup: Record,
+    profile: Record,
+    flow: Record,
+    ring: Records,
+    delays: Floats,
+    seen: Record,
+    granted: float,
+    frame: int,
+) -> None:
+    """On a pipelined link, delivered and dropped bits left the buffer long ago. Only counters take them."""
+    delivered, dropped, in_flight = seen.delivered_bits, seen.dropped_bits, seen.in_flight_bits
+    recent_delivered, recent_lost = flow.recent_delivered, flow.recent_lost
+    seen.delivered_bits = seen.dropped_bits = seen.in_flight_bits = math.nan
+    count_departures(setup, profile, flow, ring, delays, seen, granted, frame)
+    seen.in_flight_bits = in_flight
+    if given(delivered):
+        flow.served, flow.recent_delivered = delivered, recent_delivered + delivered
+    if given(dropped):
+        flow.dropped, flow.recent_lost = dropped, recent_lost + dropped
 
 
 @inline

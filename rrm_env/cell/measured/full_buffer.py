@@ -7,7 +7,7 @@ transmission, and `closed` counts the bits of its retransmission that have gone 
 import math
 
 from rrm_env.cell.mac.packets import add_burst
-from rrm_env.cell.measured.record import given
+from rrm_env.cell.measured.record import given, resends_from_queue
 from rrm_env.numerics.arrays import Record, Records
 from rrm_env.numerics.jit import inline, leaf
 
@@ -22,8 +22,7 @@ def count_blocks(
         sent = max(user.queue - seen.queue_bits, 0.0)
     flow.served = seen.delivered_bits if given(seen.delivered_bits) else sent
     flow.dropped = seen.dropped_bits if given(seen.dropped_bits) else 0.0
-    flow.recent_lost += flow.dropped
-    if not setup.errors:
+    if not resends_from_queue(setup):
         return
     resent = min(sent, flow.resend_bits) if flow.bursts > 0 else 0.0
     if resent > 0.0:

@@ -1,6 +1,6 @@
 """What is measured of a user in one frame."""
 
-from rrm_env.numerics.arrays import record_type
+from rrm_env.numerics.arrays import Record, record_type
 from rrm_env.numerics.jit import inline
 
 # The fields are named as the arguments of `ExternalCell.measure`. NaN means that one was not given.
@@ -15,6 +15,7 @@ MEASUREMENT = record_type(
     offset_db=float,
     resend_bits=float,
     in_flight_bits=float,
+    ready=float,
 )
 
 
@@ -22,3 +23,9 @@ MEASUREMENT = record_type(
 def given(value: float) -> bool:
     """Whether a value is known, and so is not NaN."""
     return value == value
+
+
+@inline
+def resends_from_queue(setup: Record) -> bool:
+    """Whether failed blocks return to the scheduler's queue. A pipelined link retransmits them by itself."""
+    return bool(setup.errors and not setup.pipelined)

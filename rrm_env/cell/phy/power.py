@@ -42,6 +42,14 @@ def spend_power(
 
 
 @inline
+def count_retransmissions(setup: Record, cell: Record, subchannels: int) -> float:
+    """Count the subchannels that HARQ took outside the grants, at equal power, and return their watts."""
+    cell.airtime += subchannels
+    cell.energy += subchannels * setup.equal_w
+    return float(subchannels * setup.equal_w)
+
+
+@inline
 def equal_power(setup: Record, cell: Record, users: Records, share: Floats, power: Floats) -> None:
     """Set equal power, or less for a user whose own credit does not cover it."""
     if power.shape[1] > 0:

@@ -6,7 +6,8 @@ empty where it is always equal. `airtime` is the sum of its shares.
 
 import math
 
-from rrm_env.cell.phy.link import required_snr, spectral_efficiencies, spectral_efficiency
+from rrm_env.cell.phy.link import required_snr, select_mcs, spectral_efficiencies, spectral_efficiency
+from rrm_env.cell.state import EACH_SUBCHANNEL, LOWEST_CQI
 from rrm_env.numerics.arrays import Floats, Record, Records, Singles
 from rrm_env.numerics.jit import inline, leaf
 
@@ -16,6 +17,8 @@ def block_bits(
     setup: Record, snr: Singles, offset: float, share: Floats, power: Floats, airtime: float
 ) -> float:
     """The bits that one user's grant can carry, with each MCS chosen for `offset` times the received SNR."""
+    if setup.block_mcs != EACH_SUBCHANNEL:
+        return _bits_at_one_mcs(setup, block_mcs(setup, snr, offset, share, power), airtime)
     efficiency = 0.0  # summed over the granted subchannel-frames
     if airtime > 0.0 and len(snr) == 1 and len(power) == 0:
         efficiency = airtime * spectral_efficiency(setup, snr[0] * setup.equal_w, offset)
@@ -24,7 +27,45 @@ def block_bits(
             if share[n] > 0.0:
                 watts = power[n] if len(power) else setup.equal_w
                 efficiency += share[n] * spectral_efficiency(setup, snr[min(n, len(snr) - 1)] * watts, offset)
-    return float(efficiency * setup.symbols_hz * setup.frame_s)
+    return float(max(efficiency * setup.symbols_hz * setup.frame_s - setup.header_bits, 0.0))
+
+
+@leaf
+def block_mcs(setup: Record, snr: Singles, offset: float, share: Floats, power: Floats) -> int:
+    """The one MCS of a block, counted from 1; 0 if it can carry nothing."""
+    airtime, total, lowest = 0.0, 0.0, len(setup.thresholds)
+    for n in range(len(share)):
+        if share[n] > 0.0:
+            mcs = select_mcs(setup, _received(setup, snr, power, n), offset)
+            airtime, total, lowest = airtime + share[n], total + share[n] * mcs, min(lowest, mcs)
+    if airtime == 0.0:
+        return 0
+    return lowest if setup.block_mcs == LOWEST_CQI else int(total / airtime + 1e-9)
+
+
+@inline
+def _bits_at_one_mcs(setup: Record, mcs: int, airtime: float) -> float:
+    bits: float = airtime * setup.efficiencies[mcs] * setup.symbols_hz * setup.frame_s
+    if setup.resource_blocks > 0 and mcs > 0:
+        bits = setup.block_sizes[int(airtime + 0.5) * setup.resource_blocks - 1, mcs - 1]
+    return float(max(bits - setup.header_bits, 0.0))
+
+
+@inline
+def _received(setup: Record, snr: Singles, power: Floats, n: int) -> float:
+    return float(snr[min(n, len(snr) - 1)] * (power[n] if len(power) else setup.equal_w))
+
+
+@leaf
+def _effective_snr(setup: Record, snr: Singles, share: Floats, power: Floats, beta: float) -> float:
+    """-beta ln(mean of exp(-SNR / beta)), which is EESM; for a beta of 0, exp(mean of ln(1 + SNR)) - 1."""
+    airtime = total = 0.0
+    for n in range(len(share)):
+        if share[n] > 0.0:
+            received = _received(setup, snr, power, n)
+            total += share[n] * (math.exp(-received / beta) if beta > 0.0 else math.log1p(received))
+            airtime += share[n]
+    return -beta * math.log(total / airtime + 1e-300) if beta > 0.0 else math.expm1(total / airtime)
 
 
 @leaf
@@ -33,8 +74,13 @@ def snr_margin(
 ) -> float:
     """The block's true effective SNR, over the effective SNR that the MCSs chosen from the report require.
 
-    An effective SNR is exp(mean of ln(1 + SNR)) - 1, over the subchannels that carry data.
+    An effective SNR is exp(mean of ln(1 + SNR)) - 1, over the subchannels that carry data. With one MCS for
+    the block, LTE's table has a mapping of its own.
     """
+    if setup.block_mcs != EACH_SUBCHANNEL:
+        index = max(block_mcs(setup, reported_snr, offset, share, power), 1) - 1
+        effective = _effective_snr(setup, snr, share, power, setup.eesm_beta[index])
+        return float(max(effective, 0.0) / setup.decoding_snr[index])
     airtime = received = required = 0.0
     for n in range(len(share)):
         if share[n] > 0.0:
@@ -59,7 +105,7 @@ def serve_full_buffers(
     served_bits: Floats,
 ) -> None:
     """Fill `served_bits` (K,) with every user's `block_bits`. `received_snr` and `efficiency` are scratch."""
-    if snr.shape[1] == 1 and power.shape[1] == 0:  # one SNR for each user, so the users can be vectorised
+    if snr.shape[1] == 1 and power.shape[1] == 0 and setup.plain_blocks:  # the users can be vectorised
         for k in range(len(users)):
             received_snr[k] = snr[k, 0] * setup.equal_w
         spectral_efficiencies(setup, users, received_snr, efficiency)

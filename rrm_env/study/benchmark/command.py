@@ -8,6 +8,7 @@ from typing import Any
 
 from rrm_env.scenario.overrides import Data, parse_value, plain
 from rrm_env.study.execution.user_code import import_path_of
+from rrm_env.study.simulators import OURS
 
 
 def bench_command(
@@ -19,6 +20,7 @@ def bench_command(
     bound: bool = True,
     costly_bound: bool = False,
     verb: Sequence[str] = ("bench",),
+    simulator: str = OURS,
 ) -> str | None:
     """The `rrm bench` line, or None if a scenario, policy or value exists only in Python."""
     try:
@@ -33,6 +35,8 @@ def bench_command(
             words += ["--sweep", f"{key}={','.join(_word(value) for value in plain(values))}"]
     except TypeError:
         return None
+    if simulator != OURS:
+        words += ["--simulator", simulator]
     if not bound:
         words.append("--no-bound")
     elif costly_bound:

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 
 from rrm_env import baselines
 from rrm_env.baselines.bounds.lookup import is_costly
+from rrm_env.baselines.registry import ELSEWHERE
+from rrm_env.ns3 import build
+from rrm_env.ns3.policies import Ns3Scheduler, only_in_ns3
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.benchmark.cases import Case
 from rrm_env.study.execution.provenance import code_digest, versions
 from rrm_env.study.execution.serialisation import Serialised
 from rrm_env.study.execution.units import Unit, cut
 from rrm_env.study.policies import Candidate, candidate
+from rrm_env.study.simulators import NS3, OURS
 
 
 @dataclass(frozen=True)
@@ -53,10 +57,13 @@ def plan(
     bound: bool,
     costly_bound: bool,
     say: Callable[[str], None],
+    simulator: str = OURS,
 ) -> list[Comparison]:
     """With none chosen, every baseline that fits. A chosen policy must fit at least one case."""
     baseline = functools.cache(candidate)
-    refusals = [{one.label: _refusal(one, case.scenario) for one in chosen or ()} for case in cases]
+    refusals = [
+        {one.label: _refusal(one, case.scenario, simulator) for one in chosen or ()} for case in cases
+    ]
     for one in chosen or ():
         if all(faults[one.label] for faults in refusals):
             raise ValueError(refusals[0][one.label])
@@ -72,48 +79,53 @@ def plan(
         for label in filter(faults.get, faults):
             say(f"{case.title}: {label} is left out: {faults[label]}")
         if chosen is None:
-            shown = [baseline(name) for name in baselines.names(scenario)]
+            own = ELSEWHERE if simulator == NS3 else ()
+            shown = [baseline(name) for name in (*baselines.names(scenario), *own)]
         else:
             shown = [one for one in chosen if not faults[one.label]]
         ends: list[Entry | None] = [None, None]
         if shown:
-            ends[0] = _entry(baseline("random"), scenario, serialised, seeds)
+            ends[0] = _entry(baseline("random"), scenario, serialised, seeds, simulator)
             try:
                 baselines.make(scenario.reference, scenario)
-                ends[1] = _entry(baseline(scenario.reference), scenario, serialised, seeds)
+                ends[1] = _entry(baseline(scenario.reference), scenario, serialised, seeds, simulator)
             except ValueError as error:
                 say(f"{case.title}: no score (--set reference=NAME picks another reference): {error}")
-        entries = [_entry(one, scenario, serialised, seeds) for one in shown]
+        entries = [_entry(one, scenario, serialised, seeds, simulator) for one in shown]
         wanted = bound and (costly_bound or not is_costly(scenario))
-        bounds = _units(None, scenario, serialised, seeds) if wanted and shown else []
+        bounds = _units(None, scenario, serialised, seeds, simulator) if wanted and shown else []
         comparisons.append(Comparison(case, entries, ends[0], ends[1], bounds))
     return comparisons
 
 
-def _refusal(one: Candidate, scenario: Scenario) -> str | None:
+def _refusal(one: Candidate, scenario: Scenario, simulator: str) -> str | None:
     try:
-        one.builder.open()(scenario)
+        player = one.builder.open()(scenario)
     except ValueError as error:
         return str(error) or f"{one.label} refuses {scenario.name}"
     except Exception:
         return None  # not a refusal but a fault, which the policy's units will report
-    return None
+    return only_in_ns3(one.label) if isinstance(player, Ns3Scheduler) and simulator != NS3 else None
 
 
-def _entry(one: Candidate, scenario: Scenario, serialised: Serialised[Scenario], seeds: range) -> Entry:
-    return Entry(one, _units(one, scenario, serialised, seeds))
+def _entry(
+    one: Candidate, scenario: Scenario, serialised: Serialised[Scenario], seeds: range, simulator: str
+) -> Entry:
+    return Entry(one, _units(one, scenario, serialised, seeds, simulator))
 
 
 def _units(
-    one: Candidate | None, scenario: Scenario, serialised: Serialised[Scenario], seeds: range
+    one: Candidate | None, scenario: Scenario, serialised: Serialised[Scenario], seeds: range, simulator: str
 ) -> list[Unit]:
     fixed = code_digest(), versions(), serialised.digest, one.digest if one else "bound"
+    played_by = build.program().name if simulator == NS3 else ""
     return [
         Unit(
-            hashlib.sha256(repr((fixed, part)).encode()).hexdigest(),
+            hashlib.sha256(repr((fixed, played_by, part)).encode()).hexdigest(),
             serialised,
             one.builder if one else None,
             part,
+            simulator,
         )
-        for part in ([seeds] if one and one.sequential else cut(scenario, seeds))
+        for part in ([seeds] if one and one.sequential else cut(scenario, seeds, simulator))
     ]

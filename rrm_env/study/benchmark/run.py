@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rrm_env.baselines.bounds.lookup import is_costly
+from rrm_env.ns3 import build
+from rrm_env.ns3.limits import carrier
 from rrm_env.scenario.loader import ScenarioSource, describe
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_testing
@@ -23,6 +25,7 @@ from rrm_env.study.execution.store import Store
 from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.execution.workers import Finished, checked_jobs, on_cluster, on_cores
 from rrm_env.study.policies import candidates
+from rrm_env.study.simulators import NS3, OURS, simulator_class
 from rrm_env.traces.trace import remarks
 from rrm_env.world.replay import logs_of
 
@@ -43,6 +46,7 @@ def bench(
     bound: bool = True,
     costly_bound: bool = False,
     quiet: bool = False,
+    simulator: str = OURS,
     **overrides: Any,
 ) -> Results:
     """Compare policies on the episodes `env.reset(seed=seed + i)` of each scenario.
@@ -58,8 +62,10 @@ def bench(
     `out` is a folder for the tables and the report, and for finished work, from which a rerun resumes.
     `bound` computes the upper bound where that is quick. With finite queues, sessions or block errors it
     takes seconds for each episode, and needs `costly_bound`. `quiet` keeps the progress bar and the notes off
-    standard error.
+    standard error. `simulator="ns3"` plays the same episodes in ns-3, whose own schedulers then count as
+    baselines.
     """
+    simulator_class(simulator)
     if cluster is not None and jobs != 1:
         raise ValueError("jobs and cluster are two places to run; give only one")
     seeds = for_testing(seed, episodes)
@@ -80,8 +86,15 @@ def bench(
             tell(message)
 
     grid = cases(sources, axes, overrides)
+    used = dict(versions())
+    if simulator == NS3:
+        for case in grid:
+            carrier(case.scenario)
+        used["ns-3"] = build.version()
+        tested = "" if used["ns-3"] in build.TESTED_VERSIONS else ", a version that we have not tested"
+        say(f"The episodes are played in ns-3 {used['ns-3']}{tested}.")
     chosen = None if policies is None else candidates(policies)
-    comparisons = plan(grid, chosen, seeds, bound, costly_bound, say)
+    comparisons = plan(grid, chosen, seeds, bound, costly_bound, say, simulator)
     if bound and not costly_bound and (costly := [case.name for case in grid if is_costly(case.scenario)]):
         notes.append(f"{', '.join(dict.fromkeys(costly))}: {BOUND_LEFT_OUT}")
     if bound and (networks := [case.name for case in grid if case.scenario.sites > 1]):
@@ -103,13 +116,15 @@ def bench(
     arguments = [one.argument for one in chosen or ()]
     shown = [entry.candidate for comparison in comparisons for entry in comparison.shown]
     settings = Settings(
-        command=bench_command(sources, arguments, seeds, axes, overrides, bound, costly_bound),
+        command=bench_command(
+            sources, arguments, seeds, axes, overrides, bound, costly_bound, simulator=simulator
+        ),
         episodes=len(seeds),
         seed=seeds[0],
         scenarios={case.title: describe(case.scenario) for case in grid},
         policies={one.label: one.digest for one in shown},
         code=code_digest(),
-        versions=dict(versions()),
+        versions=used,
         machine=machine() if cluster is None else "a Dask cluster",
     )
     references = [row for comparison in comparisons for row in reference_row(comparison, outcomes)]

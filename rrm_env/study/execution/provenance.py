@@ -12,7 +12,7 @@ from pathlib import Path
 from rrm_env import __version__
 from rrm_env.agents.models.saved import CARD, WEIGHTS
 
-_LAYERS = ("agents", "baselines", "envs", "tasks", "cell", "world", "traces", "scenario", "numerics")
+_LAYERS = ("agents", "ns3", "baselines", "envs", "tasks", "cell", "world", "traces", "scenario", "numerics")
 # The rest of `study` only presents results.
 _RUNNERS = ("episodes.py", "execution/units.py", "function_policy.py", "policies.py", "wrapped.py")
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")

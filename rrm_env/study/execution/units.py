@@ -17,6 +17,7 @@ from rrm_env.study.episodes import Episodes, Watcher, join, run_watched
 from rrm_env.study.execution.serialisation import Serialised
 from rrm_env.study.execution.user_code import describe_error, format_error
 from rrm_env.study.policies import Builder, Player
+from rrm_env.study.simulators import NS3, OURS
 from rrm_env.study.wrapped import WrappedAgent
 from rrm_env.tasks.base.observer import own_features
 
@@ -32,6 +33,7 @@ class Unit:
     scenario: Serialised[Scenario]
     builder: Serialised[Builder] | None  # None asks for the bound
     seeds: range
+    simulator: str = OURS
 
 
 @dataclass(frozen=True)
@@ -46,26 +48,30 @@ class Fault:
 Outcome = Episodes | Floats | Fault  # the array is a bound for each episode, or empty if there is none
 
 
-def cut(scenario: Scenario, seeds: range) -> list[range]:
-    """The seeds of each unit. They depend on the scenario alone, and never on the number of workers."""
-    size = min(max(_MAX_BYTES // bytes_per_env(scenario), 1), EPISODES)
+def cut(scenario: Scenario, seeds: range, simulator: str = OURS) -> list[range]:
+    """The seeds of each unit. They never depend on the number of workers. ns-3 gains nothing from a batch."""
+    size = 1 if simulator == NS3 else min(max(_MAX_BYTES // bytes_per_env(scenario), 1), EPISODES)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-def run_unit(scenario: Serialised[Scenario], builder: Serialised[Builder] | None, seeds: range) -> Outcome:
+def run_unit(
+    scenario: Serialised[Scenario], builder: Serialised[Builder] | None, seeds: range, simulator: str = OURS
+) -> Outcome:
     """Do the work. If it raises, find the first seed that raises alone."""
     # One thread sums in one order, wherever this runs. A policy's prints must stay out of `--json`.
     with threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):
-        outcome = _attempt(scenario, builder, seeds)
+        outcome = _attempt(scenario, builder, seeds, simulator)
         if isinstance(outcome, Fault) and len(seeds) > 1:
-            alone = (_attempt(scenario, builder, range(seed, seed + 1)) for seed in seeds)
+            alone = (_attempt(scenario, builder, range(seed, seed + 1), simulator) for seed in seeds)
             together = f"only in one batch with seeds {seeds[0]} to {seeds[-1]}: {outcome.message}"
             fallback = Fault(seeds[0], together, outcome.traceback)
             return next((one for one in alone if isinstance(one, Fault)), fallback)
         return outcome
 
 
-def _attempt(packed: Serialised[Scenario], builder: Serialised[Builder] | None, seeds: range) -> Outcome:
+def _attempt(
+    packed: Serialised[Scenario], builder: Serialised[Builder] | None, seeds: range, simulator: str = OURS
+) -> Outcome:
     try:
         scenario = packed.open()
         if builder is None:
@@ -74,18 +80,29 @@ def _attempt(packed: Serialised[Scenario], builder: Serialised[Builder] | None, 
             player = builder.open()(scenario)
         # A penalty or feature that mixes cells by mistake must still give what a single environment gives.
         alone = player._plays_alone or scenario.penalty is not None or bool(own_features(scenario))
-        return join([play(scenario, player, batch) for batch in ([[s] for s in seeds] if alone else [seeds])])
+        return join(
+            [
+                play(scenario, player, batch, None, simulator)
+                for batch in ([[s] for s in seeds] if alone else [seeds])
+            ]
+        )
     except (Exception, SystemExit) as error:
         return Fault(seeds[0], describe_error(error), format_error(error))
 
 
-def play(scenario: Scenario, player: Player, seeds: Sequence[int], watch: Watcher | None = None) -> Episodes:
+def play(
+    scenario: Scenario,
+    player: Player,
+    seeds: Sequence[int],
+    watch: Watcher | None = None,
+    simulator: str = OURS,
+) -> Episodes:
     """A batch of episodes, with the global random generators seeded. A wrapped agent plays only one."""
     with seeded(seeds[0]):
         if isinstance(player, WrappedAgent):
-            episodes = player.play(seeds[0], watch)
+            episodes = player.play(seeds[0], watch, simulator)
         else:
-            episodes = run_watched(scenario, player, seeds, watch)
+            episodes = run_watched(scenario, player, seeds, watch, simulator)
     if not np.isfinite(episodes.reward).all():
         raise ValueError("the episode's reward is not finite")
     return episodes

@@ -91,7 +91,7 @@ def _in_pool(units: Sequence[Unit], jobs: int) -> Iterator[tuple[str, Outcome]]:
 
 
 def _keyed(unit: Unit) -> tuple[str, Outcome]:
-    return unit.key, run_unit(unit.scenario, unit.builder, unit.seeds)
+    return unit.key, run_unit(unit.scenario, unit.builder, unit.seeds, unit.simulator)
 
 
 def _killed(unit: Unit) -> Fault:

@@ -361,9 +361,9 @@ def head_of_line(view: CellView, out: Floats) -> None:
 
 @feature()
 def in_flight(view: CellView, out: Floats) -> None:
-    """as `queue`, for the bits that were sent but wait for a HARQ retransmission to be delivered"""
+    """as `queue`, for the bits that were sent but wait for a HARQ retransmission or an ACK"""
     for k in range(len(out)):
-        view.scratch[k] = max(view.flows[k].sent - view.flows[k].done, 0.0)
+        view.scratch[k] = max(view.flows[k].sent - view.flows[k].done, 0.0) + view.flows[k].unacknowledged
     _log_bits(view, out)
 
 

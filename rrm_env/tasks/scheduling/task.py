@@ -14,7 +14,7 @@ from rrm_env.tasks.scheduling.observer import UserObserver
 
 _SCENARIOS = (
     "Elastic", "Bursty", "HardQoS", "Mixed", "SemiElastic", "Fairness", "TimeSharing", "PowerControl",
-    "LimitedFeedback", "MaxMin", "Deadline", "StaleCSI", "Churn",
+    "LimitedFeedback", "MaxMin", "Deadline", "StaleCSI", "Churn", "LTE",
 )  # fmt: skip
 
 SCHEDULING = Task(
