@@ -26,6 +26,7 @@ class Slack(PriorityPolicy):
         with a deadline  power ln U' - channel_fairness ln C
                          - patience (1 - W) + urgency / S + effort sqrt(min(X, 1))
                          - too_late [X > 1] - give_up max(0, ln(load / most_load))
+                         + retry_urgency / max(S - T, 1)
         with one file    size_power ln(H / Q) - channel_fairness ln C - too_late [X > 1]
         otherwise        fairness ln U'
 
@@ -35,8 +36,9 @@ class Slack(PriorityPolicy):
     present wideband rate; above 1 they will be late. `load` is the part of the band that the mean traffic
     needs at C; a user who needs too much is served only when that is cheap. Q is what remains of a file, in
     frames of the whole band at 1 bit per symbol, and H the utility that its user falls short by in each
-    frame. rho is J0(2 pi f t)^2, the correlation between the channel and its report of age t, at the user's
-    Doppler shift f.
+    frame. T is HARQ's round trip in frames, so S - T counts down to the last frame that leaves time for a
+    retransmission. rho is J0(2 pi f t)^2, the correlation between the channel and its report of age t, at the
+    user's Doppler shift f.
 
     Source: ours. It is in no paper.
     """
@@ -63,6 +65,9 @@ class Slack(PriorityPolicy):
         )
         fairness: float = key("The exponent of the marginal utility of the other users.", 1.0, ge=0, le=2)
         freshness: float = key("What ln(weight) gains from a report that is still exact.", 0.0, ge=-20, le=20)
+        retry_urgency: float = key(
+            "What ln(weight) gains once a packet has no time left for a retransmission.", 0.0, ge=-20, le=20
+        )
 
     tunable = tuple(Parameters.model_fields)
 
@@ -84,6 +89,7 @@ class Slack(PriorityPolicy):
             "size_power": not policy._file.any(),
             "fairness": (policy._timed | policy._file).all(),
             "freshness": scenario.feedback.exact,
+            "retry_urgency": not (scenario.link.errors and scenario.link.pipelined),
         }
         return tuple(name for name in cls.tunable if not unused.get(name))
 
@@ -110,6 +116,8 @@ class Slack(PriorityPolicy):
         slack = (self._deadline - waited).clip(min=1)
         needed = np.minimum(report.head_bits / slack, 2 * frame_bits) / frame_bits
         hurry = own.urgency / slack + own.effort * np.sqrt(needed.clip(max=1))
+        if own.retry_urgency:
+            hurry += own.retry_urgency / (slack - self.scenario.link.harq_delay_frames).clip(min=1)
         costly = np.log((load / (own.most_load + 1e-9)).clip(min=1))
         return np.asarray(
             hurry - own.patience * slack / self._deadline - own.too_late * (needed > 1) - own.give_up * costly

@@ -161,7 +161,7 @@ PROCESS = record_type(
     offset=float,  # of link adaptation, when the MCS was chosen
     frame=np.int64,  # in which its last transmission was decided
     retries=np.int64,
-    margin=float,
+    information=float,  # ln(1 + effective SNR), summed over its transmissions
 )
 
 

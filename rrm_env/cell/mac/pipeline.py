@@ -9,7 +9,7 @@ import math
 
 from rrm_env.cell.mac.packets import bits_that_fit, deliver, discard
 from rrm_env.cell.phy.link import block_error_rate
-from rrm_env.cell.phy.transport_block import block_bits, snr_margin
+from rrm_env.cell.phy.transport_block import block_bits, effective_snrs
 from rrm_env.cell.state import Pipeline, Queues
 from rrm_env.numerics.arrays import Bools, Floats, Record, Records, Singles
 from rrm_env.numerics.jit import inline, leaf
@@ -71,13 +71,9 @@ def run_pipeline(
         for index in range(len(processes)):
             block = processes[index]
             if block.busy and block.frame + setup.air_delay == frame:
-                if setup.errors:
-                    no_power = shares[index, :0]
-                    block.margin += snr_margin(
-                        setup, world.snr[k], reports[index], block.offset, shares[index], no_power
-                    )
-                block.decoded = not setup.errors or world.events[k].error_draw >= block_error_rate(
-                    setup, block.margin
+                snr, error_draw = world.snr[k], world.events[k].error_draw
+                block.decoded = not setup.errors or _decode(
+                    setup, block, snr, reports[index], shares[index], error_draw
                 )
                 flow.first_transmissions += block.retries == 0
                 flow.first_failures += block.retries == 0 and not block.decoded
@@ -120,8 +116,18 @@ def _make_block(
     block.start = sender.last_end
     block.end = sender.last_end = sender.sent if new_bits > 0.0 else sender.last_end
     block.busy, block.awaited, block.decoded, block.retries = True, True, False, 0
-    block.bits, block.offset, block.frame, block.margin = leftover + new_bits, offset, frame, 0.0
+    block.bits, block.offset, block.frame, block.information = leftover + new_bits, offset, frame, 0.0
     return index
+
+
+@leaf
+def _decode(
+    setup: Record, block: Record, snr: Singles, reported_snr: Singles, share: Floats, error_draw: float
+) -> bool:
+    """With incremental redundancy, the mutual information of a block's transmissions adds up."""
+    received, required = effective_snrs(setup, snr, reported_snr, block.offset, share, share[:0])
+    block.information += math.log1p(received)
+    return bool(error_draw >= block_error_rate(setup, math.expm1(block.information) / required))
 
 
 @leaf

@@ -4,7 +4,7 @@ import math
 
 from rrm_env.cell.mac import harq
 from rrm_env.cell.mac.packets import bits_that_fit, discard, enqueue
-from rrm_env.cell.phy.transport_block import block_bits, snr_margin
+from rrm_env.cell.phy.transport_block import block_bits, effective_snrs
 from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, OF_ON_TIME, SERVED, Config, Queues
 from rrm_env.numerics.arrays import Floats, Record, Records
 from rrm_env.numerics.jit import inline, leaf
@@ -78,8 +78,8 @@ def transmit(
         if not setup.errors:
             _send_new_bits(profiles[k], flow, grant_bits)
             continue
-        margin = snr_margin(setup, world.snr[k], known_snr, user.offset, share[k], power[k])
-        error_draw, start = world.events[k].error_draw, flow.sent
+        received, required = effective_snrs(setup, world.snr[k], known_snr, user.offset, share[k], power[k])
+        margin, error_draw, start = received / required, world.events[k].error_draw, flow.sent
         grant_bits = harq.retransmit(setup, flow, blocks, grant_bits, margin, error_draw, frame)
         if flow.failed_blocks < len(blocks):  # a HARQ process is free
             _send_new_bits(profiles[k], flow, grant_bits)

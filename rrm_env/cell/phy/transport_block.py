@@ -69,10 +69,10 @@ def _effective_snr(setup: Record, snr: Singles, share: Floats, power: Floats, be
 
 
 @leaf
-def snr_margin(
+def effective_snrs(
     setup: Record, snr: Singles, reported_snr: Singles, offset: float, share: Floats, power: Floats
-) -> float:
-    """The block's true effective SNR, over the effective SNR that the MCSs chosen from the report require.
+) -> tuple[float, float]:
+    """The block's true effective SNR, and the effective SNR that the MCSs chosen from the report require.
 
     An effective SNR is exp(mean of ln(1 + SNR)) - 1, over the subchannels that carry data. With one MCS for
     the block, LTE's table has a mapping of its own.
@@ -80,7 +80,7 @@ def snr_margin(
     if setup.block_mcs != EACH_SUBCHANNEL:
         index = max(block_mcs(setup, reported_snr, offset, share, power), 1) - 1
         effective = _effective_snr(setup, snr, share, power, setup.eesm_beta[index])
-        return float(max(effective, 0.0) / setup.decoding_snr[index])
+        return max(effective, 0.0), float(setup.decoding_snr[index])
     airtime = received = required = 0.0
     for n in range(len(share)):
         if share[n] > 0.0:
@@ -89,7 +89,9 @@ def snr_margin(
                 airtime += share[n]
                 received += share[n] * math.log1p(snr[column] * watts)
                 required += share[n] * math.log1p(required_snr(setup, reported_snr[column] * watts, offset))
-    return math.expm1(received / airtime) / math.expm1(required / airtime) if required > 0.0 else 0.0
+    if required > 0.0:
+        return math.expm1(received / airtime), math.expm1(required / airtime)
+    return 0.0, 1.0
 
 
 @inline

@@ -62,7 +62,7 @@ def on_cluster(units: Sequence[Unit], address: str, say: Callable[[str], None]) 
         sent = {key: client.submit(_identity, serialised, pure=False) for key, serialised in payloads.items()}
         futures = {}
         for unit in units:
-            arguments = sent[id(unit.scenario)], sent[id(unit.builder)], unit.seeds
+            arguments = sent[id(unit.scenario)], sent[id(unit.builder)], unit.seeds, unit.simulator
             futures[client.submit(_run_if_same_code, code_digest(), *arguments, pure=False)] = unit
         for future in as_completed(list(futures), loop=client.loop):
             unit = futures.pop(future)
