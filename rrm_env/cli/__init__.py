@@ -25,6 +25,7 @@ VERBS = (
     "export",
     "leaderboard",
     "reproduce",
+    "validate",
     "speed",
     "tune",
     "render",

@@ -79,7 +79,7 @@ class Child:
         except (subprocess.TimeoutExpired, ValueError):
             how = "closed its pipe"
         self._messages.seek(0)
-        said = " ".join(self._messages.read().decode(errors="replace").split())[-600:]
+        said = " ".join(self._messages.read().decode(errors="replace").split())[:600]
         self.close()
         return Ns3Error(f"ns-3 {how}" + (f": {said}" if said else ""))
 

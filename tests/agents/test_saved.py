@@ -28,7 +28,7 @@ def test_an_agent_acts_and_allocates_alike_at_any_size_and_in_any_mode(run):
     "overrides",
     [
         {"link": {"errors": True}},
-        {"link": {"errors": True}, "feedback": {"cqi": True, "period_frames": 5}, "name": "Mine"},
+        {"link": {"errors": True}, "feedback": {"cqi": True, "delay_frames": 5}, "name": "Mine"},
         {"channel": {"profile": "flat"}},
         {"groups": {"sensors": {"users": 2}}},
         {"features": ["rate"]},

@@ -26,11 +26,15 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
         best = dict(zip(*reward_table(rows)[:2], strict=True))
         summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
-    parts += [f"Measured on {settings.machine}, with {releases}.", _table(summary, left=2)]
+    parts += [f"Measured on {settings.machine}, with {releases}.", markdown_table(summary, left=2)]
     for title, rows in ranked.items():
         about = [settings.scenarios[title]["description"].rstrip("."), caption(rows)]
         parts += [f"## {_text(title)}", _text(". ".join(filter(None, about))) + "."]
-        parts += [f"```sh\n{commands[title]}\n```", _table(reward_table(rows)), _table(metric_table(rows))]
+        parts += [
+            f"```sh\n{commands[title]}\n```",
+            markdown_table(reward_table(rows)),
+            markdown_table(metric_table(rows)),
+        ]
     if remarks := [*results.notes, *map(str, results.failures)]:
         parts += ["## Notes", "\n".join(f"- {_text(remark)}" for remark in remarks)]
     return "\n\n".join(parts) + "\n"
@@ -41,7 +45,8 @@ def _rank(row: Result) -> tuple[float, bool]:
     return -float(f"{row.mean:.8e}"), row.policy != row.reference
 
 
-def _table(table: Table, left: int = 1) -> str:
+def markdown_table(table: Table, left: int = 1) -> str:
+    """A table whose first `left` columns are text, and whose others are numbers."""
     header, *body = ([*map(_text, row[:left]), *(c.replace("|", r"\|") for c in row[left:])] for row in table)
     rule = ["---"] * left + ["---:"] * (len(header) - left)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))

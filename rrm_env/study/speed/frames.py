@@ -14,6 +14,8 @@ from rrm_env.baselines.solvers.time_sharing import ts
 from rrm_env.cell.utility.packing import pack
 from rrm_env.envs.external import ExternalCell
 from rrm_env.envs.single import CellEnv
+from rrm_env.ns3.build import Ns3Error
+from rrm_env.ns3.env import Ns3Env
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.utility import Utility
 from rrm_env.study.speed import plain
@@ -87,6 +89,22 @@ def external_cost(repeats: int) -> Iterator[Measurement]:
     unit, cost = costs_us(stepping(gym.make("CartPole-v1"), 1, 5000), episode, repeats=repeats)
     case, detail = "ExternalCell, 16 x 25, measure and learned", f"{cost:.3g} us; CartPole {unit:.3g} us"
     yield Measurement(case, cost / unit, "CartPole steps", at_most=30, detail=detail)
+
+
+def ns3_gain(repeats: int) -> Iterator[Measurement]:
+    """Frames a second of a batch of LTE against ns-3, both with `pf`. It needs ns-3."""
+    try:
+        env = Ns3Env("LTE")
+    except Ns3Error:
+        return
+    with env:
+        ours, theirs = costs_us(
+            run_by(gym.make_vec("rrm_env/LTE-v0", 64), "pf"), run_by(env, "pf"), repeats=min(repeats, 3)
+        )
+    detail = f"{1e6 / ours:,.0f} frames a second; ns-3 {1e6 / theirs:,.0f}"
+    yield Measurement(
+        "64 cells of LTE against ns-3, pf", theirs / ours, "times faster", at_least=100, detail=detail
+    )
 
 
 def solver_costs(repeats: int) -> Iterator[Measurement]:

@@ -12,6 +12,7 @@ SECTIONS = {
     "slicing": frames.slicing_cost,
     "sites": growth.site_costs,
     "external": frames.external_cost,
+    "ns3": frames.ns3_gain,
     "solvers": frames.solver_costs,
     "threads": frames.thread_gain,
     "training": frames.training_share,
