@@ -88,13 +88,9 @@ class _Guaranteeing(Ns3Scheduler):
         guarantee: float = key(
             "A bearer's guaranteed bit rate, over its mean arrival rate.", 1.0, ge=0, le=100
         )
-        least_bps: float = key(
-            "The guaranteed bit/s of a bearer whose traffic gives less.", 0.0, ge=0, le=1e9
-        )
 
     def guaranteed_bps(self) -> tuple[float, ...]:
-        own = self.parameters
-        return tuple(np.maximum(own.guarantee * offered_bps(self.scenario), own.least_bps).round().tolist())
+        return tuple((self.parameters.guarantee * offered_bps(self.scenario)).round().tolist())
 
 
 class PrioritySet(_Guaranteeing):
@@ -104,14 +100,15 @@ class PrioritySet(_Guaranteeing):
 
     class Parameters(_Guaranteeing.Parameters):
         metric: Literal["PFsch", "CoItA"] = key("ns-3's PssFdSchedulerType.", "PFsch")
-        most_users: int = key(
-            "ns-3's nMux: the users served in a frame; 0 for half of all.", 0, ge=0, le=1000
-        )
+        most_users: int | None = key("ns-3's nMux: the most users in one frame; None for all.", None, ge=1)
 
     def settings(self) -> Settings:
         own, prefix = self.parameters, "--ns3::PssFfMacScheduler::"
         return Settings(
-            (f"{prefix}PssFdSchedulerType={own.metric}", f"{prefix}nMux={own.most_users}"),
+            (
+                f"{prefix}PssFdSchedulerType={own.metric}",
+                f"{prefix}nMux={own.most_users or self.scenario.users}",
+            ),
             self.guaranteed_bps(),
         )
 
@@ -122,7 +119,7 @@ class ChannelAndQosAware(_Guaranteeing):
     name = "cqa"
 
     class Parameters(_Guaranteeing.Parameters):
-        metric: Literal["CqaFf", "CqaPf"] = key("ns-3's CqaMetric.", "CqaFf")
+        metric: Literal["CqaFf", "CqaPf"] = key("ns-3's CqaMetric.", "CqaPf")
 
     def settings(self) -> Settings:
         return Settings(

@@ -21,6 +21,8 @@ from rrm_env.study.simulators import NS3, OURS
 from rrm_env.study.validation.cases import INDEPENDENT_LINK, PUBLISHED, full_buffers
 
 _COMPARED = ("pf", "mlwdf", "gradient", "slack", "learned")
+# In an overloaded cell, guarantees cost reward, so PSS and CQA also play without them.
+_OF_NS3 = (*ELSEWHERE, "ns3:pss:guarantee=0", "ns3:cqa:guarantee=0")
 _OF_DEADLINE = "the agent of Deadline"
 
 _INTRODUCTION = """\
@@ -71,7 +73,7 @@ def _with_packets(play: Play, runs: Sequence[str]) -> list[str]:
         _OF_DEADLINE: load_agent(FOLDER / "Deadline")
     }
     ours = play("lte", scenario, policies, OURS)
-    theirs = play("lte", scenario, policies | {name: name for name in ELSEWHERE}, NS3)
+    theirs = play("lte", scenario, policies | {name: name for name in _OF_NS3}, NS3)
 
     both = [
         [
@@ -111,7 +113,7 @@ def _with_packets(play: Play, runs: Sequence[str]) -> list[str]:
     agents = ["learned", *runs, _OF_DEADLINE]
     rivals = list(dict.fromkeys(["pf", scenario.reference]))
     leads = [["Lead over", "In", *agents]]
-    for where, results, others in (("ours", ours, rivals), ("ns-3", theirs, [*rivals, *ELSEWHERE])):
+    for where, results, others in (("ours", ours, rivals), ("ns-3", theirs, [*rivals, *_OF_NS3])):
         for rival in others:
             cells = [
                 _interval(statistics.mean(results[one].reward - results[rival].reward), "+") for one in agents
