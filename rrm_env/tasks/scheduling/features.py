@@ -265,7 +265,7 @@ def loss(view: CellView, out: Floats) -> None:
             out[k] = math.sqrt(view.flows[k].recent_lost / recent_bits(view.profiles[k], view.flows[k]))
 
 
-@feature(default=lambda scenario: scenario.link.errors)
+@feature(default=lambda scenario: scenario.link.errors and not scenario.link.pipelined)
 def resend(view: CellView, out: Floats) -> None:
     """the part of the queue that is HARQ retransmissions"""
     for k in range(len(out)):
