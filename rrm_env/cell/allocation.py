@@ -145,12 +145,17 @@ def _of_checked(
     return allocation
 
 
-def within(free: Bools, decision: Any) -> Any:
-    """The decision, (cells, K, N), without its grants of subchannels that are not `free`, (cells, N)."""
-    if not isinstance(decision, Allocation) or free.all() or decision.share.shape[::2] != free.shape:
+def within(allowed: Bools, decision: Any) -> Any:
+    """The decision with only the grants that are `allowed`, which is (cells, K, N) or (cells, 1, N)."""
+    if not isinstance(decision, Allocation) or allowed.all():
         return decision
-    power = None if decision.power is None else decision.power * free[:, None]
-    return Allocation(decision.share * free[:, None], power, decision.offset_db)
+    if decision.share.shape[::2] != allowed.shape[::2] or allowed.shape[1] not in (
+        1,
+        decision.share.shape[1],
+    ):
+        return decision  # whose shape is refused where it is carried out
+    power = None if decision.power is None else decision.power * allowed
+    return Allocation(decision.share * allowed, power, decision.offset_db)
 
 
 def owners_of(allocation: Allocation) -> Owners | None:

@@ -239,7 +239,7 @@ class Report:
     def _of(
         self, state: SchedulerState, batched: bool, task_state: Records | None, sites: SiteState | None
     ) -> "Report":
-        on_decision = None if state.free.all() else partial(within, state.free)
+        on_decision = None if state.free.all() else partial(within, state.free[:, None])
         return Report(self._config, state, batched, task_state, sites, on_decision)
 
     def __repr__(self) -> str:

@@ -95,9 +95,15 @@ def _edit_averages(profiles: Records, users: Records, flows: Records, new: Mappi
 def _edit_buffers(config: Config, users: Records, flows: Records, new: Mapping[str, Floats]) -> None:
     profiles, active = config.profiles, users["active"]
     queue = np.where(active, new.get("queue", users["queue"]), 0.0)
+    # The queue of a user who cannot be served now reads 0, although bits wait in its buffer.
+    waiting = np.where(
+        queue == users["queue"], flows["admitted"] - flows["sent"] + flows["resend_bits"], queue
+    )
+    waiting = np.where(profiles["full_buffer"], queue, waiting)
+    waiting[~active] = 0.0
     flows["resend_bits"] = np.minimum(new.get("resend_bits", flows["resend_bits"]), queue)
     in_flight = np.maximum(flows["sent"] - flows["done"], flows["resend_bits"]) * active
-    backlog = np.where(profiles["full_buffer"], 0.0, in_flight + queue - flows["resend_bits"])
+    backlog = np.where(profiles["full_buffer"], 0.0, in_flight + waiting - flows["resend_bits"])
     head_bits = new.get("head_bits", flows["head_bits"])
     head_bits = np.where(head_bits > 0, head_bits, backlog)
     delay = flows["hol_delay"]

@@ -16,7 +16,7 @@ from rrm_env.cell.measured.station import MeasuredStation
 from rrm_env.cell.report import Report
 from rrm_env.cell.what_if import check_finite_queues
 from rrm_env.envs.single import NoReportError
-from rrm_env.numerics.arrays import Floats, Singles
+from rrm_env.numerics.arrays import Bools, Floats, Singles
 from rrm_env.numerics.threads import Stages
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.scenario import Scenario
@@ -111,7 +111,7 @@ class ExternalCell:
         self._station.clear()
         self._controller.reset()
         self._report: Report | None = None
-        self._choice = _Choice(None)
+        self._choice = _Choice(None, np.ones(0, bool))
         self._holds_decision = (
             False  # whether the controller has a decision that it carries out in each frame
         )
@@ -174,7 +174,8 @@ class ExternalCell:
 
         known, of_task = station.snapshot(), station.task_state
         of_task = None if of_task is None else copy_records(of_task)
-        self._choice = _Choice(Report(station.config, known, True, of_task), self._choice)
+        allowed = known.free[:, None] & (station.measurements["ready"] != 0)[:, :, None]
+        self._choice = _Choice(Report(station.config, known, True, of_task), allowed, self._choice)
         self._report = Report(station.config, known, False, of_task, on_decision=self._choice.take)
         return self._report
 
@@ -243,8 +244,8 @@ class _Choice:
     An agent's action lasts for its `decision_frames`, as in the simulator, and gives each frame's grants.
     """
 
-    def __init__(self, report: Report | None, before: "_Choice | None" = None) -> None:
-        self._report = report
+    def __init__(self, report: Report | None, allowed: Bools, before: "_Choice | None" = None) -> None:
+        self._report, self._allowed = report, allowed
         self.decision: Any = None
         self._action: HeldAction | None = None
         self._frames_left = 0  # after this one, in which `_action` still holds
@@ -259,6 +260,6 @@ class _Choice:
             if not self._is_held:
                 self._action, self._frames_left = decision, decision.mode.scenario.step_frames - 1
             decision = for_next_frame(self._action, self._report)
-        decision = within(self._report._state.free, decision)
+        decision = within(self._allowed, decision)
         self.decision = decision._of_first_cell()
         return decision

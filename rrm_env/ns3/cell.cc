@@ -102,7 +102,8 @@ class Channel : public SpectrumPropagationLossModel
         size_t first = userAt.at(PeekPointer(receiver)) * subchannels;
         for (int block = 0; !snr.empty() && block < int(psd->GetValuesN()); block++)
         {
-            (*psd)[block] *= std::max(snr[first + std::min(block / groupSize, subchannels - 1)], 1e-9) / plainSnr;
+            int subchannel = std::min(block / groupSize, subchannels - 1);
+            (*psd)[block] *= std::max(snr[first + subchannel], 1e-9) / plainSnr;
         }
         return psd;
     }
@@ -259,9 +260,7 @@ class Cell : public Listener
         }
     }
 
-    Decisions OnFrame(const std::vector<DlInfoListElement_s>& feedback,
-                      Provider& scheduler,
-                      const std::function<Decisions(std::vector<DlInfoListElement_s>)>& decide) override
+    Decisions OnFrame(const Feedback& feedback, Provider& scheduler, const Decide& decide) override
     {
         if (m_frame < 0)
         {
@@ -303,7 +302,8 @@ class Cell : public Listener
     {
         if (m_channel->snr.empty())
         {
-            NS_ABORT_MSG_IF(Simulator::Now() > MilliSeconds(MOST_FRAMES_TO_CONNECT), "not all users could connect");
+            NS_ABORT_MSG_IF(Simulator::Now() > MilliSeconds(MOST_FRAMES_TO_CONNECT),
+                            "not all users could connect");
             for (User& user : m_users)
             {
                 user.rnti = user.device->GetRrc()->GetRnti();
@@ -319,7 +319,8 @@ class Cell : public Listener
 
     User* UserOf(uint16_t rnti)
     {
-        auto found = std::find_if(m_users.begin(), m_users.end(), [&](User& user) { return user.rnti == rnti; });
+        auto hasRnti = [&](User& user) { return user.rnti == rnti; };
+        auto found = std::find_if(m_users.begin(), m_users.end(), hasRnti);
         return found == m_users.end() ? nullptr : &*found;
     }
 
@@ -334,7 +335,10 @@ class Cell : public Listener
             mask |= block.m_dci.m_rbBitmap;
             for (int n = 0; n < m_subchannels; n++)
             {
-                m_owners[n] = block.m_dci.m_rbBitmap >> n & 1 ? UserOf(block.m_rnti) - m_users.data() : m_owners[n];
+                if (block.m_dci.m_rbBitmap >> n & 1)
+                {
+                    m_owners[n] = UserOf(block.m_rnti) - m_users.data();
+                }
             }
         }
         return mask;
@@ -364,7 +368,7 @@ class Cell : public Listener
     }
 
     // All feedback of one frame is on blocks of one earlier frame, so each finds its subchannels free again.
-    std::vector<Block> Retransmissions(const std::vector<DlInfoListElement_s>& feedback)
+    std::vector<Block> Retransmissions(const Feedback& feedback)
     {
         std::vector<Block> blocks;
         for (User& user : m_users)
@@ -425,7 +429,8 @@ class Cell : public Listener
             int bytes = m_amc->GetDlTbSizeFromMcs(mcs, count * m_options.groupSize) / 8;
             if (int dataBytes = Fill(user, bytes))
             {
-                decisions.m_buildDataList.push_back(user.harq.NewBlock(user.rnti, mask, mcs, bytes, dataBytes));
+                Block block = user.harq.NewBlock(user.rnti, mask, mcs, bytes, dataBytes);
+                decisions.m_buildDataList.push_back(block);
             }
         }
     }
@@ -440,7 +445,8 @@ class Cell : public Listener
             report.m_rnti = user.rnti;
             report.m_logicalChannelIdentity = DATA_CHANNEL;
             int64_t bytes = buffer.Bytes() + RLC_HEADER_BYTES * buffer.Packets();
-            report.m_rlcTransmissionQueueSize = buffer.isFull ? FULL_BUFFER_BYTES : std::min<int64_t>(bytes, 1 << 27);
+            bytes = buffer.isFull ? FULL_BUFFER_BYTES : bytes;
+            report.m_rlcTransmissionQueueSize = std::min<int64_t>(bytes, 1 << 27); // CQA counts it in bits
             report.m_rlcTransmissionQueueHolDelay = std::min(buffer.Delay(m_frame), UINT16_MAX);
             scheduler.SchedDlRlcBufferReq(report);
         }

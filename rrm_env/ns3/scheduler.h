@@ -6,6 +6,7 @@
 #include <ns3/type-id.h>
 
 #include <array>
+#include <functional>
 #include <optional>
 
 namespace rrm
@@ -13,6 +14,8 @@ namespace rrm
 
 using Provider = ns3::FfMacSchedSapProvider;
 using Decisions = ns3::FfMacSchedSapUser::SchedDlConfigIndParameters;
+using Feedback = std::vector<ns3::DlInfoListElement_s>;
+using Decide = std::function<Decisions(const Feedback&)>;
 using Block = ns3::BuildDataListElement_s;
 
 const int DATA_CHANNEL = 3; // the logical channel of a user's first bearer
@@ -25,9 +28,7 @@ class Listener
     virtual void OnCqi(const ns3::CqiListElement_s& report) = 0;
     virtual void OnRlcReport(const Provider::SchedDlRlcBufferReqParameters& report) = 0;
     // Once in each frame. `decide` runs ns-3's scheduler on some HARQ feedback, and returns its decisions.
-    virtual Decisions OnFrame(const std::vector<ns3::DlInfoListElement_s>& feedback,
-                              Provider& scheduler,
-                              const std::function<Decisions(std::vector<ns3::DlInfoListElement_s>)>& decide) = 0;
+    virtual Decisions OnFrame(const Feedback& feedback, Provider& scheduler, const Decide& decide) = 0;
 
     static inline Listener* instance = nullptr;
 };
@@ -64,7 +65,7 @@ class Tap : public Scheduler, private Provider, private ns3::FfMacSchedSapUser
 
     void SchedDlTriggerReq(const SchedDlTriggerReqParameters& trigger) override
     {
-        auto decide = [&](std::vector<ns3::DlInfoListElement_s> feedback) {
+        auto decide = [&](const Feedback& feedback) {
             m_decisions = {};
             m_decisions.m_nrOfPdcchOfdmSymbols = 1;
             Inner().SchedDlTriggerReq({trigger.m_sfnSf, feedback, {}});

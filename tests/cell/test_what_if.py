@@ -31,7 +31,7 @@ def played(name="Deadline", **overrides):
     return env
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "TimeSharing"])
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "TimeSharing", "LTE"])
 def test_its_own_values_change_no_feature(name):
     env = played(name, features=list(FEATURES))
     report, observer = env.report, observer_of(env.scenario)

@@ -204,6 +204,30 @@ def test_a_stack_that_keeps_late_packets_loses_each_of_them_once():
     assert (report.level[0], report.total_bits[0]) == pytest.approx((0.5, 1000))
 
 
+@pytest.mark.parametrize("name", ["Deadline", "LTE"])
+def test_packets_that_are_always_late_are_all_lost(name):
+    cell = ExternalCell(name, users=4)
+    for frame in range(1000):  # the third user has a deadline of 15 ms, and waits for 40 ms
+        queue, delay, sent = np.outer(
+            [4000 * min(frame + 1, 40), min(frame, 39) * 1e-3, 4000 * (frame > 39)], [0, 0, 1, 0]
+        )
+        report = cell.measure(cqi=[12] * 4, queue_bits=queue, delay_s=delay, delivered_bits=sent)
+    assert report.level[2] < 0.01
+
+
+@pytest.mark.parametrize("name", ["Elastic", "LTE"])
+@pytest.mark.parametrize("policy", ["pf", "random", "learned"])
+def test_a_user_who_is_not_ready_gets_nothing_and_keeps_its_buffer(name, policy):
+    cell = ExternalCell(name)
+    ready = np.arange(cell.scenario.users) > 2
+    for _ in range(5):
+        report = cell.measure(cqi=4 + ready, queue_bits=8000 + ready, ready=ready, delivered_bits=0 * ready)
+    share = baselines.make(policy, cell).allocate(report).share
+    assert share[ready].any()
+    assert not share[~ready].any()
+    assert report.replace(offset_db=0).delay[0] == report.delay[0] == pytest.approx(0.004 * (name == "LTE"))
+
+
 def test_a_queue_may_be_older_than_the_ring_is_long():
     cell = one_user(deadline_s=None, frames=10)
     for frame in range(400):

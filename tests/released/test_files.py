@@ -61,7 +61,7 @@ def test_a_run_on_a_built_in_scenario_resumes_with_the_reference_that_it_had(tmp
     assert load_scenario(run / "scenario.toml").reference == "gradient"
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell"])
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell", "LTE"])
 def test_the_baselines_keep_their_parameters(name):
     released = tomllib.loads((STORED.with_name("tuned") / f"{name}.toml").read_text())["baselines"]
     assert {key: load_scenario(name).baselines[key] for key in released} == released

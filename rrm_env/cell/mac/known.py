@@ -68,10 +68,14 @@ def prepare_decision(
                 flow.bursts = 0
                 change_session(profile, user, flow, ring, truth.session, setup.first_offset)
                 _forget_user(sender, processes, pipeline.outcomes[b], k)
-            user.active, user.absent = true_users[b, k].active, true_users[b, k].absent
+            is_ready = _take_feedback(setup, user, flow, processes, pipeline.shares[b, k], free, frame)
+            # A user who has received its whole file has left only once the ACKs say so.
+            user.active, user.absent = (
+                true_users[b, k].active or flow.unacknowledged > 0.0,
+                true_users[b, k].absent,
+            )
             wideband_snr = mean_of(known.snr[b, k]) * setup.csi_rounding
             known.mean_snr[b, k] = next_mean_snr(known.mean_snr[b, k], wideband_snr, user.age) * user.active
-            is_ready = _take_feedback(setup, user, flow, processes, pipeline.shares[b, k], free, frame)
             _fill_buffer_status(flow, truth, ring, sender, frame)
             waiting = math.inf if profile.full_buffer else flow.admitted
             user.queue, user.idle = waiting if is_ready and user.active else 0.0, waiting == 0.0
@@ -111,8 +115,6 @@ def _take_feedback(
 @leaf
 def _fill_buffer_status(flow: Record, truth: Record, ring: Records, sender: Record, frame: int) -> None:
     """The base station's buffer holds only what it has not sent."""
-    if truth.bursts > 0:
-        sender.sent = max(sender.sent, truth.done)
     flow.arrived, flow.sent, flow.done = truth.arrived, 0.0, 0.0
     flow.admitted = sender.leftover + max(truth.admitted - sender.sent, 0.0)
     flow.bursts, flow.hol_delay, flow.head_bits = 1 if flow.admitted > 0.0 else 0, 0, sender.leftover

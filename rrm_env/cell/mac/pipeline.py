@@ -159,6 +159,8 @@ def _deliver_in_order(
             return
         block.awaited = False
         end = block.end if profile.full_buffer else _packet_edge(flow, ring, block.end, True)
+        if end > sender.sent:  # the rest of a lost packet, which the base station will send all the same
+            sender.leftover, sender.sent = sender.leftover + end - sender.sent, end
         if end > flow.done:
             discard(flow, ring, end)
 

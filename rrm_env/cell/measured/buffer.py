@@ -79,7 +79,11 @@ def count_arrivals(
         flow.resend_bits = seen.resend_bits
     if not given(seen.in_flight_bits):
         if given(delay):
-            _forget(flow, ring, _end_of_older(flow, ring, frame - int(delay)))
+            gone = _end_of_older(flow, ring, frame - int(delay))
+            late = min(gone, _end_of_older(flow, ring, frame - profile.deadline))
+            if profile.deadline and late > flow.done and not given(seen.dropped_bits):
+                discard(flow, ring, late)
+            _forget(flow, ring, gone)
         if is_settled and flow.resend_bits == 0.0:
             _forget(flow, ring, flow.sent)
     if not given(seen.resend_bits):

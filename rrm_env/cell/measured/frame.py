@@ -143,16 +143,21 @@ def _count_acknowledged(
     granted: float,
     frame: int,
 ) -> None:
-    """On a pipelined link, delivered and dropped bits left the buffer long ago. Only counters take them."""
+    """On a pipelined link, delivered and dropped bits left the buffer long ago. Only counters take them.
+
+    Without `dropped_bits`, the delivered bits may include late ones, so the buffer judges what was on time.
+    """
     delivered, dropped, in_flight = seen.delivered_bits, seen.dropped_bits, seen.in_flight_bits
     recent_delivered, recent_lost = flow.recent_delivered, flow.recent_lost
     seen.delivered_bits = seen.dropped_bits = seen.in_flight_bits = math.nan
     count_departures(setup, profile, flow, ring, delays, seen, granted, frame)
-    seen.in_flight_bits = in_flight
+    seen.dropped_bits, seen.in_flight_bits = dropped, in_flight
     if given(delivered):
-        flow.served, flow.recent_delivered = delivered, recent_delivered + delivered
+        flow.served = delivered
     if given(dropped):
         flow.dropped, flow.recent_lost = dropped, recent_lost + dropped
+    if given(delivered) and given(dropped):
+        flow.recent_delivered = recent_delivered + delivered
 
 
 @inline

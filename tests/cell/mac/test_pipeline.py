@@ -160,6 +160,30 @@ def test_a_block_is_given_up_after_its_retries():
     ]
 
 
+def test_the_rest_of_a_packet_that_harq_has_lost_stays_in_the_queue():
+    env = cell(
+        lambda frame: -30 if frame == 1 else 5,
+        {0: 1000},
+        air_delay_frames=1,
+        ack_delay_frames=3,
+        errors=True,
+        harq_retries=0,
+    )
+    infos = [env.step(one)[4] for one in (Allocation([[1, 0, 0, 0]]), NONE)]
+    assert (infos[1]["dropped_bits"][0], env.report.queue[0]) == pytest.approx((1000, 1000 - 540))
+
+
+def test_a_user_with_a_file_leaves_the_report_only_with_its_last_ack():
+    env = CellEnv("Churn", link={"ack_delay_frames": 20})
+    policy, _ = baselines.make("pf", env), env.reset(seed=0)
+    waited = 0
+    for _ in range(300):
+        utility = env.step(policy.allocate(env.report))[4]["utility"]
+        assert env.report.active[env.report.in_flight_bits > 0].all()
+        waited += ((utility == 0) & (env.report.in_flight_bits > 0))[:14].sum()
+    assert waited > 20
+
+
 def test_retransmissions_add_their_mutual_information():
     # The MCS needs 20 dB. Twice 10 dB gives (1 + 10)^2 - 1 = 120, where adding the SNRs would give 20.
     env = cell(
