@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rrm_env.cell import state
+from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.base_station import BaseStation, copy_records
 from rrm_env.cell.config import ring_size
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
@@ -104,6 +105,15 @@ class Simulator(BaseStation):
             for array in self.pipeline:
                 array.view(np.uint8)[...] = 0
             prepare_decision(self.config, self.scheduler_state, self.pipeline, self.users, self.queues)
+
+    def last_allocation(self, cell: int = 0) -> Allocation:
+        """What the last frame carried out in one cell, with the retransmissions of a pipelined link."""
+        allocation = super().last_allocation(cell)
+        if self.pipeline is not None:
+            blocks = self.pipeline.processes[cell]
+            repeated = (blocks["retries"] > 0) & (blocks["frame"] == self.cells["frame"][cell] - 1)
+            allocation.share[:] += (self.pipeline.shares[cell] * repeated[:, :, None]).sum(axis=1)
+        return allocation
 
     def close(self) -> None:
         """End any process that plays the episodes. The next reset starts anew."""

@@ -109,7 +109,7 @@ class Ns3Simulator(Simulator):
                 raise ValueError("a scheduler of ns-3 began this episode, and must also finish it")
             frame, ahead = self.cells["frame"][0], self.world.ahead.snr[0]
             child.write(*self._decision(), self._snr(ahead[(frame + 1) % len(ahead)]))
-            sent = Allocation(self.grants.share[0])
+            sent = Allocation(self.grants.share[0].copy())
             subchannels = self._read_outcomes(child)
             self._score_frame.on_thread[0]()
             self.results.power_w[0] = watts = subchannels * self.scenario.cell.equal_power_w
@@ -145,8 +145,7 @@ class Ns3Simulator(Simulator):
         flows, users = self.queues.flows[0], self.scenario.users
         flows["first_transmissions"], flows["first_failures"] = child.read(users, 2).T
         owners = child.read(self.scenario.cell.subchannels)
-        if self._running.options:  # for pictures
-            self.grants.share[0] = owners == np.arange(users)[:, None]
+        self.grants.share[0] = owners == np.arange(users)[:, None]  # for pictures, with the retransmissions
         return int((owners >= 0).sum())
 
     def _measure(self, child: Child, **since_last: Any) -> None:

@@ -266,6 +266,8 @@ def test_no_bit_is_made_or_lost_and_a_batch_equals_its_cells(name, overrides):
         np.testing.assert_allclose(balance[queued], info["backlog_bits"][queued], atol=1e-3)
         assert reward == pytest.approx(rewards[1])
         assert info["power_w"] <= 20 + 1e-9
+        if name == "LTE":
+            assert env._batch.simulator.last_allocation().share.sum() * 1.25 == pytest.approx(info["power_w"])
 
 
 @pytest.mark.parametrize("name", ["pf", "slack", "learned"])
