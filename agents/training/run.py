@@ -272,8 +272,16 @@ def _resumed(
 
 
 def _with_new_keys(stored: dict[str, Any]) -> dict[str, Any]:
-    """A stored scenario with the defaults of the keys that its release did not have."""
-    return describe(Scenario(groups=(Group(),))) | stored
+    """A stored scenario with the defaults of the keys that its release did not have, in any table."""
+
+    def filled(old: Any, defaults: Any) -> Any:
+        if not (isinstance(old, dict) and isinstance(defaults, dict)):
+            return old
+        return defaults | {key: filled(value, defaults.get(key)) for key, value in old.items()}
+
+    defaults = describe(Scenario(groups=(Group(),)))
+    (group,) = defaults["groups"].values()
+    return dict(filled(stored, defaults | {"groups": dict.fromkeys(stored.get("groups", ()), group)}))
 
 
 def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:

@@ -24,7 +24,8 @@ from rrm_env.tasks.scheduling.features import FEATURES
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "examples/missing_inputs.py"))
 measurements, ALL, USUAL, REQUIRED = (SCRIPT[name] for name in ("measurements", "ALL", "USUAL", "REQUIRED"))
-ONE_CELL = [name for name in SCENARIOS if load_scenario(name).sites == 1]
+# On LTE, the outcomes must wait for their ACKs. The tests of the pipelined link feed it so.
+ONE_CELL = [name for name in SCENARIOS if load_scenario(name).sites == 1 and name != "LTE"]
 SMALL = {"Fairness": {"users": 5, "cell": {"subchannels": 8}}, "SemiElastic": {"cell": {"subchannels": 20}}}
 
 

@@ -30,7 +30,9 @@ def small(task, mode=None, **overrides):
     overrides = {"frames": FRAMES, "users": 5, **({"action": mode} if mode else {}), **overrides}
     if overrides.get("sites") == 1:  # as few as the task can have
         del overrides["sites"]
-    return load_scenario(TASKS[task].scenarios[-1].stem, **overrides)
+    # A pipelined link is for one site.
+    names = [path.stem for path in TASKS[task].scenarios if not load_scenario(path.stem).link.pipelined]
+    return load_scenario(names[-1], **overrides)
 
 
 each_mode = pytest.mark.parametrize(("task", "mode"), CASES)

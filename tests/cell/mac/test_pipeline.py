@@ -270,12 +270,12 @@ def test_no_bit_is_made_or_lost_and_a_batch_equals_its_cells(name, overrides):
             assert env._batch.simulator.last_allocation().share.sum() * 1.25 == pytest.approx(info["power_w"])
 
 
-@pytest.mark.parametrize("name", ["pf", "slack", "learned"])
+@pytest.mark.parametrize("name", baselines.names("LTE")[1:])  # all but random
 def test_an_external_cell_has_the_same_features_and_grants(name):
     env, outside = (kind("LTE", features=list(FEATURES)) for kind in (CellEnv, ExternalCell))
     policy, (observation, _) = baselines.make(name, env), env.reset(seed=2)
     outcomes = [{"served_bits": np.zeros(16), "dropped_bits": np.zeros(16)}] * 5
-    for _ in range(500):
+    for _ in range(500 if name in ("pf", "slack", "learned") else 60):
         report, flows = env.report, env._batch.simulator.scheduler_state.flows[0]
         queue = np.where(np.arange(16) < 13, flows["admitted"], np.inf)
         with np.errstate(divide="ignore"):

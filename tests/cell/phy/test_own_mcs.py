@@ -39,7 +39,7 @@ def test_a_copy_of_a_built_in_table_gives_the_same_episode():
         ({"thresholds_db": [1, 0], "efficiencies": [1, 2]}, "thresholds_db must rise"),
         ({"thresholds_db": [0, 1], "efficiencies": [2, 2]}, "efficiencies must rise"),
         ({"thresholds_db": [0]}, "efficiencies"),
-        ("lte", "cqi1"),
+        ("wifi", "cqi1"),
     ],
 )
 def test_bad_tables(table, message):
