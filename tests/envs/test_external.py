@@ -52,8 +52,9 @@ def follow(name, policy, given, frames, **overrides):
 @pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn"])
 def test_given_everything_it_has_the_simulators_features_and_grants(name, policy):
     same, lost = [], 0.0
+    link = {"harq_retries": 32, "harq_processes": 64}  # No measurement says which packets HARQ gave up.
     for theirs, ours, seen, rebuilt, expected, allocation in follow(
-        name, policy, ALL, 600, features=list(FEATURES), users=40
+        name, policy, ALL, 600, features=list(FEATURES), users=40, link=link
     ):
         np.testing.assert_allclose(rebuilt, seen, atol=1e-4)
         np.testing.assert_allclose(ours.throughput, theirs.throughput, rtol=1e-9)
