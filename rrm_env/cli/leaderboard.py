@@ -37,9 +37,7 @@ def command(
     """Write one Markdown page of every scenario, with every baseline and shipped agent that fits it."""
     sources = scenarios or list(built_in_scenarios())
     options.check_overrides(sources, overrides)
-    if out.is_dir():
-        raise ValueError(f"{out} is a folder; --out names the page, as in {out / 'leaderboard.md'}")
-    out.parent.mkdir(parents=True, exist_ok=True)
+    options.prepare_page(out, "leaderboard.md")
     results = bench(
         sources,
         episodes=episodes,

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -113,3 +114,10 @@ def open_scenario(source: str, overrides: Data) -> Scenario:
     for remark in remarks(logs_of(scenario)):
         note(remark)
     return scenario
+
+
+def prepare_page(out: Path, usual_name: str) -> None:
+    """Check that `--out` names a page and not a folder, and make the folder that will hold it."""
+    if out.is_dir():
+        raise ValueError(f"{out} is a folder; --out names the page, as in {out / usual_name}")
+    out.parent.mkdir(parents=True, exist_ok=True)

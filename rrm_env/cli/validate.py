@@ -26,9 +26,7 @@ def command(
     jobs: options.Jobs = 1,
 ) -> None:
     """Write one Markdown page that compares this package's simulator with ns-3. It needs ns-3."""
-    if out.is_dir():
-        raise ValueError(f"{out} is a folder; --out names the page, as in {out / 'validation.md'}")
-    out.parent.mkdir(parents=True, exist_ok=True)
+    options.prepare_page(out, "validation.md")
     words = ["rrm", "validate", "--out", str(out), "--episodes", str(episodes), "--seed", str(seed)]
     words += [word for run in policy or () for word in ("-p", run)]
     write_text(

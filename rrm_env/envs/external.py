@@ -111,10 +111,8 @@ class ExternalCell:
         self._station.clear()
         self._controller.reset()
         self._report: Report | None = None
-        self._choice = _Choice(None, np.ones(0, bool))
-        self._holds_decision = (
-            False  # whether the controller has a decision that it carries out in each frame
-        )
+        self._choice: _Choice | None = None
+        self._holds_decision = False  # whether the controller carries one decision out in every frame
 
     def measure(
         self,
@@ -165,8 +163,8 @@ class ExternalCell:
         )  # fmt: skip
         snr = self._checked_channel(snr_db, cqi)
         is_free = True if free is None else checked("free", free, self._of_band, checks.FLAG)
-        if self._report is not None:
-            self._take_decision(sent, knows_delivered=delivered_bits is not None)
+        if self._choice is not None:
+            self._take_decision(sent, self._choice.decision, knows_delivered=delivered_bits is not None)
             self._end_frame.run()
         state.snr[0], state.free[0] = snr, is_free
         station.rounding[0] = self._cqi_rounding if snr_db is None or self._scenario.feedback.cqi else 1.0
@@ -203,9 +201,9 @@ class ExternalCell:
             raise ValueError("give the channel as either snr_db or cqi")
         return snr.reshape(len(snr), -1)
 
-    def _take_decision(self, sent: Decision | None, knows_delivered: bool) -> None:
+    def _take_decision(self, sent: Decision | None, chosen: Any, knows_delivered: bool) -> None:
         """Fill the station's grants with what the last frame sent, as far as that is known."""
-        decision = self._choice.decision if sent is None else sent
+        decision = chosen if sent is None else sent
         if decision is not None:
             try:
                 self._begin_step(decision)
@@ -244,7 +242,7 @@ class _Choice:
     An agent's action lasts for its `decision_frames`, as in the simulator, and gives each frame's grants.
     """
 
-    def __init__(self, report: Report | None, allowed: Bools, before: "_Choice | None" = None) -> None:
+    def __init__(self, report: Report, allowed: Bools, before: "_Choice | None") -> None:
         self._report, self._allowed = report, allowed
         self.decision: Any = None
         self._action: HeldAction | None = None
@@ -255,7 +253,6 @@ class _Choice:
 
     def take(self, decision: Any) -> Any:
         """What `policy.allocate` returns for a decision."""
-        assert self._report is not None
         if isinstance(decision, HeldAction) and decision.mode.decoder is not None:
             if not self._is_held:
                 self._action, self._frames_left = decision, decision.mode.scenario.step_frames - 1
