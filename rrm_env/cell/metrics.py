@@ -1,11 +1,17 @@
 """What an episode achieved, besides its reward."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rrm_env.cell.mac.packets import DELAY_GROWTH, EXACT_DELAYS
 from rrm_env.cell.phy.interference import LOWEST_SINR_DB, SINR_STEP_DB
 from rrm_env.cell.simulator import Simulator
 from rrm_env.numerics.arrays import Array, Bools, Floats
+from rrm_env.scenario.users import Group
+
+USUAL_LOSS = 0.01  # that a user accepts if its packets can expire, and its utility names no target
+_ROUNDING = 1e-9
 
 
 def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
@@ -13,6 +19,7 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
 
     Delay and loss appear where the scenario has packets, and `bler` where transport blocks can fail. With
     several sites, the cell's throughput, use and power are means over them, and the others cover all users.
+    A metric of one group has the group's name at its end.
     """
     scenario, cells, flows = simulator.scenario, simulator.cells, simulator.queues.flows
 
@@ -45,7 +52,58 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
         counts = sinr_counts(simulator)
         for name, part in (("sinr_p5_db", 0.05), ("sinr_median_db", 0.5)):
             metrics[name] = np.where(counts.any(axis=1), sinr_of_bin(_quantile_bin(counts, part)), 0.0)
+    targeted = [(group, users) for group, users in scenario.spans if service_target(group)]
+    if targeted:
+        satisfied = user_metrics(simulator)["satisfied"].reshape(len(cells), -1)
+        missed, judged = satisfied == 0, ~np.isnan(satisfied)
+        metrics["satisfied"] = 1 - _ratio(total(missed), total(judged))
+    for group, users in scenario.spans if len(scenario.spans) > 1 else ():
+        metrics[f"throughput_bps_{group.name}"] = total(simulator.users["total_bits"][:, users]) / (
+            frames * frame_s
+        )
+        if (group, users) in queued:
+            delays = _ratio(total(flows["delay_frames"][:, users]), total(delivered[:, users]))
+            metrics[f"delay_mean_s_{group.name}"] = delays * frame_s
+        if (group, users) in targeted:
+            metrics[f"satisfied_{group.name}"] = 1 - _ratio(total(missed[:, users]), total(judged[:, users]))
     return metrics
+
+
+def user_metrics(simulator: Simulator) -> dict[str, Floats]:
+    """Each UE slot's metrics in the episode so far, (envs, all users). NaN stands for nothing to measure."""
+    scenario, flows = simulator.scenario, simulator.queues.flows
+    rates, present = user_throughput_bps(simulator)
+    rates, (delay_s, loss, satisfied) = np.where(present, rates, np.nan), np.full((3, *rates.shape), np.nan)
+    if flows.size:
+        delivered, lost = (_by_env(simulator, flows[name]) for name in ("delivered_packets", "lost_packets"))
+        waited_s = _by_env(simulator, flows["delay_frames"]) * scenario.cell.frame_s
+        np.divide(waited_s, delivered, out=delay_s, where=delivered > 0)
+        np.divide(lost, lost + delivered, out=loss, where=lost + delivered > 0)
+    for group, users in scenario.spans:
+        if target := service_target(group):
+            rate, lost, met = (one.reshape(-1, scenario.users)[:, users] for one in (rates, loss, satisfied))
+            room = rate / target.least_bps - 1 if target.least_bps else target.most_loss - lost
+            met[:] = np.where(np.isnan(room), np.nan, room >= -_ROUNDING)
+    return {"throughput_bps": rates, "delay_mean_s": delay_s, "loss": loss, "satisfied": satisfied}
+
+
+class Target(NamedTuple):
+    """What satisfies a user over an episode: a least throughput if that is above 0, and else a most loss."""
+
+    least_bps: float = 0.0
+    most_loss: float = 1.0
+
+
+def service_target(group: Group) -> Target | None:
+    """The target of a group's users, or None if they simply take what they get."""
+    utility = group.utility
+    level = utility.target or (utility.scale if utility.kind == "step" else None)
+    if group.leaves_when_done:  # its utility's target only keeps a policy from delaying the file
+        return Target(most_loss=USUAL_LOSS)
+    if level is not None:
+        return Target(most_loss=1 - level) if utility.of == "on-time" else Target(level * utility.unit_bps)
+    expires = group.traffic.kind != "full" and group.traffic.deadline_s is not None
+    return Target(most_loss=USUAL_LOSS) if expires or utility.of == "on-time" else None
 
 
 def _by_env(simulator: Simulator, values: Array) -> Array:

@@ -37,6 +37,10 @@ def command(
         list[str] | None,
         typer.Option(metavar="KEY=A,B,...", help="Run each value, as in users=10,20,40. Repeat for a grid."),
     ] = None,
+    plot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="METRIC", help="Draw this along the sweep for a paper, as in loss. Repeatable."),
+    ] = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
     bound: options.Bound = True,
@@ -72,6 +76,7 @@ def command(
             bound=bound,
             costly_bound=costly_bound,
             simulator=simulator,
+            plot=plot or (),
             **overrides,
         )
     print(results.to_json() if json else results.table())

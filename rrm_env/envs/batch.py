@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.allocation import Allocation, Decision
 from rrm_env.cell.frame import add_frame
-from rrm_env.cell.metrics import episode_metrics
+from rrm_env.cell.metrics import episode_metrics, user_metrics
 from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, SERVED, UTILITY, FrameResults
 from rrm_env.envs.interface import Interface
@@ -296,6 +296,11 @@ class Batch:
             frames = self.simulator.cells["frame"][:: self.layout.sites]
             metrics["decision_frames"] = frames / max(self._decisions, 1)
         return metrics
+
+    def user_metrics(self) -> dict[str, Floats]:
+        """Each user's metrics so far, in the shape of the users' arrays of `info`."""
+        shape = self.results.per_user[:, UTILITY].shape
+        return {name: values.reshape(shape) for name, values in user_metrics(self.simulator).items()}
 
 
 def info_of(per_user: Floats, power_w: Any) -> dict[str, Any]:

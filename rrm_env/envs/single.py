@@ -10,7 +10,7 @@ from rrm_env.cell.report import Report
 from rrm_env.cell.simulator import Simulator
 from rrm_env.envs.batch import Batch, info_of, row_of
 from rrm_env.names import unknown
-from rrm_env.numerics.arrays import Array, Bools, Singles
+from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import seeds_of
@@ -166,6 +166,13 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         if not batch.frames_left:
             info["metrics"] = row_of(batch.metrics(), 0)
         return batch.observations.flatten(), reward.item(), False, not batch.frames_left, info
+
+    def user_metrics(self) -> dict[str, Floats]:
+        """Each user's `throughput_bps`, `delay_mean_s`, `loss` and `satisfied` in the episode so far.
+
+        Each is (K,), or (S, K) with several sites. NaN stands for nothing to measure.
+        """
+        return row_of(self._batch.user_metrics(), 0)
 
     def render(self) -> Any:
         """With render_mode="rgb_array", a (480, 720, 3) uint8 picture of the last frame."""

@@ -84,6 +84,10 @@ class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):
             self._with_masks(info),
         )
 
+    def user_metrics(self) -> dict[str, Floats]:
+        """`CellEnv.user_metrics` of every cell, along a leading axis."""
+        return self._batch.user_metrics()
+
     def render(self) -> Any:
         """With render_mode="rgb_array", a tuple of each cell's (480, 720, 3) uint8 picture."""
         return None if self.render_mode is None else tuple(pictures_of(self._batch))

@@ -10,7 +10,7 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.cell.allocation import Decision
-from rrm_env.cell.metrics import delay_counts, delay_of_bin, sinr_counts, sinr_of_bin, user_throughput_bps
+from rrm_env.cell.metrics import delay_counts, delay_of_bin, sinr_counts, sinr_of_bin, user_metrics
 from rrm_env.envs.batch import Batch
 from rrm_env.numerics.arrays import Floats, Ints
 from rrm_env.scenario.scenario import Scenario
@@ -18,6 +18,7 @@ from rrm_env.seeds import seeds_of
 from rrm_env.study.simulators import NS3, OURS, simulator_class
 
 T = TypeVar("T")
+OF_USERS = ("user_throughput_bps", "user_delay_mean_s", "user_loss", "user_satisfied")  # fields of `Episodes`
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Episodes:
         decision_s: (E,) the seconds that one decision took, shared between the episodes of its batch.
         sinr_db: (B,) with several sites, the SINRs that occurred, in steps of 0.25 dB and ascending.
         sinr_frames: (E, B) the subchannel-frames that were sent at each of those SINRs.
+        user_delay_mean_s: (E, K) the mean delay of each user's delivered packets; NaN if it had none.
+        user_loss: (E, K) the fraction of its packets that were lost; NaN if none was delivered or lost.
+        user_satisfied: (E, K) 1 if it met its target, 0 if not, and NaN if there was none to meet. These
+            three are empty in results that version 0.1.0 stored.
     """
 
     seeds: Ints
@@ -45,6 +50,9 @@ class Episodes:
     decision_s: Floats
     sinr_db: Floats = field(default_factory=lambda: np.zeros(0))
     sinr_frames: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    user_delay_mean_s: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    user_loss: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    user_satisfied: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -109,7 +117,6 @@ class Score:
     def episodes(self) -> Episodes:
         """The results so far."""
         simulator, envs = self._batch.simulator, self._batch.layout.envs
-        rates, present = user_throughput_bps(simulator)
         delays, sinrs = delay_counts(simulator), sinr_counts(simulator)
         bins, sinr_bins = np.flatnonzero(delays.any(axis=0)), np.flatnonzero(sinrs.any(axis=0))
         decision_s = self._decisions_s / max(self._decisions - 1, 1)
@@ -117,12 +124,12 @@ class Score:
             seeds=np.array(self._seeds, np.int64),
             reward=self._reward,
             metrics=self._batch.metrics(),
-            user_throughput_bps=np.where(present, rates, np.nan),
             delay_s=delay_of_bin(bins.astype(float)) * simulator.scenario.cell.frame_s,
             delay_packets=delays[:, bins],
             decision_s=np.full(envs, decision_s / envs),
             sinr_db=sinr_of_bin(sinr_bins),
             sinr_frames=sinrs[:, sinr_bins],
+            **{f"user_{name}": values for name, values in user_metrics(simulator).items()},
         )
 
 
@@ -134,12 +141,12 @@ def join(parts: Sequence[Episodes]) -> Episodes:
         seeds=np.concatenate([part.seeds for part in parts]),
         reward=np.concatenate([part.reward for part in parts]),
         metrics={name: np.concatenate([part.metrics[name] for part in parts]) for name in parts[0].metrics},
-        user_throughput_bps=np.concatenate([part.user_throughput_bps for part in parts]),
         delay_s=delay_s,
         delay_packets=packets,
         decision_s=np.concatenate([part.decision_s for part in parts]),
         sinr_db=sinr_db,
         sinr_frames=frames,
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in OF_USERS},
     )
 
 

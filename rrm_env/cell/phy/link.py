@@ -41,6 +41,16 @@ def spectral_efficiencies(setup: Record, users: Records, snr: Floats, out: Float
 
 
 @inline
+def efficiencies_of_one_user(setup: Record, offset: float, snr: Floats, out: Floats) -> None:
+    """Fill `out` with one user's `spectral_efficiency` at each of many received SNRs."""
+    if setup.link == SHANNON and setup.efficiency_step == 0.0:
+        log1p_all(snr, offset / setup.gap, _LOG2_E, out)
+    else:
+        for i in range(len(snr)):
+            out[i] = spectral_efficiency(setup, snr[i], offset)
+
+
+@inline
 def subchannel_bps(setup: Record, user: Record, snr: Singles, n: int) -> float:
     """A user's bit/s on the whole of subchannel n at equal power. `snr` is (N,), or (1,) if it is flat."""
     received = snr[min(n, len(snr) - 1)] * setup.equal_w

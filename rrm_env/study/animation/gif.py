@@ -10,6 +10,7 @@ from PIL import Image
 
 from rrm_env import seeds
 from rrm_env.files import replacing
+from rrm_env.numerics.arrays import Array
 from rrm_env.pictures.cell import CellPicture
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.study.animation.history import Recorder, histories
@@ -24,6 +25,7 @@ MAX_POLICIES = 4
 _MAX_FPS = 50  # viewers slow down a faster GIF
 _PAUSE_MS = 3000
 _LABEL_LETTERS = 32
+_GREYS, _MOST_TINT = 64, 2  # the entries of the palette, and the difference of channels that is only rounding
 
 
 def animate(
@@ -69,12 +71,27 @@ def animate(
                 panel.draw(history, _title(candidate.label, history.reward))
                 for candidate, history in zip(chosen, moment, strict=True)
             ]
-            images.append(Image.fromarray(np.hstack(panels)).quantize(method=Image.Quantize.MAXCOVERAGE))
+            images.append(with_palette(np.hstack(panels)))
     with replacing(path) as file:
         # The loop starts with a pause on the last picture, which is also what a still preview then shows.
         durations = [_PAUSE_MS] + [1000 / fps] * (pictures - 1)
         images[-1].save(file, "GIF", save_all=True, append_images=images[:-1], duration=durations, loop=0)
     return path
+
+
+def with_palette(pixels: Array) -> Image.Image:
+    """An RGB picture in a GIF's 256 colours. Greys have entries of their own, so that they get no tint."""
+    is_grey = np.ptp(pixels, axis=2) <= _MOST_TINT
+    coloured = Image.fromarray(np.where(is_grey[:, :, None], np.uint8(255), pixels))
+    image = coloured.quantize(256 - _GREYS, Image.Quantize.MAXCOVERAGE)
+    greys = np.rint(pixels[:, :, 1] / 255 * (_GREYS - 1)).astype(np.uint8)
+    palette = [
+        *np.linspace(0, 255, _GREYS).round().astype(int).repeat(3).tolist(),
+        *(image.getpalette() or ()),
+    ]
+    image = Image.fromarray(np.where(is_grey, greys, np.asarray(image) + np.uint8(_GREYS)))
+    image.putpalette(palette[: 3 * 256])
+    return image
 
 
 def _check(path: Path, pictures: int, every: int | None, fps: float) -> None:

@@ -11,7 +11,8 @@ from rrm_env.pictures.drawing import POINTS, Canvas, draw_borders, short, span_o
 from rrm_env.pictures.palette import Palette
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.animation.history import WINDOW, History, shown_users
-from rrm_env.study.benchmark.tables import number, rate_unit
+from rrm_env.study.benchmark.measures import rate_unit
+from rrm_env.study.benchmark.tables import number
 
 _LEFT, _WIDTH = 0.125, 0.85
 _MOST_LABELLED = 7  # bars that get a name and a value

@@ -27,6 +27,7 @@ class Case:
     name: str
     point: Data  # the swept values, as JSON can hold them
     scenario: Scenario
+    metrics: tuple[str, ...]  # the names of those that its episodes have
 
     @property
     def title(self) -> str:
@@ -41,7 +42,7 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
     if (size := len(sources) * math.prod(map(len, axes.values()))) > MAX_CASES:
         raise ValueError(f"the grid has {size:,} points, over the limit of {MAX_CASES:,}; sweep fewer values")
     read: dict[str, Replay] = {}
-    grid: list[list[tuple[Data, Scenario]]] = []
+    grid: list[list[tuple[Data, Scenario, tuple[str, ...]]]] = []
     for source in sources:
         grid.append([])
         for values in itertools.product(*axes.values()):
@@ -51,8 +52,10 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
             for key, value in point.items():
                 changes = merge(changes, nest(key, value))
             scenario = _read_once(load_scenario(source, **changes), read)
-            Batch(scenario)  # refuses what is too large, and features that do not exist
-            grid[-1].append(({key: _shown(value) for key, value in point.items()}, scenario))
+            batch = Batch(scenario)  # refuses what is too large, and features that do not exist
+            grid[-1].append(
+                ({key: shown(value) for key, value in point.items()}, scenario, tuple(batch.metrics()))
+            )
     names = distinct([points[0][1].name for points in grid])
     return [Case(name, *point) for name, points in zip(names, grid, strict=True) for point in points]
 
@@ -115,13 +118,15 @@ def _values(key: str, values: Any) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"the sweep of {key} must be a list of values, not {values!r}")
     listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
-    shown = [_shown(value) for value in listed[: MAX_CASES + 1]]
-    if not listed or any(shown.count(value) > 1 for value in shown):
+    texts = [shown(value) for value in listed[: MAX_CASES + 1]]
+    if not listed or any(texts.count(value) > 1 for value in texts):
         raise ValueError(f"the sweep of {key} needs at least one value, and none twice")
     return listed
 
 
-def _shown(value: Any) -> Any:
+def shown(value: Any) -> Any:
+    """A value as JSON can hold it. A Python object becomes its name."""
+
     def name(thing: Any) -> str:
         if isinstance(thing, os.PathLike):
             return str(thing)

@@ -21,6 +21,7 @@ def bench_command(
     costly_bound: bool = False,
     verb: Sequence[str] = ("bench",),
     simulator: str = OURS,
+    plot: Sequence[str] = (),
 ) -> str | None:
     """The `rrm bench` line, or None if a scenario, policy or value exists only in Python."""
     try:
@@ -35,6 +36,8 @@ def bench_command(
             words += ["--sweep", f"{key}={','.join(_word(value) for value in plain(values))}"]
     except TypeError:
         return None
+    for name in plot:
+        words += ["--plot", name]
     if simulator != OURS:
         words += ["--simulator", simulator]
     if not bound:
@@ -47,7 +50,7 @@ def bench_command(
 def override_words(overrides: Data) -> list[str]:
     """The command-line options for these overrides. Raises TypeError if one can be given only in Python."""
     words = []
-    for key, value in _leaves(plain(overrides)):
+    for key, value in leaves(plain(overrides)):
         if key in ("trace", "trace.files") and value:
             files = value if isinstance(value, list) else [value]
             for file in files:
@@ -57,10 +60,11 @@ def override_words(overrides: Data) -> list[str]:
     return words
 
 
-def _leaves(data: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(data: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of nested tables, with its dotted key."""
     for key, value in data.items():
         if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
+            yield from leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 

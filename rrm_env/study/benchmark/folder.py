@@ -18,7 +18,7 @@ from rrm_env.study.execution.store import DAMAGED, MAX_BYTES, from_arrays, to_ar
 FORMAT = 1
 
 _INDEX, _ARRAYS, _WORK, _EARLIER = "results.json", "episodes.npz", ".work", "earlier"
-_OUTPUTS = (_INDEX, _ARRAYS, "episodes.csv", "table.tex", "report.html", "figures")
+_OUTPUTS = (_INDEX, _ARRAYS, "episodes.csv", "users.csv", "table.tex", "report.html", "figures")
 
 
 def prepare(folder: Path) -> Path:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from rrm_env.study.benchmark.cases import value_text
 from rrm_env.study.benchmark.rows import Failure, Result
-from rrm_env.study.benchmark.tables import caption, metric_table, reward_table
+from rrm_env.study.benchmark.tables import caption, metric_tables, reward_table
 from rrm_env.study.display import printable, terminal_width, text_table
 
 BOUND_LEFT_OUT = (
@@ -14,6 +15,7 @@ BOUND_LEFT_OUT = (
 )
 NO_BOUND = "no upper bound is known for several sites"
 ADVANTAGE = "which is an advantage"
+_MOST_LETTERS = 60  # of one override in a heading
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Settings:
     code: str  # a digest of this package
     versions: dict[str, str]
     machine: str
+    overrides: dict[str, Any] = field(default_factory=dict)  # by their dotted keys, as JSON can hold them
+    plot: list[str] = field(default_factory=list)  # what the sweep's figure for a paper shows
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,6 +86,12 @@ class Results:
             groups.setdefault(row.title, []).append(row)
         return groups
 
+    def heading(self, title: str) -> str:
+        """A title with the overrides, which are a part of what was measured."""
+        changes = [f"{key}={value_text(value)}" for key, value in self.settings.overrides.items()]
+        short = [one if len(one) <= _MOST_LETTERS else f"{one[: _MOST_LETTERS - 3]}..." for one in changes]
+        return f"{title} (with {', '.join(short)})" if short else title
+
     def to_json(self) -> str:
         """What `rrm bench --json` prints: a list with one object a row."""
         return json.dumps([row.as_dict() for row in self.rows], indent=2, allow_nan=False)
@@ -90,8 +100,10 @@ class Results:
         """The rows as text: rewards and then metrics, for each scenario."""
         parts = []
         for title, rows in self.by_title().items():
-            parts.append(printable(f"{title}: {caption(rows)}"))
-            parts += [text_table(one(rows), width=terminal_width()) for one in (reward_table, metric_table)]
+            parts.append(printable(f"{self.heading(title)}: {caption(rows)}"))
+            parts += [
+                text_table(one, width=terminal_width()) for one in (reward_table(rows), *metric_tables(rows))
+            ]
         notes = [note for note in self.notes if note.endswith((BOUND_LEFT_OUT, NO_BOUND, ADVANTAGE))]
         return "\n\n".join([*parts, *map(printable, notes)])
 

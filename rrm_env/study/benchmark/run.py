@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from rrm_env.baselines.bounds.lookup import is_costly
+from rrm_env.names import unknown
 from rrm_env.ns3 import build
 from rrm_env.ns3.limits import carrier
 from rrm_env.scenario.loader import ScenarioSource, describe
+from rrm_env.scenario.overrides import plain
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_testing
-from rrm_env.study.benchmark.cases import cases, sweep_axes
-from rrm_env.study.benchmark.command import bench_command
+from rrm_env.study.benchmark.cases import Case, cases, shown, sweep_axes
+from rrm_env.study.benchmark.command import bench_command, leaves
 from rrm_env.study.benchmark.folder import prepare, save_results
+from rrm_env.study.benchmark.measures import OF_THE_REWARD
 from rrm_env.study.benchmark.plan import Comparison, plan
 from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, NO_BOUND, Results, Settings
 from rrm_env.study.benchmark.scoring import failures_of, reference_row, rows_of
@@ -47,6 +50,7 @@ def bench(
     costly_bound: bool = False,
     quiet: bool = False,
     simulator: str = OURS,
+    plot: str | Iterable[str] = (),
     **overrides: Any,
 ) -> Results:
     """Compare policies on the episodes `env.reset(seed=seed + i)` of each scenario.
@@ -63,7 +67,8 @@ def bench(
     `bound` computes the upper bound where that is quick. With finite queues, sessions or block errors it
     takes seconds for each episode, and needs `costly_bound`. `quiet` keeps the progress bar and the notes off
     standard error. `simulator="ns3"` plays the same episodes in ns-3, whose own schedulers then count as
-    baselines.
+    baselines. `plot` names metrics, such as "loss", which the report then draws along the sweep as a figure
+    for a paper.
     """
     simulator_class(simulator)
     if cluster is not None and jobs != 1:
@@ -86,6 +91,7 @@ def bench(
             tell(message)
 
     grid = cases(sources, axes, overrides)
+    plot = _checked_plot(plot, grid, axes, out)
     used = dict(versions())
     if simulator == NS3:
         for case in grid:
@@ -114,24 +120,44 @@ def bench(
     for failure in failures:
         tell(str(failure))
     arguments = [one.argument for one in chosen or ()]
-    shown = [entry.candidate for comparison in comparisons for entry in comparison.shown]
+    played = [entry.candidate for comparison in comparisons for entry in comparison.shown]
     settings = Settings(
         command=bench_command(
-            sources, arguments, seeds, axes, overrides, bound, costly_bound, simulator=simulator
+            sources, arguments, seeds, axes, overrides, bound, costly_bound, simulator=simulator, plot=plot
         ),
         episodes=len(seeds),
         seed=seeds[0],
         scenarios={case.title: describe(case.scenario) for case in grid},
-        policies={one.label: one.digest for one in shown},
+        policies={one.label: one.digest for one in played},
         code=code_digest(),
         versions=used,
         machine=machine() if cluster is None else "a Dask cluster",
+        overrides={key: shown(value) for key, value in leaves(plain(overrides))},
+        plot=plot,
     )
     references = [row for comparison in comparisons for row in reference_row(comparison, outcomes)]
     results = Results(rows, failures, notes, settings, references)
     if out is not None:
         save_results(results, out)
     return results
+
+
+def _checked_plot(plot: Any, grid: Sequence[Case], axes: Mapping[str, list[Any]], out: object) -> list[str]:
+    """The names of what to draw, which are checked before any episode is played."""
+    if not isinstance(plot, Iterable):
+        raise ValueError(f"plot must name metrics, as in plot=['loss', 'delay_mean_s'], not {plot!r}")
+    names = list(dict.fromkeys([plot] if isinstance(plot, str) else map(str, plot)))
+    known = list(dict.fromkeys([*OF_THE_REWARD, *(name for case in grid for name in case.metrics)]))
+    for name in names:
+        if name not in known:
+            raise ValueError(f"plot: {unknown('metric', name, known)}")
+    if names and max(map(len, axes.values()), default=0) < 2:
+        raise ValueError(
+            "plot draws metrics along a sweep; add one of several values, as in --sweep users=8,16,24"
+        )
+    if names and out is None:
+        raise ValueError("plot draws into a result folder; name one with --out (out=...)")
+    return names
 
 
 def _finish(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.benchmark import statistics
 from rrm_env.study.benchmark.cases import Case, distinct
 from rrm_env.study.benchmark.plan import Comparison, Entry
@@ -123,6 +124,8 @@ def _row(case: Case, label: str, runs: Sequence[_Run], compared: _ComparisonRewa
     episodes = join([played for _, played in runs])
     rewards = episodes.reward.reshape(len(runs), -1)
     mean = statistics.mean(rewards)
+    if mean.high is not None and _counts_only_shortfalls(case.scenario):
+        mean = mean._replace(high=min(mean.high, 0.0))
     score = difference = bound = gap = Estimate()
     assert mean.value is not None  # a unit refuses rewards that are not finite
     if compared.reference is not None:
@@ -156,6 +159,12 @@ def _row(case: Case, label: str, runs: Sequence[_Run], compared: _ComparisonRewa
         episode_bounds=compared.bound,
         advantage=_advantage(case, runs[0][0], episodes),
     )
+
+
+def _counts_only_shortfalls(scenario: Scenario) -> bool:
+    """Whether the reward can never be above 0, where an interval of few episodes may reach."""
+    targets = all(group.utility.target is not None for group, _ in scenario.spans)
+    return targets and scenario.reward == "sum" and scenario.penalty is None
 
 
 def _advantage(case: Case, one: Candidate, episodes: Episodes) -> str | None:

@@ -3,24 +3,13 @@
 import math
 from collections.abc import Sequence
 
+from rrm_env.study.benchmark.measures import OF_A_GROUP, groups_in, measure, split_name, telling_metrics
 from rrm_env.study.benchmark.rows import ALL_GAINS, Result
 
 Table = list[list[str]]  # the first row is the header
 
 MISSING = "-"
-_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
-_METRICS = {  # heading, and the factor from the metric's own unit
-    "jain": ("Jain", 1.0),
-    "resource_use": ("Use %", 100.0),
-    "mean_power_w": ("Power W", 1.0),
-    "delay_mean_s": ("Delay ms", 1e3),
-    "delay_p99_s": ("p99 ms", 1e3),
-    "loss": ("Loss %", 100.0),
-    "bler": ("BLER %", 100.0),
-    "sinr_p5_db": ("p5 SINR dB", 1.0),
-    "sinr_median_db": ("Median SINR dB", 1.0),
-}
-_RATES = {"throughput_bps": "Cell", "throughput_p5_bps": "p5 user"}
+FEW_EPISODES = 10  # below which a caption warns
 
 
 def caption(rows: Sequence[Result]) -> str:
@@ -34,8 +23,14 @@ def caption(rows: Sequence[Result]) -> str:
     if first.bound is not None:
         parts.append(f"bound {number(first.bound, 5)}")
     if len(seeds) > 1:
-        parts.append("95% intervals")
+        rough = f" (rough, with fewer than {FEW_EPISODES} episodes)" if len(seeds) < FEW_EPISODES else ""
+        parts.append(f"95% intervals{rough}")
     return ", ".join(parts)
+
+
+def best_first(rows: Sequence[Result]) -> list[Result]:
+    """The rows by their means. Those that agree to nine digits tie, and the reference then comes first."""
+    return sorted(rows, key=lambda row: (-float(f"{row.mean:.8e}"), row.policy != row.reference))
 
 
 def reward_table(rows: Sequence[Result]) -> Table:
@@ -58,31 +53,26 @@ def reward_table(rows: Sequence[Result]) -> Table:
     return _table(rows, columns)
 
 
-def metric_table(rows: Sequence[Result]) -> Table:
-    """The episodes' metrics, in units that suit their size."""
+def metric_tables(rows: Sequence[Result]) -> list[Table]:
+    """The metrics of the whole cell, and those of each group if there are several."""
+    metrics = rows[0].metrics
+    groups, cell = groups_in(metrics), telling_metrics(rows[0])
+    if len(groups) == 1:  # only what the cell's own metrics do not repeat
+        return [
+            _metric_table(rows, [*cell, *(name for name in metrics if split_name(name)[0] not in metrics)])
+        ]
+    of_groups = [name for group in groups for kind in OF_A_GROUP if (name := f"{kind}_{group}") in metrics]
+    return [_metric_table(rows, names) for names in (cell, of_groups) if names]
+
+
+def _metric_table(rows: Sequence[Result], names: Sequence[str]) -> Table:
     columns = {}
-    for name in rows[0].metrics:
-        values = [row.metrics[name] for row in rows]
-        if name == "decision_frames":  # `reward_table` shows it
-            continue
-        if name.startswith("sla_violations_"):
-            heading, factor = f"{name.removeprefix('sla_violations_')} SLA miss %", 100.0
-        elif name in _RATES:
-            size, unit = rate_unit(max(value or 0 for value in values))
-            at_edge = name == "throughput_p5_bps" and "sinr_p5_db" in rows[0].metrics
-            heading, factor = f"{'Cell-edge (p5)' if at_edge else _RATES[name]} {unit}", 1 / size
-        elif name.startswith("loss_"):
-            heading, factor = f"{name.removeprefix('loss_')} loss %", 100.0
-        else:
-            heading, factor = _METRICS.get(name, (name, 1.0))
-        columns[heading] = [MISSING if value is None else number(value * factor) for value in values]
+    for name in names:
+        shown, values = measure(name, rows), [row.metrics[name] for row in rows]
+        columns[shown.heading] = [
+            MISSING if value is None else number(value * shown.factor) for value in values
+        ]
     return _table(rows, columns)
-
-
-def rate_unit(largest_bps: float) -> tuple[float, str]:
-    """The size and the name of a unit in which that rate is at least 1."""
-    size, prefix = next(((size, prefix) for size, prefix in _PREFIXES if largest_bps >= size), (1.0, ""))
-    return size, f"{prefix}bit/s"
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -95,7 +85,8 @@ def number(value: float, digits: int = 3) -> str:
 
 def _decimals(rows: Sequence[Result]) -> int | None:
     """The decimal places that give the best reward four digits, or None if it needs an exponent."""
-    size = math.floor(math.log10(abs(max(row.mean for row in rows)) or 1))
+    best = max([row.mean for row in rows if row.advantage is None] or [row.mean for row in rows])
+    size = math.floor(math.log10(abs(best) or 1))
     return max(3 - size, 0) if -4 <= size < 7 else None
 
 

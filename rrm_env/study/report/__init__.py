@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.report.latex import latex_tables
-from rrm_env.study.report.sheet import episode_sheet
+from rrm_env.study.report.sheet import episode_sheet, user_sheet
 
 
 def documents(results: Results) -> dict[str, bytes]:
@@ -16,6 +16,7 @@ def documents(results: Results) -> dict[str, bytes]:
     pictures = gallery(shown)
     texts = {
         "episodes.csv": episode_sheet(results),
+        "users.csv": user_sheet(results),
         "table.tex": latex_tables(results),
         "report.html": html_page(shown, pictures),
     }

@@ -24,7 +24,7 @@ def channels(name: str, users: list[User]) -> Figure:
     legend = line_styles(user.label for user in shown)
     with matplotlib.rc_context(SETTINGS):
         figure = new_figure(
-            name, 0.4 + 2.4 * panels, legend if len(users) > 1 else None, marker="", linewidth=3
+            name, 0.4 + 2.4 * panels, legend.values() if len(users) > 1 else (), marker="", linewidth=3
         )
         curves, *others = figure.subplots(panels, squeeze=False)[:, 0]
         for user in shown:

@@ -1,16 +1,30 @@
-"""The figure of a sweep: each policy along one swept key."""
+"""The figures of a sweep: each policy along one swept key."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark.cases import value_text
+from rrm_env.study.benchmark.measures import telling_metrics
 from rrm_env.study.benchmark.rows import Result
-from rrm_env.study.benchmark.tables import rate_unit
-from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, LineStyle, new_figure, plain, widen
+from rrm_env.study.report.estimates import about_intervals, estimates
+from rrm_env.study.report.style import (
+    COLUMN_IN,
+    DASHES,
+    JAIN_SPAN,
+    RATE_SPAN,
+    LineStyle,
+    new_figure,
+    plain,
+    widen,
+)
 
+_KEYS = {"users": "Number of users", "randomize.load": "Load (factor on the arrival rates)"}
+_USUAL = ("throughput_bps", "jain", "satisfied", "loss", "delay_mean_s")  # after the reward and the score
 _UNITS = {"s": "s", "w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "bits": "bit", "bps": "bit/s", "m": "m"}
 _UNITS |= {"mps": "m/s"}
 _LOG_SPAN = 50  # the ratio of the ends from which an axis is logarithmic
@@ -20,41 +34,69 @@ _MAX_TICKS = 8
 def curves(
     title: str, key: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]
 ) -> tuple[str, Figure]:
-    """A caption, and the figure of reward, score, throughput and fairness. The rows differ only in `key`."""
-    size, unit = rate_unit(max(row.metrics["throughput_bps"] or 0 for row in rows))
-    panels: dict[str, list[tuple[float | None, ...]]] = {
-        "Reward per frame": [(r.mean, r.ci_low, r.ci_high) for r in rows],
-        "Score (random = 0, reference = 1)": [(r.score, r.score_low, r.score_high) for r in rows],
-        f"Cell throughput ({unit})": [((r.metrics["throughput_bps"] or 0) / size, None, None) for r in rows],
-        "Jain's index (1 = equal)": [(r.metrics["jain"], None, None) for r in rows],
+    """A caption, and the figure of reward, score and the usual metrics. The rows differ only in `key`."""
+    names = ["reward", "score", *(name for name in telling_metrics(rows[0]) if name in _USUAL)]
+    names = [name for name in names if name != "score" or any(row.score is not None for row in rows)]
+    columns = 2 if len(names) <= 4 else 3
+    lines = -(-len(names) // columns)
+    figure = new_figure(title, 2.7 * lines, styles.values())
+    for position, name in enumerate(names, start=1):
+        axes = figure.add_subplot(lines, columns, position)
+        positions, table = _draw_means(axes, name, key, rows, styles)
+        for style, own in _by_policy(rows, styles, positions):
+            axes.fill_between(positions[own], *table[own, 1:].T, color=style.color, alpha=0.1, lw=0)
+    return f"Means over the episodes, for each value of {key}.{about_intervals('Bands', rows)}", figure
+
+
+def for_a_paper(
+    names: Sequence[str], key: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]
+) -> tuple[str, Figure]:
+    """A caption, and the named metrics one above the other. It has the width of a column, and no title."""
+    dashed = {
+        policy: style._replace(linestyle=DASHES[position % len(DASHES)])  # for printing in grey
+        for position, (policy, style) in enumerate(styles.items())
     }
-    panels = {label: values for label, values in panels.items() if any(one[0] is not None for one in values)}
-    legend = {row.policy: styles[row.policy] for row in rows}
-    figure = new_figure(title, 5.6, legend)
-    for position, (label, values) in enumerate(panels.items(), start=1):
-        axes = figure.add_subplot(2, 2, position)
-        table, positions = np.array(values, float), np.array(_lay_out(axes, key, rows))
-        for policy, style in legend.items():
-            own = [index for index in positions.argsort(kind="stable") if rows[index].policy == policy]
-            axes.plot(positions[own], table[own, 0], **style._asdict())
-            axes.fill_between(
-                positions[own], table[own, 1], table[own, 2], color=style.color, alpha=0.1, lw=0
+    figure = new_figure("", 0.4 + 1.9 * len(names), dashed.values(), COLUMN_IN)
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        positions, table = _draw_means(axes, name, key, rows, dashed)
+        for style, own in _by_policy(rows, dashed, positions):
+            errors = np.abs(table[own, 1:] - table[own, :1]).T
+            axes.errorbar(
+                positions[own], table[own, 0], errors, fmt="none", color=style.color, lw=0.8, capsize=2
             )
-        axes.set_ylabel(label)
-        if label.startswith("Jain"):
-            widen(axes, "y", JAIN_SPAN, most=1.0)
-        elif label.startswith("Cell"):
-            widen(axes, "y", RATE_SPAN * table[:, 0].max())
-    caption = f"Means over the episodes, for each value of {key}."
-    if any(row.ci_low is not None for row in rows):
-        caption += " Bands are 95% confidence intervals."
-    return caption, figure
+        axes.label_outer()
+    figure.align_ylabels()
+    return f"Means over the episodes, at the width of a column.{about_intervals('Bars', rows)}", figure
+
+
+def _draw_means(
+    axes: Axes, name: str, key: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]
+) -> tuple[Floats, Floats]:
+    """Draw a line for each policy, and return each row's horizontal position and its `estimates`."""
+    (label, table), positions = estimates(name, rows), np.array(_lay_out(axes, key, rows))
+    for style, own in _by_policy(rows, styles, positions):
+        axes.plot(positions[own], table[own, 0], **style._asdict())
+    axes.set_ylabel(textwrap.fill(plain(label, 80), 26))
+    if name == "jain":
+        widen(axes, "y", JAIN_SPAN, most=1.0)
+    elif name == "throughput_bps":
+        widen(axes, "y", RATE_SPAN * np.nanmax(table[:, 0]))
+    return positions, table
+
+
+def _by_policy(
+    rows: Sequence[Result], styles: Mapping[str, LineStyle], positions: Floats
+) -> Iterator[tuple[LineStyle, list[int]]]:
+    """Each policy's style, and the indices of its rows from left to right."""
+    for policy, style in styles.items():
+        yield style, [index for index in positions.argsort(kind="stable") if rows[index].policy == policy]
 
 
 def _lay_out(axes: Axes, key: str, rows: Sequence[Result]) -> list[float]:
     """Set up the horizontal axis, and return each row's position on it."""
     values, unit = [row.sweep[key] for row in rows], _UNITS.get(key.rpartition("_")[2])
-    axes.set_xlabel(plain(key, 50) + (f" ({unit})" if unit else ""))
+    axes.set_xlabel(_KEYS.get(key) or plain(key, 50) + (f" ({unit})" if unit else ""))
     if not all(type(value) in (int, float) for value in values):
         names = list(dict.fromkeys(map(value_text, values)))
         slant = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}

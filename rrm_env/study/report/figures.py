@@ -1,4 +1,4 @@
-"""The captions and figures of one scenario: scores, throughput against fairness, and distributions."""
+"""The captions and figures of one scenario: scores, trade-offs, groups and distributions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,76 +8,110 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rrm_env.numerics.arrays import Floats
+from rrm_env.study.benchmark.measures import OF_A_GROUP, groups_in, measure, rate_unit, telling_metrics
 from rrm_env.study.benchmark.rows import Result
-from rrm_env.study.benchmark.tables import rate_unit
+from rrm_env.study.report.estimates import about_intervals, estimates
 from rrm_env.study.report.style import JAIN_SPAN, RATE_SPAN, LineStyle, new_figure, plain, widen
 
 _POINTS = 400  # the points on the curve of a distribution
 _MARKS = 6
+_LOWEST_SCORE = -1.0  # a policy below it is off the scale, so that it does not flatten the others
 _LOG_SPAN = 10  # the ratio of the highest throughput to the median from which its axis is logarithmic
 # Hollow markers stay visible where policies tie.
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 8, "markeredgewidth": 1.4}
 
 
-def scores(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
+def scores(title: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
     """Each policy's score, and its gap to the bound or else its paired difference from the reference."""
     ranked = sorted(rows, key=lambda row: row.mean)
-    panels: dict[str, list[tuple[float | None, ...]]] = {
-        "Score (random = 0, reference = 1)": [(r.score, r.score_low, r.score_high) for r in ranked],
-        "Gap to the bound (reward per frame)": [(r.gap, r.gap_low, r.gap_high) for r in ranked],
-        "Policy minus reference (reward per frame)": [
-            (r.difference, r.difference_low, r.difference_high) for r in ranked
-        ],
-        "Reward per frame": [(r.mean, r.ci_low, r.ci_high) for r in ranked],
-    }
-    shown = [label for label, values in panels.items() if any(one[0] is not None for one in values)][:2]
-    figure = new_figure(rows[0].title, 0.8 + 0.24 * len(rows))
-    for axes, label in zip(figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True):
-        for position, (row, (value, low, high)) in enumerate(zip(ranked, panels[label], strict=True)):
+    panels = {name: estimates(name, ranked) for name in ("score", "gap", "difference", "reward")}
+    shown = [name for name, (_, table) in panels.items() if not np.isnan(table).all()][:2]
+    is_low = panels["score"][1][:, 0] < _LOWEST_SCORE
+    is_low &= not is_low.all()
+    figure = new_figure(title, 0.8 + 0.26 * len(rows))
+    for axes, name in zip(figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True):
+        label, table = panels[name]
+        for position, (row, (value, low, high)) in enumerate(zip(ranked, table, strict=True)):
             style = styles[row.policy]
-            if low is not None and high is not None:
+            if is_low[position]:
+                _point_off_the_scale(axes, value, position, style, to_the_right=name == "gap")
+            else:
                 axes.plot([low, high], [position, position], color=style.color)
-            if value is not None:
                 axes.plot(value, position, color=style.color, marker=style.marker)
-        if not label.startswith("Reward"):
-            marks = (0, 1) if label.startswith("Score") else (0,)
-            for mark in marks:
-                axes.axvline(mark, color="#777777", linewidth=0.8, zorder=1.5)
+        for mark in {"score": (0, 1), "reward": ()}.get(name, (0,)):
+            axes.axvline(mark, color="#777777", linewidth=0.8, zorder=1.5)
         axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4))
         axes.locator_params(axis="x", nbins=5)
-        axes.set_yticks(range(len(rows)), [plain(row.policy) for row in ranked])
-    caption = "Means over the episodes, with the best policy at the top."
-    if any(one[1] is not None for name in shown for one in panels[name]):
-        caption += " Lines are 95% confidence intervals."
-    return caption, figure
-
-
-def fairness(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
-    """The cell's throughput against Jain's index, and against the throughput of its worst-served users."""
-    figure = new_figure(rows[0].title, 3.2, {row.policy: styles[row.policy] for row in rows}, **_HOLLOW)
-    left, right = figure.subplots(1, 2, sharey=True)
-    cell, edge, jain = (
-        np.array([row.metrics[name] for row in rows], float)
-        for name in ("throughput_bps", "throughput_p5_bps", "jain")
+        axes.set_yticks(range(len(rows)), [styles[row.policy].label for row in ranked])
+    return (
+        f"Means over the episodes, with the best policy at the top.{about_intervals('Lines', rows)}",
+        figure,
     )
-    (cell_size, cell_unit), (edge_size, edge_unit) = rate_unit(cell.max()), rate_unit(edge.max())
-    for axes, across in ((left, jain), (right, edge / edge_size)):
-        for row, x, y in zip(rows, across, cell / cell_size, strict=True):
+
+
+def _point_off_the_scale(axes: Axes, value: float, height: int, style: LineStyle, to_the_right: bool) -> None:
+    text, x, side = (f"{value:.3g} →", 0.99, "right") if to_the_right else (f"← {value:.3g}", 0.01, "left")
+    behind = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    place = axes.get_yaxis_transform()
+    axes.text(x, height, text, color=style.color, ha=side, va="center", transform=place, bbox=behind)
+
+
+def trade_offs(title: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
+    """The cell's throughput against its fairness, or where the traffic is mixed, against its service."""
+    names, across = telling_metrics(rows[0]), ("jain", "throughput_p5_bps")
+    if "jain" not in names:
+        across = "loss", "satisfied" if "satisfied" in names else "delay_mean_s"
+    figure = new_figure(title, 3.2, styles.values(), **_HOLLOW)
+    (cell_label, cell), panels = estimates("throughput_bps", rows), figure.subplots(1, 2, sharey=True)
+    for axes, name in zip(panels, across, strict=True):
+        label, table = estimates(name, rows)
+        for row, x, y in zip(rows, table[:, 0], cell[:, 0], strict=True):
             axes.plot(x, y, **(styles[row.policy]._asdict() | _HOLLOW))
+        axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=6)
-    left.set(
-        xlabel="Jain's index of the users' throughput (1 = equal)", ylabel=f"Cell throughput ({cell_unit})"
+        widen(axes, "x", *((JAIN_SPAN, 1.0) if name == "jain" else (RATE_SPAN * table[:, 0].max(),)))
+    panels[0].set_ylabel(cell_label)
+    widen(panels[0], "y", RATE_SPAN * cell[:, 0].max())
+    return (
+        f"Throughput against {'fairness' if 'jain' in names else 'service'}, as means over the episodes.",
+        figure,
     )
-    right.set(xlabel=f"5th percentile of user throughput ({edge_unit})")
-    widen(left, "x", JAIN_SPAN, most=1.0)
-    widen(left, "y", RATE_SPAN * cell.max() / cell_size)
-    widen(right, "x", RATE_SPAN * edge.max() / edge_size)
-    return "Throughput against fairness, as means over the episodes. Up and to the right is better.", figure
 
 
-def distributions(rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
+def groups(title: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
+    """The throughput, delay, loss, satisfied users and SLA violations of each group or slice."""
+    metrics, names = rows[0].metrics, groups_in(rows[0].metrics)
+    panels = {kind: [name for name in names if f"{kind}_{name}" in metrics] for kind in OF_A_GROUP}
+    panels = {kind: members for kind, members in panels.items() if members}
+    columns = 3 if len(panels) in (3, 5) and len(names) <= 4 else min(len(panels), 2)
+    lines = -(-len(panels) // columns)
+    figure = new_figure(title, 2.4 * lines, styles.values(), linestyle="none")
+    offsets = ((np.arange(len(rows)) + 0.5) / len(rows) - 0.5) * 0.75
+    for position, (kind, members) in enumerate(panels.items(), start=1):
+        axes = figure.add_subplot(lines, columns, position)
+        # The unit of the group with the largest values serves all.
+        largest = max(members, key=lambda name: max(row.metrics[f"{kind}_{name}"] or 0 for row in rows))
+        shown = measure(f"{kind}_{largest}", rows)
+        for place, name in enumerate(members):
+            table = estimates(f"{kind}_{name}", rows, shown)[1]
+            for row, x, (value, low, high) in zip(rows, place + offsets, table, strict=True):
+                style = styles[row.policy]
+                axes.plot([x, x], [low, high], color=style.color, linewidth=1)
+                axes.plot(x, value, color=style.color, marker=style.marker, markersize=4.5, clip_on=False)
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(members) > 5 else {}
+        axes.set_xticks(range(len(members)), [plain(name, 14) for name in members], **slant)
+        axes.set_xticks(np.arange(1, len(members)) - 0.5, minor=True)
+        axes.tick_params(axis="x", which="both", length=0)
+        axes.grid(False, axis="x")
+        axes.grid(True, axis="x", which="minor")
+        axes.set(ylabel=shown.label.replace(f" of {largest}", "", 1), xlim=(-0.5, len(members) - 0.5))
+        axes.set_ylim(bottom=0)
+    return f"The means of each group of users, or of each slice.{about_intervals('Lines', rows)}", figure
+
+
+def distributions(title: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]) -> tuple[str, Figure]:
     """The distributions of user throughput, of packet delay if any, and of the SINR with several sites."""
-    figure = new_figure(rows[0].title, 3.2, {row.policy: styles[row.policy] for row in rows})
+    figure = new_figure(title, 3.2, styles.values())
     delayed = any(row.episodes.delay_s.size for row in rows)
     interfered = any(row.episodes.sinr_db.size for row in rows)
     panels = figure.subplots(1, 1 + sum([delayed, interfered]), squeeze=False)[0]

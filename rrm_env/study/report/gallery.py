@@ -10,15 +10,15 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from rrm_env.study.benchmark.cases import title
+from rrm_env.study.benchmark.measures import OF_THE_REWARD, groups_in
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.report import figures
-from rrm_env.study.report.curves import curves
-from rrm_env.study.report.style import SETTINGS, line_styles
+from rrm_env.study.report.curves import curves, for_a_paper
+from rrm_env.study.report.selection import select
+from rrm_env.study.report.style import SETTINGS, WIDTH_IN, LineStyle, line_styles, plain
 
 MAX_DRAWN = 16  # a sweep with more points, or more sets of curves, gets no figures of them
-
-_OF_A_SCENARIO = (figures.scores, figures.fairness, figures.distributions)
 
 
 class Picture(NamedTuple):
@@ -29,6 +29,7 @@ class Picture(NamedTuple):
     caption: str
     svg: bytes
     pdf: bytes
+    is_narrow: bool  # whether it has the width of a paper's column
 
 
 def gallery(results: Results) -> list[Picture]:
@@ -42,12 +43,33 @@ def gallery(results: Results) -> list[Picture]:
             figure.set_layout_engine("none")  # laying out again would take as long as drawing
             figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
             stem = f"{position:02}-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[-100:]}"
-            pictures.append(Picture(stem, section, caption, svg.getvalue(), pdf.getvalue()))
+            is_narrow = figure.get_figwidth() < WIDTH_IN
+            pictures.append(Picture(stem, section, caption, svg.getvalue(), pdf.getvalue(), is_narrow))
     return pictures
 
 
 def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
-    styles, sections = line_styles(row.policy for row in results), results.by_title()
+    """Each figure's name, section, caption and drawing."""
+    views = [(name, key, select(rows)) for name, key, rows in _views(results)]
+    shown = {policy for _, _, selection in views for policy in selection.labels}
+    all_styles = line_styles(row.policy for row in results if row.policy in shown)
+    for name, key, (rows, labels, note) in views:
+        styles = {one: all_styles[one]._replace(label=plain(label, 50)) for one, label in labels.items()}
+        heading = results.heading(name)
+        for position, (suffix, caption, figure) in enumerate(
+            _drawn(heading, key, rows, styles, results.settings.plot)
+        ):
+            yield (
+                f"{name} {suffix}",
+                None if key else name,
+                caption if position else f"{caption} {note}".strip(),
+                figure,
+            )
+
+
+def _views(results: Results) -> Iterator[tuple[str, str | None, list[Result]]]:
+    """The rows of each set of figures, with its title and the key along which they run, if any."""
+    sections = results.by_title()
     for scenario in dict.fromkeys(row.scenario for row in results):
         own = [row for row in results if row.scenario == scenario]
         for key in own[0].sweep:
@@ -56,10 +78,24 @@ def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
                 held = {other: value for other, value in row.sweep.items() if other != key}
                 slices.setdefault(title(scenario, held), []).append(row)
             for name, rows in slices.items():
-                if len(slices) <= MAX_DRAWN and len({row.title for row in rows}) > 1:
-                    yield f"{name} by {key}", None, *curves(name, key, rows, styles)
+                if (len(slices) <= MAX_DRAWN or results.settings.plot) and len(
+                    {row.title for row in rows}
+                ) > 1:
+                    yield name, key, rows
         points = dict.fromkeys(row.title for row in own)
         if len(points) <= MAX_DRAWN:
-            for name in points:
-                for draw in _OF_A_SCENARIO:
-                    yield f"{name} {draw.__name__}", name, *draw(sections[name], styles)
+            yield from ((name, None, sections[name]) for name in points)
+
+
+def _drawn(
+    heading: str, key: str | None, rows: list[Result], styles: dict[str, LineStyle], plot: list[str]
+) -> Iterator[tuple[str, str, Figure]]:
+    if key is None:
+        of_groups = [figures.groups] if len(groups_in(rows[0].metrics)) > 1 else []
+        for draw in (figures.scores, *of_groups, figures.trade_offs, figures.distributions):
+            yield draw.__name__, *draw(heading, rows, styles)
+        return
+    if names := [name for name in plot if name in OF_THE_REWARD or any(name in row.metrics for row in rows)]:
+        caption, figure = for_a_paper(names, key, rows, styles)
+        yield f"{' '.join(names)} by {key}", f"{heading}. {caption}", figure
+    yield f"by {key}", *curves(heading, key, rows, styles)

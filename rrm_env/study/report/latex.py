@@ -3,7 +3,7 @@
 import re
 
 from rrm_env.study.benchmark.results import Results
-from rrm_env.study.benchmark.tables import MISSING, Table, caption, metric_table, reward_table
+from rrm_env.study.benchmark.tables import MISSING, Table, caption, metric_tables, reward_table
 
 _MOST_PLAIN_COLUMNS = 7  # a wider table has headings of two lines, so that it is shrunk less
 _ESCAPES = str.maketrans(
@@ -22,11 +22,12 @@ _ESCAPES = str.maketrans(
 
 
 def latex_tables(results: Results) -> str:
-    """Two tables for each scenario, to `\\input`: rewards, and metrics."""
+    """The tables of each scenario, to `\\input`: rewards, metrics, and those of each group."""
     parts = ["% Needs \\usepackage{booktabs,adjustbox}.\n"]
     for title, rows in results.by_title().items():
-        parts.append(_table(reward_table(rows), f"{title}: {caption(rows)}."))
-        parts.append(_table(metric_table(rows), f"{title}: means over the same episodes."))
+        heading = results.heading(title)
+        parts.append(_table(reward_table(rows), f"{heading}: {caption(rows)}."))
+        parts += [_table(table, f"{heading}: means over the same episodes.") for table in metric_tables(rows)]
     return "\n".join(parts)
 
 
@@ -55,7 +56,7 @@ def _text(text: str) -> str:
 
 
 def _stacked(heading: str) -> str:
-    of_a_group = heading.endswith(("loss %", "miss %"))
+    of_a_group = heading.endswith(("loss %", "miss %", "satisfied %", "delay ms"))
     first, _, rest = heading.partition(" ") if of_a_group else heading.rpartition(" ")
     return rf"\shortstack[r]{{{_text(first)}\\{_text(rest)}}}" if first else _text(heading)
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 
 from rrm_env.study.benchmark.results import Results
-from rrm_env.study.benchmark.rows import Result
-from rrm_env.study.benchmark.tables import Table, caption, metric_table, reward_table
+from rrm_env.study.benchmark.tables import Table, best_first, caption, metric_tables, reward_table
 
 _INTRODUCTION = """\
 Every policy of a table meets the same test episodes, and the best mean comes first. The score is 0 for
@@ -19,7 +18,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     """The page as Markdown. It shows the `command` that wrote it, and the `commands` for each scenario."""
     settings = results.settings
     releases = ", ".join(f"{name} {version}" for name, version in settings.versions.items())
-    ranked = {title: sorted(rows, key=_rank) for title, rows in results.by_title().items()}
+    ranked = {title: best_first(rows) for title, rows in results.by_title().items()}
     summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
         rows = [row for row in rows if row.advantage is None] or rows
@@ -33,16 +32,11 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
         parts += [
             f"```sh\n{commands[title]}\n```",
             markdown_table(reward_table(rows)),
-            markdown_table(metric_table(rows)),
+            *map(markdown_table, metric_tables(rows)),
         ]
     if remarks := [*results.notes, *map(str, results.failures)]:
         parts += ["## Notes", "\n".join(f"- {_text(remark)}" for remark in remarks)]
     return "\n\n".join(parts) + "\n"
-
-
-def _rank(row: Result) -> tuple[float, bool]:
-    """A sort key for the best mean first. Means that agree to nine digits tie, with the reference first."""
-    return -float(f"{row.mean:.8e}"), row.policy != row.reference
 
 
 def markdown_table(table: Table, left: int = 1) -> str:

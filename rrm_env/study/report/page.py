@@ -8,7 +8,7 @@ import jinja2
 import tomli_w
 
 from rrm_env.study.benchmark.results import Results
-from rrm_env.study.benchmark.tables import caption, metric_table, reward_table
+from rrm_env.study.benchmark.tables import FEW_EPISODES, best_first, caption, metric_tables, reward_table
 from rrm_env.study.report.gallery import Picture
 
 
@@ -23,9 +23,10 @@ def html_page(results: Results, pictures: Sequence[Picture]) -> str:
         results=results,
         settings=results.settings,
         names=", ".join(dict.fromkeys(row.scenario for row in results)),
-        sections=results.by_title(),
+        sections={title: best_first(rows) for title, rows in results.by_title().items()},
         pictures=pictures,
         caption=caption,
         reward_table=reward_table,
-        metric_table=metric_table,
+        metric_tables=metric_tables,
+        few_episodes=FEW_EPISODES,
     )

@@ -1,11 +1,15 @@
-"""One CSV line for each episode of each policy."""
+"""The CSV files: a line for each episode of each policy, and one for each of its users."""
 
 import csv
 import io
+import math
 from typing import Any
+
+import numpy as np
 
 from rrm_env.study.benchmark.cases import value_text
 from rrm_env.study.benchmark.results import Results
+from rrm_env.study.episodes import OF_USERS
 
 
 def episode_sheet(results: Results) -> str:
@@ -24,6 +28,27 @@ def episode_sheet(results: Results) -> str:
         columns += [episodes.metrics.get(name) for name in metrics]
         lists = [[""] * len(episodes) if column is None else column.tolist() for column in columns]
         writer.writerows([*names, *line] for line in zip(*lists, strict=True))
+    return text.getvalue()
+
+
+def user_sheet(results: Results) -> str:
+    """Each user of each episode as CSV text. What a user has no value of is empty."""
+    rows = [row for row in results if not row.runs]
+    swept = list(dict.fromkeys(key for row in rows for key in row.sweep))
+    writer = csv.writer(text := io.StringIO())
+    keys, names = [f"sweep.{key}" for key in swept], [name.removeprefix("user_") for name in OF_USERS]
+    writer.writerow(["scenario", *keys, "policy", "seed", "site", "user", "group", *names])
+    for row in rows:
+        episodes, groups = row.episodes, results.settings.scenarios[row.title]["groups"]
+        members = [_cell(name) for name, group in groups.items() for _ in range(group["users"])]
+        first = [_cell(value) for value in (row.scenario, *(row.sweep[key] for key in swept), row.policy)]
+        rates = episodes.user_throughput_bps
+        columns = [getattr(episodes, name) for name in OF_USERS]
+        table = np.stack([one if one.size else np.full(rates.shape, np.nan) for one in columns], axis=-1)
+        for episode, index in np.argwhere(~np.isnan(rates)).tolist():
+            site, user = divmod(index, len(members))
+            values = ["" if math.isnan(value) else value for value in table[episode, index].tolist()]
+            writer.writerow([*first, episodes.seeds[episode], site, user, members[user], *values])
     return text.getvalue()
 
 

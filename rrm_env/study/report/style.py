@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from rrm_env.pictures.palette import COLOURS
 
 _MARKERS = "os^DvPX*<>pdhx+"
-_DASHES = ("-", "--", ":", "-.")
-_LEGEND_COLUMNS, _LEGEND_CHARACTERS = 6, 110
+DASHES = ("-", "--", ":", "-.")
+_LEGEND_COLUMNS, _LEGEND_CHARACTERS = 7, 125
 
-WIDTH_IN = 9.0
+WIDTH_IN, COLUMN_IN = 9.0, 3.5  # of a report, and of one column of a paper
 # The least ranges of an axis, so that a negligible difference does not fill it
 JAIN_SPAN, RATE_SPAN = 0.2, 0.1  # `RATE_SPAN` is relative to the highest rate
 SETTINGS: dict[Any, Any] = {
@@ -43,15 +43,17 @@ class LineStyle(NamedTuple):
     color: str
     marker: str
     linestyle: str
+    label: str
 
 
 def line_styles(policies: Iterable[str]) -> dict[str, LineStyle]:
-    """A line style for each policy. No two of the first 105 share both colour and marker."""
+    """A line style for each policy, labelled by its name. The first 105 differ in colour or marker."""
     return {
         policy: LineStyle(
             COLOURS[position % len(COLOURS)],
             _MARKERS[position % len(_MARKERS)],
-            _DASHES[position // len(COLOURS) % len(_DASHES)],
+            DASHES[position // len(COLOURS) % len(DASHES)],
+            plain(policy),
         )
         for position, policy in enumerate(dict.fromkeys(policies))
     }
@@ -65,18 +67,24 @@ def plain(text: str, most: int = 40) -> str:
 
 
 def new_figure(
-    title: str, height_in: float, legend: Mapping[str, LineStyle] | None = None, **marks: Any
+    title: str, height_in: float, legend: Iterable[LineStyle] = (), width_in: float = WIDTH_IN, **marks: Any
 ) -> Figure:
     """A figure whose panels are `height_in` high, with its legend below them, where it hides nothing.
 
     `marks` are line properties that the legend uses in place of those of each `LineStyle`.
     """
-    labels = [plain(name) for name in legend or ()]
-    columns = min(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1
-    figure = Figure((WIDTH_IN, height_in + 0.3 + 0.2 * -(-len(labels) // columns)), layout="constrained")
-    figure.suptitle(textwrap.fill(plain(title, 200), 100))
+    legend = list(legend)
+    labels, letters = (
+        [style.label for style in legend],
+        int(_LEGEND_CHARACTERS * (width_in / WIDTH_IN) ** 0.8),
+    )
+    columns = min(letters // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1
+    height_in += 0.3 * bool(title) + 0.2 * -(-len(labels) // columns)
+    figure = Figure((width_in, height_in), layout="constrained")
+    if title:
+        figure.suptitle(textwrap.fill(plain(title, 200), 100))
     if legend:
-        handles = [Line2D([], [], **(style._asdict() | marks)) for style in legend.values()]
+        handles = [Line2D([], [], **(style._asdict() | marks)) for style in legend]
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2
         )

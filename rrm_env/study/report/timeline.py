@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.pictures.drawing import draw_borders
 from rrm_env.pictures.palette import distinct_colours
-from rrm_env.study.benchmark.tables import rate_unit
+from rrm_env.study.benchmark.measures import rate_unit
 from rrm_env.study.report.style import SETTINGS, LineStyle, line_styles, new_figure
 
 Rollout = Any  # the class of `study/rollouts.py`, which imports this module
@@ -35,7 +35,7 @@ def timeline(episode: Rollout, title_end: str = "") -> Figure:
 
     with matplotlib.rc_context(SETTINGS):
         title = f"{episode.policy} on {episode.scenario.name}, seed {episode.seed}{title_end}"
-        figure = new_figure(title, 2.0 + 1.3 * len(panels), legend, marker="", linewidth=3)
+        figure = new_figure(title, 2.0 + 1.3 * len(panels), legend.values(), marker="", linewidth=3)
         grid, *others = figure.subplots(1 + len(panels), sharex=True, height_ratios=[1.5] + [1] * len(panels))
         _draw_grid(grid, episode, selection, list(legend.values()), per_s * len(episode.time_s) * frame_s)
         for axes, (label, values) in zip(others, panels.items(), strict=True):

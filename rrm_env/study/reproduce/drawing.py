@@ -64,7 +64,7 @@ def draw(axes: Axes, panel: Panel, sheet: Sheet, algorithms: Sequence[str] = ())
             ends = [sample.min() for sample in samples], [sample.max() for sample in samples]
             axes.vlines(at, *ends, color=style.color, linewidth=0.9)
         every = -(-len(at) // _MOST_MARKS)
-        axes.plot(at, centres, label=label, markevery=every, markerfacecolor="none", **style._asdict())
+        axes.plot(at, centres, markevery=every, markerfacecolor="none", **style._asdict())
     for position, values in enumerate(panel.published):
         colour = styles[values.line].color if values.line in styles else "grey"
         crowded = panel.x_scale == "levels" and len(values.x) > 2  # whole rows of a table, which may coincide
@@ -120,7 +120,9 @@ def panel_styles(labels: Iterable[str], algorithms: Sequence[str]) -> dict[str, 
         if label in named:
             algorithm, dash = algorithms.index(named[label][0]), settings.index(named[label][1])
             colour, marker = _COLOURS[algorithm], algorithm if by_dash else dash
-        styles[label] = LineStyle(colour, _MARKERS[marker % len(_MARKERS)], _DASHES[dash % len(_DASHES)])
+        styles[label] = LineStyle(
+            colour, _MARKERS[marker % len(_MARKERS)], _DASHES[dash % len(_DASHES)], label
+        )
     return styles
 
 

@@ -11,11 +11,14 @@ from rrm_env.baselines.solvers.interference import wmmse_round
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.base_station import empty_grants
 from rrm_env.cell.mac.grants import grant_at_powers, relative_weights
+from rrm_env.cell.phy.interference import site_offsets
 from rrm_env.cell.report import Report, kernel_inputs, site_state
-from rrm_env.cell.state import Config, Grants, SchedulerState
+from rrm_env.cell.state import Config, Grants, Interference, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
+from rrm_env.scenario.network import ADJACENT
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.power.pricing import best_responses, empty_responses
 from rrm_env.world.hexagons import seen_from
 
 # Each site's third of the band. No plan with three parts fits a wrapped grid of 7 or 19 sites, so some
@@ -97,6 +100,56 @@ class SoftFrequencyReuse(_Reuse):
 
     def _low_over_high(self) -> float:
         return float(self.parameters.ratio)
+
+
+@register("pricing")
+class Pricing(_SitePowers):
+    """Distributed interference pricing: each site pays for the weighted rate that it costs its neighbours.
+
+        best = argmax over p, within the budget, of the sum over n of V[n](p[n]) - price x loss[n](p[n])
+        sqrt(power) = sqrt(last power) + step x (sqrt(best) - sqrt(last power))
+
+    V[n](p) is the largest marginal utility x rate among the site's users at the power p. loss[n](p) is how
+    far the V[n] of the adjacent sites fall if this site sends p and is not silent. They tell it that for ten
+    levels of power. All sites move at once, so each goes only a part of the way. It needs no gain that a user
+    has not reported, and by default one exchange of messages in a frame, as an agent has.
+
+    Source: Huang, Berry and Honig, "Distributed interference compensation for wireless networks", IEEE
+    Journal on Selected Areas in Communications, 2006. Their price is the marginal cost of interference. We
+    use the whole curve of the loss, along which a neighbour may also change its user.
+    """
+
+    tunable = ("price", "step")
+
+    class Parameters(Policy.Parameters):
+        price: float = key("The factor on the neighbours' loss. At 0, a site is selfish.", 1.0, ge=0, le=100)
+        step: float = key("The part of the way to the best powers that a site goes.", 0.6, ge=0.01, le=1)
+        rounds: int = key("The exchanges of messages in a frame. An agent has only one.", 1, ge=1, le=1000)
+
+    def decide(self, report: Report) -> Allocation:
+        (config, state), known = kernel_inputs(report), site_state(report).reported
+        others, found = site_offsets(report.sites, report.cells), empty_responses(*known.sent_w.shape)
+        settings, watts = self.parameters, known.sent_w
+        for done in range(settings.rounds):
+            if done:
+                state, known = _expected_at(watts, state, known, others)
+            best_responses(config, float(settings.price), state, others, known, found)
+            watts = (np.sqrt(watts) + settings.step * (np.sqrt(found.watts) - np.sqrt(watts))) ** 2
+        return self.schedule(report, watts, state.snr)
+
+    def acts_exactly(self, scenario: Scenario) -> bool:
+        by_last_report = self.parameters.rounds == 1  # as the mode `power` chooses the users
+        return scenario.action == "allocation" or (scenario.action == "power" and by_last_report)
+
+
+def _expected_at(
+    watts: Floats, state: SchedulerState, known: Interference, others: Ints
+) -> tuple[SchedulerState, Interference]:
+    """What the sites expect their users to report, once the adjacent sites have announced these powers."""
+    changes = (watts - known.sent_w)[np.arange(len(watts))[:, None] + others[:, :ADJACENT]]
+    received = (known.received + np.einsum("bdkn,bdn->bkn", known.gains, changes)).clip(0).astype(np.float32)
+    snr = state.snr * ((1 + known.received) / (1 + received))
+    return state._replace(snr=snr), Interference(watts, received, known.gains)
 
 
 @register("wmmse")

@@ -37,6 +37,12 @@ NEIGHBOUR_FEATURES = {
     "power": "the neighbour's last power on this subchannel, as an action",
     "value": "the value of the neighbour's best user at equal power",
 }
+# From the messages of interference pricing, in `pricing.py`. They are slower, and so are no defaults.
+PRICING_FEATURES = {
+    "price": "the value that all six adjacent sites lose if this site sends at equal power",
+    "best_response": "the power with the most value less price, within the budget, as an action",
+    "response_gain": "the value less price that this power gains over the last one",
+}
 # Each feature's position, by name, for the kernels
 _OWN_AT: Any = namedtuple("_OWN_AT", OWN_FEATURES)(*range(len(OWN_FEATURES)))
 _NEIGHBOUR_AT: Any = namedtuple("_NEIGHBOUR_AT", NEIGHBOUR_FEATURES)(*range(len(NEIGHBOUR_FEATURES)))
@@ -79,11 +85,8 @@ def observe_subchannels(
     """Fill `rows`, (cells, N, columns). A column is a feature's index, ALL + k for user k's value, or -1."""
     setup, (cells, users) = config.setup[0], state.users.shape
     weights, plans = np.empty((cells, users)), np.empty((cells, setup.subchannels), PLAN)
-    log_marginals_per_bps(config.setup, config.profiles, config.tables, state.users, state.flows, weights)
+    fill_weights(config, state, weights)
     for b in range(cells):
-        for k in range(users):
-            log_weight = min(max(weights[b, k], -_MOST_LOG_WEIGHT), _MOST_LOG_WEIGHT)
-            weights[b, k] = math.exp(log_weight) if state.users[b, k].queue > 0.0 else 0.0
         site = _Site(setup, state.users[b], state.snr[b], weights[b])
         for n in range(setup.subchannels):
             _plan(site, others, reported, b, n, plans[b, n])
@@ -101,6 +104,16 @@ def observe_subchannels(
                     rows[b, n, index] = _shown(_value(site, k, site.snr[k, n] * setup.equal_w), usual)
                 elif column >= 0:
                     rows[b, n, index] = min(max(row[column], -1.0), 1.0)
+
+
+@inline
+def fill_weights(config: Config, state: SchedulerState, weights: Floats) -> None:
+    """Fill `weights`, (cells, K), with the marginal utilities. A user with no data has 0."""
+    log_marginals_per_bps(config.setup, config.profiles, config.tables, state.users, state.flows, weights)
+    for b in range(weights.shape[0]):
+        for k in range(weights.shape[1]):
+            log_weight = min(max(weights[b, k], -_MOST_LOG_WEIGHT), _MOST_LOG_WEIGHT)
+            weights[b, k] = math.exp(log_weight) if state.users[b, k].queue > 0.0 else 0.0
 
 
 @leaf
@@ -152,12 +165,12 @@ def _neighbour_features(
 ) -> None:
     """Fill `row` with NEIGHBOUR_FEATURES for each adjacent site in turn. `links` is scratch."""
     for d in range(ADJACENT):
-        links[d] = plans[b + others[b, d], n].loss[_opposite(d)] + plans[b, n].loss[d]
+        links[d] = plans[b + others[b, d], n].loss[opposite(d)] + plans[b, n].loss[d]
     for rank in range(ADJACENT):
         d = int(links.argmax())
         other, links[d], out = b + others[b, d], -math.inf, row[rank * _EACH :]
-        out[_NEIGHBOUR_AT.harm_to] = _shown(plans[other, n].loss[_opposite(d)], usual)
-        out[_NEIGHBOUR_AT.harm_to_low] = _shown(plans[other, n].loss_low[_opposite(d)], usual)
+        out[_NEIGHBOUR_AT.harm_to] = _shown(plans[other, n].loss[opposite(d)], usual)
+        out[_NEIGHBOUR_AT.harm_to_low] = _shown(plans[other, n].loss_low[opposite(d)], usual)
         out[_NEIGHBOUR_AT.harm_from] = _shown(plans[b, n].loss[d], usual)
         out[_NEIGHBOUR_AT.power] = _as_action(setup, reported.sent_w[other, n])
         out[_NEIGHBOUR_AT.value] = _shown(plans[other, n].value, usual)
@@ -191,6 +204,6 @@ def _as_action(setup: Record, watts: float) -> float:
 
 
 @inline
-def _opposite(direction: int) -> int:
+def opposite(direction: int) -> int:
     """In which direction an adjacent site sees this one."""
     return (direction + ADJACENT // 2) % ADJACENT

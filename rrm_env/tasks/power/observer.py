@@ -7,11 +7,13 @@ import numpy as np
 from rrm_env.cell.phy.interference import site_offsets
 from rrm_env.cell.report import Report, kernel_inputs_for, site_state
 from rrm_env.cell.simulator import Simulator
-from rrm_env.numerics.arrays import Singles
+from rrm_env.cell.state import Config, Interference, SchedulerState
+from rrm_env.numerics.arrays import Ints, Singles
 from rrm_env.numerics.threads import BoundKernel
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.observer import Observer
-from rrm_env.tasks.power.features import ALL, observe_subchannels, subchannel_feature_names
+from rrm_env.tasks.power.features import ALL, PRICING_FEATURES, observe_subchannels, subchannel_feature_names
+from rrm_env.tasks.power.pricing import best_responses, empty_responses
 
 
 class SubchannelObserver(Observer):
@@ -23,13 +25,15 @@ class SubchannelObserver(Observer):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._columns = np.full(self.width, -1, np.int64)
+        self._priced = [(column, name) for column, name in self.built_in if name in PRICING_FEATURES]
         for column, name in self.built_in:
-            self._columns[column] = subchannel_feature_names().index(name)
+            if name not in PRICING_FEATURES:
+                self._columns[column] = subchannel_feature_names().index(name)
         self._columns[len(self.names) :] = ALL + np.arange(self.width - len(self.names))
 
     @staticmethod
     def known_features(scenario: Scenario) -> Sequence[str]:
-        return subchannel_feature_names()
+        return (*subchannel_feature_names(), *PRICING_FEATURES)
 
     @classmethod
     def default_features(cls, scenario: Scenario) -> tuple[str, ...]:
@@ -38,9 +42,32 @@ class SubchannelObserver(Observer):
     def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
         assert simulator.coupling is not None
         arrays = simulator.scheduler_state, simulator.coupling.others, simulator.coupling.reported, rows
-        return simulator.bind(observe_subchannels, (simulator.config, self._columns), arrays)
+        observe = self._observe_with_prices if self._priced else observe_subchannels
+        return simulator.bind(observe, (simulator.config, self._columns), arrays)
 
     def fill(self, report: Report, rows: Singles) -> None:
         config, state = kernel_inputs_for(self.scenario, report)
         reported, others = site_state(report).reported, site_offsets(report.sites, report.cells)
-        observe_subchannels(config, self._columns, state, others, reported, rows)
+        self._observe_with_prices(config, self._columns, state, others, reported, rows)
+
+    def _observe_with_prices(
+        self,
+        config: Config,
+        columns: Ints,
+        state: SchedulerState,
+        others: Ints,
+        reported: Interference,
+        rows: Singles,
+    ) -> None:
+        observe_subchannels(config, columns, state, others, reported, rows)
+        if self._priced:
+            best_responses(config, 1.0, state, others, reported, found := empty_responses(*rows.shape[:2]))
+            usual = found.value.mean(axis=1, keepdims=True) + 1e-300
+            price, gain = found.price.clip(0), found.gain.clip(0)
+            features = {
+                "price": price / (price + usual),
+                "best_response": (np.sqrt(found.watts / self.scenario.cell.equal_power_w) - 1).clip(max=1),
+                "response_gain": gain / (gain + usual),
+            }
+            for column, name in self._priced:
+                rows[:, :, column] = features[name]

@@ -10,6 +10,11 @@ from rrm_env.baselines import Policy, SlicePolicy, key, register
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.slicing.features import scales_of
+from rrm_env.tasks.slicing.split import Split
+
+_LOAD_SMOOTHING = 0.05  # the weight of the last step in the average load of a user
+_LEAST_ACHIEVED = 0.02  # so that a slice in outage keeps a claim
 
 
 @register("equal-split")
@@ -123,6 +128,78 @@ class BacklogSplit(_Proportional):
     def need(self, report: Report) -> Floats:
         need: Floats = report.slices.use + self.parameters.gain * report.slices.backlog_demand
         return need
+
+
+@register("margin-split")
+class MarginSplit(_Averaging):
+    """Reserves the band for the strictest slice first, with a margin, and gives the rest where it helps most.
+
+        strictest:  need = reserve + (margin x users x load of a user + gain x backlog) / quality^caution
+        others:     need = (floor + keep x use + catch_up x backlog + urgency x delay / deadline
+                            + pressure x violations) x achieved^power
+        part[s] = need[s] + (1 - sum of needs) x give[s] / sum of give
+
+    The strictest slice has the shortest deadline. Its `quality` is its users' mean spectral efficiency over
+    the link's highest, so it gets a wider margin against fading when its users are weak. The load of a user
+    is a slow average of its arrivals over the peak rate. `achieved` is the efficiency at which a slice sent
+    in the last step, over the highest, so a scarce band goes to the slices that make the most of it. Only
+    slices with a throughput target count their violations; for the others, it is too late by then.
+
+    Each need is multiplied by exp(bias), and is at most 1. What is spare or lacking is shared in proportion
+    to `give`, which is the need, and for the strictest slice only `flexibility` times its need.
+
+    Source: this rule is ours. Its defaults were fitted on validation episodes of Slicing.
+    """
+
+    tunable = (
+        "bias", "reserve", "margin", "gain", "caution", "flexibility", "keep", "catch_up", "urgency",
+        "pressure", "power",
+    )  # fmt: skip
+
+    class Parameters(SlicePolicy.Parameters):
+        reserve: float = key("The strictest slice's band for users who may arrive.", 0.073, ge=1e-4, le=1)
+        margin: float = key("The factor on the strictest slice's load.", 0.9, ge=0.001, le=100)
+        gain: float = key("The weight of the strictest slice's backlog.", 1.5, ge=0.001, le=100)
+        caution: float = key("The exponent of the strictest slice's channel quality.", 1.6, ge=0.01, le=10)
+        flexibility: float = key("How much the strictest slice's part gives way.", 0.23, ge=0.001, le=1000)
+        floor: float = key("The need of another slice that is idle.", 0.005, ge=1e-6, le=1)
+        keep: float = key("The weight of the band that another slice used.", 0.25, ge=0.001, le=100)
+        catch_up: float = key("The weight of another slice's backlog.", 0.16, ge=0.001, le=100)
+        urgency: float = key("The weight of another slice's delay.", 0.27, ge=0.001, le=100)
+        pressure: float = key("The weight of the violations of a throughput target.", 2.5, ge=0.001, le=100)
+        power: float = key("The exponent of another slice's achieved efficiency.", 0.48, ge=0.001, le=10)
+
+    def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
+        super().__init__(scenario, parameters)
+        groups, self._scales = scenario.groups, scales_of(scenario)
+        deadlines = np.array([(one.users and one.traffic.deadline_s) or np.inf for one in groups])
+        self._strictest = (deadlines == deadlines.min()) & np.isfinite(deadlines)
+        self._of_throughput = np.array([one.utility.of != "on-time" for one in groups])
+
+    def claims(self, report: Report) -> Floats:
+        slices, own, by = report.slices, self.parameters, self._scales
+        backlog = np.minimum(slices.backlog_demand, 1.0)
+        quality = np.where(slices.users > 0, slices.efficiency / by.efficiency, 1.0)
+        offered, users = self.averaged(report, np.stack([slices.offered_bps, slices.users]), _LOAD_SMOOTHING)
+        load = slices.users * offered / np.maximum(users, 1e-9) / by.peak_bps
+        reserved = own.reserve + (own.margin * load + own.gain * backlog) / quality**own.caution
+        achieved = np.divide(
+            slices.throughput_bps / by.peak_bps, slices.use, out=quality, where=slices.use > 0
+        )
+        wanted = own.floor + own.keep * slices.use + own.catch_up * backlog
+        wanted += (
+            own.urgency * slices.delay_s / by.budget_s
+            + own.pressure * slices.violations * self._of_throughput
+        )
+        wanted *= achieved.clip(_LEAST_ACHIEVED, 1) ** own.power
+        return np.asarray(np.where(self._strictest, reserved, wanted))
+
+    def decide(self, report: Report) -> Split:
+        need = np.minimum(self.claims(report) * self.slice_weights, 1.0)
+        give = need * np.where(self._strictest, self.parameters.flexibility, 1.0)
+        spare = 1 - need.sum(axis=1, keepdims=True)
+        parts = np.maximum(need + spare * give / give.sum(axis=1, keepdims=True), 0.0)
+        return Split(parts / parts.sum(axis=1, keepdims=True))
 
 
 @register("pf-split")

@@ -24,6 +24,17 @@ class Scales(NamedTuple):
     users: Floats  # (S,) each slice's UE slots
 
 
+def scales_of(scenario: Scenario) -> Scales:
+    """The constants of one scenario."""
+    efficiency = float(config_of(scenario).setup["max_efficiency"][0])
+    return Scales(
+        peak_bps=efficiency * scenario.symbols_hz * scenario.cell.subchannels,
+        efficiency=efficiency,
+        budget_s=np.array([group.traffic.deadline_s or 0.1 for group in scenario.groups]),
+        users=np.array([max(group.users, 1) for group in scenario.groups], np.float64),
+    )
+
+
 class SliceFeature(NamedTuple):
     """What a feature means, and how it is computed. Its values are then clipped to at most 1."""
 
@@ -85,13 +96,7 @@ class SliceObserver(Observer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        efficiency = float(config_of(scenario).setup["max_efficiency"][0])
-        self._scales = Scales(
-            peak_bps=efficiency * scenario.symbols_hz * scenario.cell.subchannels,
-            efficiency=efficiency,
-            budget_s=np.array([group.traffic.deadline_s or 0.1 for group in scenario.groups]),
-            users=np.array([max(group.users, 1) for group in scenario.groups], np.float64),
-        )
+        self._scales = scales_of(scenario)
 
     @staticmethod
     def known_features(scenario: Scenario) -> Sequence[str]:
