@@ -10,7 +10,7 @@ import typer
 from rrm_env import SCENARIOS, CellEnv, __version__, baselines
 from rrm_env.baselines import registry
 from rrm_env.cli import app
-from rrm_env.tasks.power.features import NEIGHBOUR_FEATURES, OWN_FEATURES
+from rrm_env.tasks.power.features import NEIGHBOUR_FEATURES, OWN_FEATURES, PRICING_FEATURES
 from rrm_env.tasks.scheduling.features import FEATURES
 from rrm_env.tasks.slicing.features import SLICE_FEATURES
 
@@ -92,7 +92,9 @@ def test_every_feature_and_baseline_is_described():
             name for name, one in features.items() if f"| `{name}` | {one.definition} |" not in text
         ] == []
     text = (ROOT / "docs/interference.md").read_text()
-    of_subchannels = OWN_FEATURES | {f"{name}_1": one for name, one in NEIGHBOUR_FEATURES.items()}
+    of_subchannels = (
+        OWN_FEATURES | PRICING_FEATURES | {f"{name}_1": one for name, one in NEIGHBOUR_FEATURES.items()}
+    )
     assert [name for name, one in of_subchannels.items() if f"| `{name}` | {one} |" not in text] == []
     text = (ROOT / "docs/baselines.md").read_text()
     assert [name for name in baselines.names() if f"`{name}`" not in text] == []

@@ -178,6 +178,19 @@ def test_the_leaderboard_ranks_policies_and_its_commands_repeat_it(rrm):
     assert Path("docs/page.md").read_text(encoding="utf-8") == page
 
 
+def test_the_leaderboard_can_play_more_episodes_where_there_are_queues(rrm):
+    assert rrm(f"leaderboard Churn TimeSharing --out page.md --queue-episodes 4 {SMALL}")[0] == 0
+    page = Path("page.md").read_text(encoding="utf-8")
+    whole, *each = re.findall("```sh\n(.*)\n```", page)
+    assert [re.findall(r"bench (\w+) --episodes (\d)", one) for one in each] == [
+        [("Churn", "4")],
+        [("TimeSharing", "3")],
+    ]
+    assert re.findall(r"(\d) episodes from seed", page) == ["4", "3"]
+    assert rrm(whole)[0] == 0
+    assert Path("page.md").read_text(encoding="utf-8") == page
+
+
 def test_a_users_functions_are_named_with_set(rrm):
     shutil.copy(own.__file__, "pieces.py")
     words = "--set penalty=pieces.py:delay_cost --set groups.video.traffic.model=pieces.py:bursts"

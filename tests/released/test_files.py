@@ -13,7 +13,7 @@ import pytest
 from rrm_env import load_scenario, parallel_env, seeds
 from rrm_env.agents import load_agent, load_demonstrations, make_training_env, train
 from rrm_env.agents.models.files import load_model
-from rrm_env.study import bench, load_results, run_episodes
+from rrm_env.study import bench, load_results, run_episodes, save_results
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -130,3 +130,13 @@ def test_a_model_of_a_whole_cell_earns_the_same_and_is_refused_where_it_does_not
     assert row.mean == pytest.approx(then["reward"], rel=1e-3)
     with pytest.raises(ValueError, match=f"trained with {then['refusal']}"):
         bench(then["scenario"], path, episodes=1, quiet=True, **then["overrides"] | then["other"])
+
+
+@pytest.mark.parametrize("name", ["results", "sites-results"])
+def test_stored_results_make_a_report_again(tmp_path, name):
+    results = load_results(STORED / name)
+    save_results(results, tmp_path)
+    lines = list(csv.DictReader((tmp_path / "users.csv").read_text().splitlines()))
+    rates = np.concatenate([row.episodes.user_throughput_bps.ravel() for row in results])
+    assert [float(line["throughput_bps"]) for line in lines] == rates.tolist()
+    assert load_results(tmp_path) == results

@@ -8,6 +8,7 @@ from rrm_env import Allocation, baselines, load_scenario
 from rrm_env.cli import main
 from rrm_env.study import rollout
 from rrm_env.study.animation import animate
+from rrm_env.study.animation.gif import with_palette
 from rrm_env.study.animation.history import WINDOW, Recorder, histories
 
 
@@ -76,3 +77,12 @@ def test_a_mistake_gets_one_line_and_spares_the_last_gif(arguments, message, tmp
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert [*tmp_path.iterdir(), earlier.read_text()] == [earlier, "earlier"]
+
+
+def test_greys_stay_grey_beside_many_colours():
+    pixels = np.random.default_rng(0).integers(256, size=(64, 256, 3), dtype=np.uint8)
+    pixels[0] = np.arange(256)[:, None]
+    shown = np.asarray(with_palette(pixels).convert("RGB")).astype(int)
+    assert not np.ptp(shown[0], axis=1).any()
+    assert np.abs(shown[0] - pixels[0]).max() <= 2
+    assert np.abs(shown - pixels).mean() < 15

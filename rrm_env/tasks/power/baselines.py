@@ -119,6 +119,7 @@ class Pricing(_SitePowers):
     use the whole curve of the loss, along which a neighbour may also change its user.
     """
 
+    needs = (*_SitePowers.needs, needs.full_buffers)
     tunable = ("price", "step")
 
     class Parameters(Policy.Parameters):

@@ -14,7 +14,7 @@ from rrm_env.study import bench, load_results, report, save_results
 from rrm_env.study.benchmark import plan
 from rrm_env.study.execution import provenance, workers
 from rrm_env.study.report import gallery
-from rrm_env.study.report.figures import fairness
+from rrm_env.study.report.figures import trade_offs
 from rrm_env.study.report.style import line_styles
 
 SMALL = {"frames": 10, "users": 3, "reference": "gradient", "quiet": True, "episodes": 2, "bound": False}
@@ -80,7 +80,7 @@ def test_the_report_holds_every_figure_and_fetches_nothing(saved):
     links = re.findall(r'(?:src|href)="([^"]*)', (folder / "report.html").read_text(encoding="utf-8"))
     assert all(link.startswith(("#", "data:")) for link in links)
     figures = list((folder / "figures").iterdir())
-    assert sum(link.startswith("data:") for link in links) == len(figures) == 1 + 2 * 3
+    assert sum(link.startswith("data:") for link in links) == len(figures) == 1 + 2 * 4
     assert all(figure.read_bytes().startswith(b"%PDF") for figure in figures)
 
 
@@ -106,7 +106,7 @@ def test_captions_name_only_what_is_drawn(saved, tmp_path):
 def test_a_negligible_range_of_fairness_is_not_magnified():
     rows = list(bench("TimeSharing", ["ts", "gea"], **SMALL))
     assert rows[0].metrics["jain"] == pytest.approx(rows[1].metrics["jain"])
-    low, high = fairness(rows, line_styles(["ts", "gea"]))[1].axes[0].get_xlim()
+    low, high = trade_offs("", rows, line_styles(["ts", "gea"]))[1].axes[0].get_xlim()
     assert low < rows[0].metrics["jain"] < high < 1.01
     assert high - low >= 0.2
 

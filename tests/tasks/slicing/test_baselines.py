@@ -49,6 +49,46 @@ def test_backlog_split_follows_use_and_backlog():
     )
 
 
+def with_deadlines(*slices):
+    """Each slice is its bits a frame and its deadline in frames."""
+    traffic = [
+        {"kind": "periodic", "period_s": 1.0, "packet_bits": bits, "deadline_s": s} for bits, s in slices
+    ]
+    groups = [{"name": name, "users": 1, "traffic": one} for name, one in zip("abc", traffic, strict=False)]
+    return started(steady(100, groups=groups, action="slices", decision_frames=10, frames=100))
+
+
+PLAIN = {"reserve": 0.05, "margin": 2, "gain": 3, "floor": 0.01, "keep": 1, "catch_up": 0.5, "urgency": 0.2}
+
+
+@pytest.mark.parametrize("flexibility", [0.001, 0.5])
+def test_margin_split_reserves_for_the_strictest_slice_and_shares_what_is_spare(flexibility):
+    """Slice a had 11 of its 30 bits a frame, so 220 wait. The longest wait so far was 6 frames."""
+    env = with_deadlines((30, 50), (10, 5))
+    parts = parts_after([0.11, 0.89], "margin-split", env, flexibility=flexibility, **PLAIN)
+    need = np.array([0.01 + 0.11 + 0.5 * 220 / 1000 + 0.2 * 6 / 50, 0.05 + 2 * 0.1 + 3 * 10 / 1000])
+    give = need * [1, flexibility]
+    np.testing.assert_allclose(parts, need + (1 - need.sum()) * give / give.sum(), rtol=1e-5)
+
+
+def test_under_overload_margin_split_keeps_the_reserve_and_cuts_the_others():
+    env = with_deadlines((400, 50), (10, 5), (400, 50))
+    parts = parts_after([0.4, 0.2, 0.4], "margin-split", env, flexibility=0.001, **PLAIN)
+    np.testing.assert_allclose(parts, [0.36, 0.28, 0.36], atol=1e-3)
+
+
+def test_margin_split_needs_no_deadlines_and_no_users_in_a_slice():
+    np.testing.assert_allclose(parts_after([0.5, 0.5], "margin-split", cell(None, None)), 0.5)
+    scenario = load_scenario("Slicing", frames=60, groups={"urllc": {"users": 0}})
+    env = started(scenario)
+    assert baselines.make("margin-split", env).allocate(env.report).parts[1] == 0
+
+
+def test_margin_split_clearly_beats_backlog_split():
+    rewards = study.bench("Slicing", "margin-split", episodes=30, reference="backlog-split", quiet=True)
+    assert rewards[0].difference_low > 0
+
+
 def test_pf_split_favours_the_slice_that_had_less():
     claims = 1 / (np.array([0.8, 0.2]) + 0.1)
     np.testing.assert_allclose(parts_after([0.8, 0.2], "pf-split", cell(None, None)), claims / claims.sum())
