@@ -21,7 +21,8 @@ model = PPO(
     seed=SEED,
 )
 model.learn(STEPS)
-print(study.bench("MultiCell", {"ppo": model, "pf": "pf", "sfr": "sfr", "wmmse": "wmmse"}, episodes=EPISODES))
+policies = {"ppo": model, "pf": "pf", "pricing": "pricing", "wmmse": "wmmse"}
+print(study.bench("MultiCell", policies, episodes=EPISODES))
 
 # The same model as the 19 agents of a PettingZoo environment
 env = rrm_env.parallel_env("MultiCell", sites=19)

@@ -34,5 +34,5 @@ dqn = DQN(
 )
 dqn.learn(STEPS)
 
-policies = {"ppo": ppo, "dqn": dqn, "static-split": "static-split", "backlog-split": "backlog-split"}
+policies = {"ppo": ppo, "dqn": dqn, "static-split": "static-split", "margin-split": "margin-split"}
 print(study.bench("Slicing", policies, episodes=EPISODES))

@@ -14,7 +14,6 @@ from rrm_env import agents, baselines, load_scenario, study
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-REFERENCES = {"TimeSharing": "ts", "Deadline": "gradient"}  # whose score is 1
 BARE_FRAMES = 50_000
 
 
@@ -53,7 +52,7 @@ def table_row(algorithm: str, name: str, seeds: int, episodes: int, part: float)
     def reward(policy: baselines.Policy) -> float:
         return float(study.run_episodes(scenario, policy, tests).reward.mean())
 
-    low, high = (reward(baselines.make(one, scenario)) for one in ("random", REFERENCES[name]))
+    low, high = (reward(baselines.make(one, scenario)) for one in ("random", scenario.reference))
     before, after, seconds = [], [], 0.0
     for seed in range(seeds):
         model, steps = make_model(algorithm, name, seed)
@@ -74,6 +73,6 @@ if __name__ == "__main__":
     options = parser.parse_args()
     torch.set_num_threads(1)
     print("| Scenario | Algorithm | Untrained | Trained | Seconds |\n|---|---|---|---|---:|")
-    for name in REFERENCES:
+    for name in ("TimeSharing", "Deadline"):
         for algorithm in ("PPO", "SAC", "TD3", "DQN", "bare PPO"):
             print(table_row(algorithm, name, options.seeds, options.episodes, options.part), flush=True)

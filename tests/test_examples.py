@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PRINTS = {
     "dqn": "dqn",
-    "slicing": "backlog-split",
+    "slicing": "margin-split",
     "multi_cell": "Cell-edge throughput with 19 sites",
     "training_loop": "ours",
     "imitation": "clone",
@@ -18,7 +18,6 @@ PRINTS = {
     "own_reward_and_feature": "ppo",
     "logs": "channels.csv ue=2: 500 samples, 0.01 s apart",
     "external_cell": "Real-time users",
-    "paper_figure": "Saved load.pdf",
 }
 SHORT = {"STEPS": 1000, "UPDATES": 33, "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512", "EPISODES": 2}
 

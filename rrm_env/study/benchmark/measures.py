@@ -35,7 +35,7 @@ OF_A_GROUP = {
 OF_THE_REWARD = {
     "reward": ("Reward per frame", "mean", "ci_low", "ci_high"),
     "score": ("Score (random = 0, reference = 1)", "score", "score_low", "score_high"),
-    "difference": ("Reward less the reference's", "difference", "difference_low", "difference_high"),
+    "difference": ("Minus reference (reward per frame)", "difference", "difference_low", "difference_high"),
     "gap": ("Gap to the bound (reward per frame)", "gap", "gap_low", "gap_high"),
 }
 

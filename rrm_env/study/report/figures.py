@@ -101,7 +101,7 @@ def groups(title: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]) 
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(members) > 5 else {}
         axes.set_xticks(range(len(members)), [plain(name, 14) for name in members], **slant)
         axes.set_xticks(np.arange(1, len(members)) - 0.5, minor=True)
-        axes.tick_params(axis="x", which="both", length=0)
+        axes.tick_params(axis="x", which="both", length=0, pad=6)
         axes.grid(False, axis="x")
         axes.grid(True, axis="x", which="minor")
         axes.set(ylabel=shown.label.replace(f" of {largest}", "", 1), xlim=(-0.5, len(members) - 0.5))

@@ -28,6 +28,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
     "figure.constrained_layout.wspace": 0.05,
+    "figure.constrained_layout.hspace": 0.05,
     "grid.color": "#e4e4e4",
     "lines.linewidth": 1.4,
     "lines.markersize": 5.5,
@@ -79,7 +80,8 @@ def new_figure(
         int(_LEGEND_CHARACTERS * (width_in / WIDTH_IN) ** 0.8),
     )
     columns = min(letters // (max(map(len, labels), default=0) + 8), _LEGEND_COLUMNS) or 1
-    height_in += 0.3 * bool(title) + 0.2 * -(-len(labels) // columns)
+    lines = math.ceil(len(labels) / columns)
+    columns, height_in = math.ceil(len(labels) / max(lines, 1)), height_in + 0.3 * bool(title) + 0.2 * lines
     figure = Figure((width_in, height_in), layout="constrained")
     if title:
         figure.suptitle(textwrap.fill(plain(title, 200), 100))

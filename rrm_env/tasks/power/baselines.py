@@ -24,6 +24,7 @@ from rrm_env.world.hexagons import seen_from
 # Each site's third of the band. No plan with three parts fits a wrapped grid of 7 or 19 sites, so some
 # adjacent sites must share a part. These plans have the fewest such pairs.
 REUSE_PLANS = {7: "0001122", 19: "0011212120200102012"}
+_MUTED = 1e-3  # of equal power. Steps toward silence never reach it, so less than this counts as none.
 
 
 class _SitePowers(Policy):
@@ -136,6 +137,7 @@ class Pricing(_SitePowers):
                 state, known = _expected_at(watts, state, known, others)
             best_responses(config, float(settings.price), state, others, known, found)
             watts = (np.sqrt(watts) + settings.step * (np.sqrt(found.watts) - np.sqrt(watts))) ** 2
+            watts[watts < _MUTED * self.scenario.cell.equal_power_w] = 0.0
         return self.schedule(report, watts, state.snr)
 
     def acts_exactly(self, scenario: Scenario) -> bool:

@@ -71,6 +71,14 @@ def test_a_site_goes_a_part_of_the_way_in_amplitude_and_its_action_does_the_same
     assert env.step(policy.act(env))[4]["subchannel_power_w"] == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_subchannel_that_is_best_left_silent_becomes_idle():
+    env, _ = after_random_powers(0)
+    policy = baselines.make("pricing", env)
+    sent_w = np.array([env.step(policy.allocate(env.report))[4]["subchannel_power_w"] for _ in range(50)])
+    assert (sent_w == 0).any()
+    assert sent_w[sent_w > 0].min() >= 1e-3 * EQUAL_W
+
+
 def test_an_agent_can_observe_all_that_pricing_acts_on():
     env, observation = after_random_powers(1, features=list(PRICING_FEATURES))
     report, (price, response, gain) = env.report, observation.reshape(7, 3, 3).transpose(2, 0, 1)
