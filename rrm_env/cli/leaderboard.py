@@ -1,8 +1,8 @@
 """`rrm leaderboard`."""
 
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,6 +13,7 @@ from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.overrides import Data
 from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.study.benchmark.command import bench_command
+from rrm_env.study.benchmark.results import joined
 from rrm_env.study.benchmark.run import bench
 from rrm_env.study.report.markdown import leaderboard_page
 
@@ -30,10 +31,7 @@ def command(
     episodes: options.Episodes = 50,
     queue_episodes: Annotated[
         int | None,
-        typer.Option(
-            min=1,
-            help="The episodes of scenarios with queues, whose rewards vary more. By default, the same.",
-        ),
+        typer.Option(min=1, help="The episodes of the scenarios with queues, whose rewards vary more."),
     ] = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = 1,
@@ -47,46 +45,27 @@ def command(
     sources = scenarios or list(built_in_scenarios())
     options.check_overrides(sources, overrides)
     options.prepare_page(out, "leaderboard.md")
-    counts = [
-        episodes if load_scenario(source, **overrides).full_buffer else queue_episodes or episodes
-        for source in sources
-    ]
+    by_count: dict[int, list[str]] = {}
+    for source in sources:
+        has_queues = not load_scenario(source, **overrides).full_buffer
+        by_count.setdefault(queue_episodes if queue_episodes and has_queues else episodes, []).append(source)
+
+    def command_line(names: list[str], count: int, *verb: str) -> str | None:
+        return bench_command(names, [], range(seed, seed + count), {}, overrides, bound, costly_bound, verb)
+
+    run = partial(bench, seed=seed, jobs=jobs, cluster=cluster, bound=bound, costly_bound=costly_bound)
     parts, commands = [], {}
-    for count in dict.fromkeys(counts):
-        chosen = [source for source, own in zip(sources, counts, strict=True) if own == count]
-        folder = work if count == episodes else work / "queues"
-        settings: dict[str, Any] = {
-            "seed": seed,
-            "jobs": jobs,
-            "cluster": cluster,
-            "bound": bound,
-            "costly_bound": costly_bound,
-        }
-        parts.append(bench(chosen, episodes=count, out=folder, **settings, **overrides))
-        for title, source in zip(parts[-1].settings.scenarios, chosen, strict=True):
-            commands[title] = bench_command(
-                [source], [], range(seed, seed + count), {}, overrides, bound, costly_bound
-            )
-    results = replace(
-        parts[0],
-        rows=[row for part in parts for row in part],
-        failures=[failure for part in parts for failure in part.failures],
-        notes=[remark for part in parts for remark in part.notes],
-        settings=replace(
-            parts[0].settings, scenarios={k: v for one in parts for k, v in one.settings.scenarios.items()}
-        ),
-    )
+    for count, chosen in by_count.items():
+        parts.append(
+            run(chosen, episodes=count, out=work if count == episodes else work / "queues", **overrides)
+        )
+        lines = [command_line([source], count, "bench") for source in chosen]
+        commands |= dict(zip(parts[-1].settings.scenarios, lines, strict=True))
+    results = joined(parts)
     if results.failures:
         note(f"{out} was not written; run this again once the failures are mended")
         raise typer.Exit(1)
-    verb = [
-        "leaderboard",
-        "--out",
-        str(out),
-        *(["--queue-episodes", str(queue_episodes)] if queue_episodes else []),
-    ]
-    whole = bench_command(
-        scenarios or [], [], range(seed, seed + episodes), {}, overrides, bound, costly_bound, verb
-    )
+    more = ["--queue-episodes", str(queue_episodes)] if queue_episodes else []
+    whole = command_line(scenarios or [], episodes, "leaderboard", "--out", str(out), *more)
     write_text(out, leaderboard_page(results, whole, commands))
     note(f"wrote {out}")

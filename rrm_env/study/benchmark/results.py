@@ -1,8 +1,8 @@
 """What a benchmark returns."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rrm_env.study.benchmark.cases import value_text
@@ -109,3 +109,14 @@ class Results:
 
     def __repr__(self) -> str:
         return "\n\n".join(filter(None, [self.table(), *map(str, self.failures)]))
+
+
+def joined(parts: Sequence[Results]) -> Results:
+    """Benchmarks of different scenarios as one. Its other settings are those of the first."""
+    scenarios = {title: one for part in parts for title, one in part.settings.scenarios.items()}
+    return Results(
+        [row for part in parts for row in part],
+        [failure for part in parts for failure in part.failures],
+        [note for part in parts for note in part.notes],
+        replace(parts[0].settings, scenarios=scenarios),
+    )

@@ -55,16 +55,10 @@ def _figures(results: Results) -> Iterator[tuple[str, str | None, str, Figure]]:
     all_styles = line_styles(row.policy for row in results if row.policy in shown)
     for name, key, (rows, labels, note) in views:
         styles = {one: all_styles[one]._replace(label=plain(label, 50)) for one, label in labels.items()}
-        heading = results.heading(name)
-        for position, (suffix, caption, figure) in enumerate(
-            _drawn(heading, key, rows, styles, results.settings.plot)
-        ):
-            yield (
-                f"{name} {suffix}",
-                None if key else name,
-                caption if position else f"{caption} {note}".strip(),
-                figure,
-            )
+        drawn = _drawn(results.heading(name), key, rows, styles, results.settings.plot)
+        for position, (suffix, caption, figure) in enumerate(drawn):
+            text = caption if position else f"{caption} {note}".strip()
+            yield f"{name} {suffix}", None if key else name, text, figure
 
 
 def _views(results: Results) -> Iterator[tuple[str, str | None, list[Result]]]:
@@ -77,11 +71,9 @@ def _views(results: Results) -> Iterator[tuple[str, str | None, list[Result]]]:
             for row in own:
                 held = {other: value for other, value in row.sweep.items() if other != key}
                 slices.setdefault(title(scenario, held), []).append(row)
-            for name, rows in slices.items():
-                if (len(slices) <= MAX_DRAWN or results.settings.plot) and len(
-                    {row.title for row in rows}
-                ) > 1:
-                    yield name, key, rows
+            if len(slices) <= MAX_DRAWN or results.settings.plot:
+                lines = {name: rows for name, rows in slices.items() if len({row.title for row in rows}) > 1}
+                yield from ((name, key, rows) for name, rows in lines.items())
         points = dict.fromkeys(row.title for row in own)
         if len(points) <= MAX_DRAWN:
             yield from ((name, None, sections[name]) for name in points)

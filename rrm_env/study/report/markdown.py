@@ -9,9 +9,9 @@ from rrm_env.study.benchmark.tables import Table, best_first, caption, metric_ta
 _INTRODUCTION = """\
 Every policy of a table meets the same test episodes, and the best mean comes first. The score is 0 for
 `random` and 1 for the scenario's reference. "Minus reference" is paired episode by episode, so a policy
-differs from the reference where that interval excludes 0. No policy can pass the bound, but a bound
-can be loose, most of all with block errors, sessions or averages that freeze. The summary leaves out the
-policies that have an advantage over an agent: they decide more often about slices, or know all gains."""
+differs from the reference where that interval excludes 0. No policy can pass the bound, where one was
+computed, but a bound can be loose. The summary leaves out the policies that have an advantage over an agent:
+they decide more often about slices, or know all gains."""
 
 
 def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
@@ -19,10 +19,10 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     settings = results.settings
     releases = ", ".join(f"{name} {version}" for name, version in settings.versions.items())
     ranked = {title: best_first(rows) for title, rows in results.by_title().items()}
-    summary = [["Scenario", "Best policy", "Reward per frame", "Score", "Gap to bound"]]
+    summary = [["Scenario", "Best policy", "Episodes", "Reward per frame", "Score", "Gap to bound"]]
     for title, rows in ranked.items():
         rows = [row for row in rows if row.advantage is None] or rows
-        best = dict(zip(*reward_table(rows)[:2], strict=True))
+        best = dict(zip(*reward_table(rows)[:2], strict=True)) | {"Episodes": str(len(rows[0].episodes))}
         summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
     parts += [f"Measured on {settings.machine}, with {releases}.", markdown_table(summary, left=2)]
