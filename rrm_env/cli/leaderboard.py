@@ -54,7 +54,7 @@ def command(
         return bench_command(names, [], range(seed, seed + count), {}, overrides, bound, costly_bound, verb)
 
     run = partial(bench, seed=seed, jobs=jobs, cluster=cluster, bound=bound, costly_bound=costly_bound)
-    parts, commands = [], {}
+    parts, commands = [], dict[str, str | None]()
     for count, chosen in by_count.items():
         parts.append(
             run(chosen, episodes=count, out=work if count == episodes else work / "queues", **overrides)
