@@ -20,12 +20,12 @@ _SAMPLE_ENVS, _SAMPLE_STEPS = 16, 300
 
 
 def measured_interface(scenario: Scenario, levels: int | None) -> Interface:
-    """With the statistics of a few fixed training episodes under the scenario's reference."""
+    """With the statistics of a few fixed training episodes, under the task's `guide` or the reference."""
     credit = task_of(scenario.action).credit
     credit.check(scenario)
     interface = Interface.of(scenario, credit.feature_changes(scenario))
-    fits = scenario.reference in baselines.names(scenario)
-    guide = baselines.make(scenario.reference if fits else "round-robin", scenario)
+    name = task_of(scenario.action).guide or scenario.reference
+    guide = baselines.make(name if name in baselines.names(scenario) else "round-robin", scenario)
     batch, rows, step = Batch(interface.applied_to(scenario), _SAMPLE_ENVS), [], 0
     episodes = range(seeds.for_training(0), seeds.for_training(0) + _SAMPLE_ENVS)
     batch.reset(episodes)

@@ -142,8 +142,9 @@ def test_each_shipped_agent_earns_its_published_score(name):
         float(re.search(rf"^\| {policy} \| (\S+) \[", section, re.MULTILINE)[1])
         for policy in ("random", scenario.reference, "learned")
     )
-    earned = run_episodes(scenario, baselines.make("learned", scenario), range(10_000, 10_050)).reward.mean()
+    episodes = range(10_000, 10_000 + int(re.search(r"(\d+) episodes from seed 10000", section)[1]))
+    earned = run_episodes(scenario, baselines.make("learned", scenario), episodes).reward.mean()
     assert abs(earned - published) / (reference - chance) < (0.03 if scenario.link.errors else 0.01)
     assert (earned - chance) / (reference - chance) > (
-        1 if scenario.reference in ("slack", "backlog-split") else 0.98
+        1 if scenario.reference in ("slack", "margin-split") else 0.98
     )

@@ -104,7 +104,7 @@ def test_the_training_environments_statistics_cover_many_frames():
     # Only the first report has equal power, whose action is 0, so one frame alone would not give this mean.
     env, policy, powers = (
         VectorCellEnv("MultiCell", 16, **TINY),
-        baselines.make("gradient", load_scenario("MultiCell", **TINY)),
+        baselines.make("gradient", load_scenario("MultiCell", **TINY)),  # as for the models that users stored
         [],
     )
     observations, _ = env.reset(seed=seeds.for_training(0))

@@ -75,7 +75,7 @@ def test_without_policies_the_table_has_every_baseline_that_fits(rrm, monkeypatc
     assert status == 0
     shown = [line.split()[0] for line in out.split("\n\n")[1].splitlines()[2:]]
     assert shown == baselines.names(load_scenario("StaleCSI"))
-    assert all(heading in out for heading in ("Score", "Decision µs", "Jain", "BLER %"))
+    assert all(heading in out for heading in ("Score", "Decision µs", "Satisfied %", "BLER %"))
     assert max(map(len, out.splitlines()[1:])) <= 80
 
 

@@ -32,6 +32,8 @@ class Task(TaskRules):
             interference. Otherwise it learns from its own users' utilities.
         lists_schedulers: Whether the schedulers of users count among its baselines. They give an
             `Allocation`, and so bypass the controller's `decode`.
+        guide: The baseline under which a training environment measures the scale of its features. None is
+            the scenario's reference. Stored models rely on that scale, so it must outlast a new reference.
         recipe: A file with the task's changes to the default training recipe.
         recipe_table: The table of a user's recipe file that applies only to this task.
         baselines: The module that registers the task's baselines.
@@ -47,6 +49,7 @@ class Task(TaskRules):
     credit: type[Credit] = NoCredit
     difference_rewards: bool = False
     lists_schedulers: bool = False
+    guide: str | None = None
     recipe: Path | None = None
     recipe_table: str | None = None
     baselines: str | None = None

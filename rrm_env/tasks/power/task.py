@@ -26,6 +26,7 @@ POWER = Task(
     credit=InterferenceCredit,
     difference_rewards=True,
     lists_schedulers=True,
+    guide="gradient",
     scenarios=(configs.FOLDER / "MultiCell.toml",),
     recipe=Path(__file__).with_name("recipe.toml"),
     baselines="rrm_env.tasks.power.baselines",
