@@ -80,6 +80,19 @@ def test_each_scenarios_row_and_section_are_true(name):
     assert set(named) <= set(baselines.names(env))
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
+def test_the_headline_scores_are_the_leaderboards(page):
+    leaderboard = (ROOT / "docs/leaderboard.md").read_text()
+    quoted = re.findall(
+        r"^\| `(\w+)` \| `([\w-]+)` \| ([\d.]+ \[.*?\]) \|", (ROOT / page).read_text(), re.MULTILINE
+    )
+    assert len(quoted) == 6
+    for name, reference, score in quoted:
+        section = leaderboard.split(f"\n## {name}\n")[1]
+        assert re.search(r"reference ([\w-]+),", section)[1] == reference
+        assert re.search(r"^\| learned \| .*? \| (.*?) \|", section, re.MULTILINE)[1] == score
+
+
 def test_the_citation_has_the_packages_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
     assert f"{{{__version__}}}" in (ROOT / "docs/citing.md").read_text()

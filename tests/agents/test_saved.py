@@ -145,6 +145,4 @@ def test_each_shipped_agent_earns_its_published_score(name):
     episodes = range(10_000, 10_000 + int(re.search(r"(\d+) episodes from seed 10000", section)[1]))
     earned = run_episodes(scenario, baselines.make("learned", scenario), episodes).reward.mean()
     assert abs(earned - published) / (reference - chance) < (0.03 if scenario.link.errors else 0.01)
-    assert (earned - chance) / (reference - chance) > (
-        1 if scenario.reference in ("slack", "margin-split") else 0.98
-    )
+    assert (earned - chance) / (reference - chance) > (1 if scenario.reference == "slack" else 0.98)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from rrm_env.study.benchmark.results import Results
+from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.benchmark.tables import Table, best_first, caption, metric_tables, reward_table
 
 _INTRODUCTION = """\
@@ -23,7 +24,7 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     for title, rows in ranked.items():
         rows = [row for row in rows if row.advantage is None] or rows
         best = dict(zip(*reward_table(rows)[:2], strict=True)) | {"Episodes": str(len(rows[0].episodes))}
-        summary.append([title, rows[0].policy, *(best.get(heading, "-") for heading in summary[0][2:])])
+        summary.append([title, _winner(rows[0]), *(best.get(heading, "-") for heading in summary[0][2:])])
     parts = ["# Leaderboard", _INTRODUCTION, "This command writes the page:", f"```sh\n{command}\n```"]
     parts += [f"Measured on {settings.machine}, with {releases}.", markdown_table(summary, left=2)]
     for title, rows in ranked.items():
@@ -37,6 +38,12 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
     if remarks := [*results.notes, *map(str, results.failures)]:
         parts += ["## Notes", "\n".join(f"- {_text(remark)}" for remark in remarks)]
     return "\n\n".join(parts) + "\n"
+
+
+def _winner(best: Result) -> str:
+    """The best policy's name, and the reference's too unless the lead over it is clear."""
+    is_tie = best.policy != best.reference and best.difference_low is not None and best.difference_low <= 0
+    return f"{best.policy}, tied with {best.reference}" if is_tie else best.policy
 
 
 def markdown_table(table: Table, left: int = 1) -> str:

@@ -13,6 +13,7 @@ from rrm_env.study import bench, load_results, save_results
 from rrm_env.study.benchmark import run
 from rrm_env.study.report import gallery
 from rrm_env.study.report.estimates import estimates
+from rrm_env.study.report.markdown import leaderboard_page
 from rrm_env.study.report.selection import select
 
 QUICK = {"episodes": 3, "bound": False, "quiet": True}
@@ -118,6 +119,13 @@ def test_a_sweep_draws_the_named_metrics_for_a_paper_and_its_command_repeats_tha
     ]
     save_results(load_results(tmp_path / "a"), tmp_path / "b")
     assert (tmp_path / "b/figures/01-Deadline-loss-video-delay-mean-s-score-by-randomize-load.pdf").is_file()
+
+
+@pytest.mark.parametrize(("low", "winner"), [(0.01, "ts"), (-0.01, "ts, tied with pf")])
+def test_the_leaderboard_calls_a_lead_that_is_not_clear_a_tie(low, winner):
+    results = bench("TimeSharing", "ts", frames=3, reference="pf", **QUICK)
+    results.rows[0] = replace(results[0], difference_low=low)
+    assert f"| TimeSharing | {winner} | 3 |" in leaderboard_page(results, "", {"TimeSharing": ""})
 
 
 def test_a_metrics_interval_is_students():
