@@ -56,7 +56,6 @@ class Batch:
         self.simulator = simulator = kind(scenario, envs, threads)
         self.layout = layout = simulator.layout
         self.frames_left, self.frames_played = 0, 1  # in the episode, and by the last step
-        self._decisions = 0  # in the episode, where actions are held
         self.failed = False  # whether an error has cut the episode short
         self.watch: Callable[[Batch], None] | None = None
         self.penalty = None if scenario.penalty is None else np.zeros(layout.cells)

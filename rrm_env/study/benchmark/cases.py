@@ -27,7 +27,6 @@ class Case:
     name: str
     point: Data  # the swept values, as JSON can hold them
     scenario: Scenario
-    metrics: tuple[str, ...]  # the names of those that its episodes have
 
     @property
     def title(self) -> str:
@@ -42,7 +41,7 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
     if (size := len(sources) * math.prod(map(len, axes.values()))) > MAX_CASES:
         raise ValueError(f"the grid has {size:,} points, over the limit of {MAX_CASES:,}; sweep fewer values")
     read: dict[str, Replay] = {}
-    grid: list[list[tuple[Data, Scenario, tuple[str, ...]]]] = []
+    grid: list[list[tuple[Data, Scenario]]] = []
     for source in sources:
         grid.append([])
         for values in itertools.product(*axes.values()):
@@ -52,10 +51,8 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
             for key, value in point.items():
                 changes = merge(changes, nest(key, value))
             scenario = _read_once(load_scenario(source, **changes), read)
-            batch = Batch(scenario)  # refuses what is too large, and features that do not exist
-            grid[-1].append(
-                ({key: shown(value) for key, value in point.items()}, scenario, tuple(batch.metrics()))
-            )
+            Batch(scenario)  # refuses what is too large, and features that do not exist
+            grid[-1].append(({key: shown(value) for key, value in point.items()}, scenario))
     names = distinct([points[0][1].name for points in grid])
     return [Case(name, *point) for name, points in zip(names, grid, strict=True) for point in points]
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from rrm_env import baselines
 from rrm_env.baselines.bounds.lookup import is_costly
 from rrm_env.names import unknown
 from rrm_env.ns3 import build
@@ -23,6 +24,7 @@ from rrm_env.study.benchmark.plan import Comparison, plan
 from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, NO_BOUND, Results, Settings
 from rrm_env.study.benchmark.scoring import failures_of, reference_row, rows_of
 from rrm_env.study.display import progress_bar
+from rrm_env.study.episodes import run_episodes
 from rrm_env.study.execution.provenance import code_digest, machine, versions
 from rrm_env.study.execution.store import Store
 from rrm_env.study.execution.units import Fault, Outcome, Unit
@@ -147,17 +149,27 @@ def _checked_plot(plot: Any, grid: Sequence[Case], axes: Mapping[str, list[Any]]
     if not isinstance(plot, Iterable):
         raise ValueError(f"plot must name metrics, as in plot=['loss', 'delay_mean_s'], not {plot!r}")
     names = list(dict.fromkeys([plot] if isinstance(plot, str) else map(str, plot)))
-    known = list(dict.fromkeys([*OF_THE_REWARD, *(name for case in grid for name in case.metrics)]))
+    if not names:
+        return names
+    known = list(
+        dict.fromkeys([*OF_THE_REWARD, *(name for case in grid for name in _metrics_of(case.scenario))])
+    )
     for name in names:
         if name not in known:
             raise ValueError(f"plot: {unknown('metric', name, known)}")
-    if names and max(map(len, axes.values()), default=0) < 2:
+    if max(map(len, axes.values()), default=0) < 2:
         raise ValueError(
             "plot draws metrics along a sweep; add one of several values, as in --sweep users=8,16,24"
         )
-    if names and out is None:
+    if out is None:
         raise ValueError("plot draws into a result folder; name one with --out (out=...)")
     return names
+
+
+def _metrics_of(scenario: Scenario) -> list[str]:
+    """The names of a scenario's metrics, from an episode of one frame."""
+    short = scenario.model_copy(update={"frames": 1})
+    return list(run_episodes(short, baselines.make("random", short), [0]).metrics)
 
 
 def _finish(

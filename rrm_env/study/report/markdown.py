@@ -41,8 +41,9 @@ def leaderboard_page(results: Results, command: str | None, commands: Mapping[st
 
 
 def _winner(best: Result) -> str:
-    """The best policy's name, and the reference's too unless the lead over it is clear."""
-    is_tie = best.policy != best.reference and best.difference_low is not None and best.difference_low <= 0
+    """The best policy's name, and the reference's too if the difference from it is not clear."""
+    low, high = best.difference_low, best.difference_high
+    is_tie = best.policy != best.reference and low is not None and high is not None and low <= 0 <= high
     return f"{best.policy}, tied with {best.reference}" if is_tie else best.policy
 
 

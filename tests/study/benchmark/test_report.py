@@ -121,10 +121,10 @@ def test_a_sweep_draws_the_named_metrics_for_a_paper_and_its_command_repeats_tha
     assert (tmp_path / "b/figures/01-Deadline-loss-video-delay-mean-s-score-by-randomize-load.pdf").is_file()
 
 
-@pytest.mark.parametrize(("low", "winner"), [(0.01, "ts"), (-0.01, "ts, tied with pf")])
+@pytest.mark.parametrize(("low", "winner"), [(0.1, "ts"), (-0.1, "ts, tied with pf"), (-2, "ts")])
 def test_the_leaderboard_calls_a_lead_that_is_not_clear_a_tie(low, winner):
     results = bench("TimeSharing", "ts", frames=3, reference="pf", **QUICK)
-    results.rows[0] = replace(results[0], difference_low=low)
+    results.rows[0] = replace(results[0], difference_low=low, difference_high=low + 1)
     assert f"| TimeSharing | {winner} | 3 |" in leaderboard_page(results, "", {"TimeSharing": ""})
 
 
