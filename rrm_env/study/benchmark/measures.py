@@ -66,6 +66,13 @@ def measure(name: str, rows: Sequence[Result]) -> Measure:
     )
 
 
+def has_values(name: str, rows: Iterable[Result]) -> bool:
+    """Whether any row has a metric, or one of `OF_THE_REWARD`. A gap, for one, needs a bound."""
+    if name in OF_THE_REWARD:
+        return any(getattr(row, OF_THE_REWARD[name][1]) is not None for row in rows)
+    return any(row.metrics.get(name) is not None for row in rows)
+
+
 def split_name(name: str) -> tuple[str, str | None]:
     """A metric's name without its group, and that group if it has one."""
     kind = next((kind for kind in OF_A_GROUP if name.startswith(f"{kind}_")), None)

@@ -19,7 +19,7 @@ from rrm_env.seeds import for_testing
 from rrm_env.study.benchmark.cases import Case, cases, shown, sweep_axes
 from rrm_env.study.benchmark.command import bench_command, leaves
 from rrm_env.study.benchmark.folder import prepare, save_results
-from rrm_env.study.benchmark.measures import OF_THE_REWARD
+from rrm_env.study.benchmark.measures import OF_THE_REWARD, has_values
 from rrm_env.study.benchmark.plan import Comparison, plan
 from rrm_env.study.benchmark.results import BOUND_LEFT_OUT, NO_BOUND, Results, Settings
 from rrm_env.study.benchmark.scoring import failures_of, reference_row, rows_of
@@ -118,6 +118,9 @@ def bench(
     units = [unit for comparison in comparisons for unit in comparison.units]
     outcomes = _finish(units, run, store, tell, quiet)
     rows = [row for comparison in comparisons for row in rows_of(comparison, outcomes, say)]
+    for name in plot:
+        if not has_values(name, rows):
+            say(f"plot: no policy has a value of {name}, so it is not drawn")
     failures = [failure for comparison in comparisons for failure in failures_of(comparison, outcomes)]
     for failure in failures:
         tell(str(failure))

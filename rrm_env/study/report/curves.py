@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from rrm_env.numerics.arrays import Floats
 from rrm_env.study.benchmark.cases import value_text
-from rrm_env.study.benchmark.measures import telling_metrics
+from rrm_env.study.benchmark.measures import has_values, telling_metrics
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.report.estimates import about_intervals, estimates
 from rrm_env.study.report.style import (
@@ -36,7 +36,7 @@ def curves(
 ) -> tuple[str, Figure]:
     """A caption, and the figure of reward, score and the usual metrics. The rows differ only in `key`."""
     names = ["reward", "score", *(name for name in telling_metrics(rows[0]) if name in _USUAL)]
-    names = [name for name in names if name != "score" or any(row.score is not None for row in rows)]
+    names = [name for name in names if has_values(name, rows)]
     columns = 2 if len(names) <= 4 else 3
     lines = -(-len(names) // columns)
     figure = new_figure(title, 2.7 * lines, styles.values())

@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from rrm_env.study.benchmark.cases import title
-from rrm_env.study.benchmark.measures import OF_THE_REWARD, groups_in
+from rrm_env.study.benchmark.measures import groups_in, has_values
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.report import figures
@@ -87,7 +87,7 @@ def _drawn(
         for draw in (figures.scores, *of_groups, figures.trade_offs, figures.distributions):
             yield draw.__name__, *draw(heading, rows, styles)
         return
-    if names := [name for name in plot if name in OF_THE_REWARD or any(name in row.metrics for row in rows)]:
+    if names := [name for name in plot if has_values(name, rows)]:
         caption, figure = for_a_paper(names, key, rows, styles)
         yield f"{' '.join(names)} by {key}", f"{heading}. {caption}", figure
     yield f"by {key}", *curves(heading, key, rows, styles)

@@ -104,11 +104,12 @@ def test_the_sheet_of_users_has_each_users_group_and_metrics(tmp_path, monkeypat
 
 
 def test_a_sweep_draws_the_named_metrics_for_a_paper_and_its_command_repeats_that(tmp_path):
-    plot, sweep = ["loss_video", "delay_mean_s", "score"], {"randomize.load": [2, 1]}
+    plot, sweep = ["loss_video", "delay_mean_s", "score", "gap"], {"randomize.load": [2, 1]}
     results = bench(
         "Deadline", ["pf", "edf"], frames=100, sweep=sweep, plot=plot, out=tmp_path / "a", **QUICK
     )
     assert "--plot loss_video --plot delay_mean_s --plot score" in results.settings.command
+    assert "plot: no policy has a value of gap, so it is not drawn" in results.notes
     figure = next(iter(figures_of(results).values()))
     loss, delay, _ = figure.axes
     assert (figure.get_figwidth(), figure.get_suptitle()) == (3.5, "")
