@@ -12,6 +12,7 @@ from rrm_env.numerics.arrays import Ints, Singles
 from rrm_env.numerics.threads import BoundKernel
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.observer import Observer
+from rrm_env.tasks.power.actions import PowerMode
 from rrm_env.tasks.power.features import ALL, PRICING_FEATURES, observe_subchannels, subchannel_feature_names
 from rrm_env.tasks.power.pricing import best_responses, empty_responses
 
@@ -24,6 +25,7 @@ class SubchannelObserver(Observer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        self._mode = PowerMode(scenario)
         self._columns = np.full(self.width, -1, np.int64)
         self._priced = [(column, name) for column, name in self.built_in if name in PRICING_FEATURES]
         for column, name in self.built_in:
@@ -66,7 +68,7 @@ class SubchannelObserver(Observer):
             price, gain = found.price.clip(0), found.gain.clip(0)
             features = {
                 "price": price / (price + usual),
-                "best_response": (np.sqrt(found.watts / self.scenario.cell.equal_power_w) - 1).clip(max=1),
+                "best_response": self._mode.of_watts(found.watts),
                 "response_gain": gain / (gain + usual),
             }
             for column, name in self._priced:
