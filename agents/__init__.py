@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rrm_env.agents.policies import SharedPolicy, SharedSACPolicy, policy_kwargs
     from rrm_env.agents.training.demonstrations import load_demonstrations, record
     from rrm_env.agents.training.run import train
+    from rrm_env.agents.training.validation import ValidationCallback
 
 _HOMES = {
     "Agent": "models.saved",
@@ -22,6 +23,7 @@ _HOMES = {
     "PerUserEnv": "environments.per_user",
     "SharedPolicy": "policies",
     "SharedSACPolicy": "policies",
+    "ValidationCallback": "training.validation",
     "export": "models.export",
     "load_agent": "models.saved",
     "load_demonstrations": "training.demonstrations",
@@ -37,6 +39,7 @@ __all__ = [
     "PerUserEnv",
     "SharedPolicy",
     "SharedSACPolicy",
+    "ValidationCallback",
     "export",
     "load_agent",
     "load_demonstrations",

@@ -43,16 +43,23 @@ def call(label: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise named from error
 
 
-def checked_array(label: str, result: Any, axes: str, shape: tuple[int, ...]) -> Floats:
-    """A function's result as float64, if it is real numbers of the right shape."""
+def checked_array(
+    label: str,
+    result: Any,
+    axes: str,
+    shape: tuple[int, ...],
+    other: tuple[str, tuple[int, ...]] | None = None,
+) -> Floats:
+    """A function's result as float64, if it is real numbers of the right shape, or of the `other` one."""
     try:
         array = np.asarray(result)
     except (ValueError, TypeError, RuntimeError):
         array = np.array(None)
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{label} must return an array of real numbers, not {type(result).__name__}")
-    if array.shape != shape:
-        raise ValueError(f"{label} gave shape {array.shape}, but it must give {axes} = {shape}")
+    if array.shape != shape and not (other and array.shape == other[1]):
+        second = f", or {other[0]} = {other[1]}" if other else ""
+        raise ValueError(f"{label} gave shape {array.shape}, but it must give {axes} = {shape}{second}")
     return array.astype(np.float64)
 
 

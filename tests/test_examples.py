@@ -12,6 +12,8 @@ PRINTS = {
     "dqn": "dqn",
     "slicing": "margin-split",
     "multi_cell": "Cell-edge throughput with 19 sites",
+    "supersuit_ppo": "ppo",
+    "offline_rl": "offline",
     "training_loop": "ours",
     "imitation": "clone",
     "own_scheduler": "DelayAwarePF",
@@ -19,7 +21,13 @@ PRINTS = {
     "logs": "channels.csv ue=2: 500 samples, 0.01 s apart",
     "external_cell": "Real-time users",
 }
-SHORT = {"STEPS": 1000, "UPDATES": 33, "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512", "EPISODES": 2}
+SHORT = {
+    "STEPS": 1000,
+    "UPDATES": 33,
+    "CELLS, ROLLOUT, MINIBATCH": "1, 32, 512",
+    "EPISODES": 2,
+    "RECORDED": 3,
+}
 
 
 def test_every_example_is_run_here_and_is_in_the_manual():
@@ -35,6 +43,7 @@ def test_an_example_runs_and_prints_its_result(name, tmp_path, monkeypatch, caps
     for constant, value in SHORT.items():
         script = re.sub(rf"^{constant} = .*", f"{constant} = {value}", script, flags=re.MULTILINE)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
     exec(compile(script, name, "exec"), {"__name__": "example"})
     printed = capsys.readouterr().out
     assert re.search(rf"^{re.escape(PRINTS[name])}", printed, re.MULTILINE)

@@ -26,6 +26,7 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
     A sub-environment terminates when its user leaves the cell, and all are truncated when the episode ends.
     The same step resets them, and `info["final_obs"]` holds the last observations. `info` also has each
     user's `utility` and `price`, unscaled, and `cell_reward`, the scenario's own reward in the user's cell.
+    A scenario with a `cost` adds that of the user's cell. A `penalty` must give each user's part.
 
     With several sites, under action="power", each subchannel of each site takes the place of a user. Its
     `utility` is the value of what it carried, and its `price` what it cost the adjacent sites.
@@ -93,6 +94,8 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
             "price": batch.row_rewards.prices.flatten(),
             "cell_reward": batch.results.reward.repeat(self._env.per_env),
         }
+        if (costs := self._env.costs()) is not None:
+            info["cost"] = costs
         info |= {f"_{key}": np.ones(self.num_envs, bool) for key in info}
         if (ended := terminated | truncated).any():
             last = np.full(self.num_envs, None)

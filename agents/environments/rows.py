@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from rrm_env import baselines, seeds
+from rrm_env.agents.environments.signals import check_row_rewards
 from rrm_env.agents.models.files import load_model
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.interface import Interface
@@ -22,7 +23,7 @@ _SAMPLE_ENVS, _SAMPLE_STEPS = 16, 300
 def measured_interface(scenario: Scenario, levels: int | None) -> Interface:
     """With the statistics of a few fixed training episodes, under the task's `guide` or the reference."""
     credit = task_of(scenario.action).credit
-    credit.check(scenario)
+    check_row_rewards(scenario)
     interface = Interface.of(scenario, credit.feature_changes(scenario))
     name = task_of(scenario.action).guide or scenario.reference
     guide = baselines.make(name if name in baselines.names(scenario) else "round-robin", scenario)

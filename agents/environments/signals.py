@@ -16,6 +16,7 @@ from rrm_env.cell.state import UTILITY
 from rrm_env.envs.batch import Batch
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.seeds import for_training
 from rrm_env.tasks.base.credit import Credit, memory_frames
 from rrm_env.tasks.base.interference_credit import (
     InterferenceCredit,
@@ -67,18 +68,43 @@ class _Difference(Signal):
     credit = InterferenceCredit
 
     def of_step(self, batch: Batch) -> Array:
-        return difference_rewards(batch.row_rewards, batch.penalty)
+        return difference_rewards(batch.row_rewards, batch.objective.penalty)
 
 
 class _OfRows(Signal):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.credit = task_of(scenario.action).credit
-        self.credit.check(scenario)
+        check_row_rewards(scenario)
 
     def of_step(self, batch: Batch) -> Array:
         assert batch.credit is not None
-        return batch.credit.scaled(batch.row_rewards.rewards)
+        rewards, penalty = batch.row_rewards.rewards, batch.objective.user_penalty
+        return batch.credit.scaled(rewards if penalty is None else rewards - penalty)
+
+
+def need_of_row_rewards(scenario: Scenario) -> str | None:
+    """What a scenario lacks before each row can learn from a reward of its own, or None."""
+    task = task_of(scenario.action)
+    if (need := task.credit.unmet_need(scenario)) is not None or scenario.penalty is None:
+        return need
+    if task.observer.row_kind != "users":
+        return f"a scenario with no penalty, because they are those of the {task.observer.row_kind} here"
+    batch = Batch(scenario, 1, observed=False)  # Only a call shows what shape the function gives.
+    batch.reset([for_training(0)])
+    batch.step(batch.mode.sample(np.random.default_rng(0))[None])
+    if batch.objective.user_penalty is None:
+        return "no penalty, or one that gives each user's part, as (cells, K)"
+    return None
+
+
+def check_row_rewards(scenario: Scenario) -> None:
+    """Raise a ValueError that says what the scenario lacks for them, if anything."""
+    if (need := need_of_row_rewards(scenario)) is not None:
+        raise ValueError(
+            f"per-user rewards need {need}. {scenario.name} can still train on the cell's reward, with "
+            "`rrm train` or rrm_env.agents.CellVecEnv"
+        )
 
 
 def make_signal(name: str, scenario: Scenario) -> Signal:

@@ -11,7 +11,7 @@ from rrm_env.agents.environments.signals import make_signal
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.interface import Interface
 from rrm_env.envs.scaling import Scaling, WholeCells
-from rrm_env.numerics.arrays import Array, Bools, Singles
+from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import for_training, seeds_of
 
@@ -88,6 +88,14 @@ class TrainingEnv:
             horizon = math.sqrt(1 - min(self.gamma, 0.999) ** 2)
             rewards = deviations.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS) * horizon
         return self._view.observations(self.batch.observations), rewards.astype(np.float32, copy=False), left
+
+    def costs(self) -> Floats | None:
+        """The last step's cost of each agent's cell, or of its network; None if the scenario has no cost."""
+        cost = self.batch.objective.cost
+        if cost is None:
+            return None
+        of_agents: Floats = cost.repeat(self.per_env).reshape(self.count, -1).mean(axis=1)
+        return of_agents
 
     def calibrate(self, first_seed: int, act: Callable[[Singles], Array]) -> RewardScale:
         """Set `scale` from the signals of the first steps under a policy. Quantiles ignore rare jumps."""

@@ -16,7 +16,7 @@ from rrm_env.agents.environments.per_user import PerUserEnv
 from rrm_env.agents.environments.signals import MOST_REWARD
 from rrm_env.agents.environments.training_env import TrainingEnv
 from rrm_env.agents.recipes.layers import task_recipe
-from rrm_env.envs.batch import info_of, row_of
+from rrm_env.envs.info import info_of, row_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, pictures_of
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -30,13 +30,14 @@ class VecEnvAdapter(BatchShell, VecEnv):
     """Each agent of a `TrainingEnv` is one environment of the `VecEnv`.
 
     An agent that has a whole environment to itself gets that environment's `info`, unless `with_info` is
-    False. The `episode` that a `Monitor` would add holds the scenario's own reward, once for each
-    environment.
+    False. Any other gets only its cell's `cost`, if the scenario has one. The `episode` that a `Monitor`
+    would add holds the scenario's own reward, once for each environment.
     """
 
     render_mode: str | None = None
 
-    def __init__(self, env: TrainingEnv, with_info: bool = True) -> None:
+    def __init__(self, env: TrainingEnv, with_info: bool = True, device: torch.device | None = None) -> None:
+        self._device = device
         self._env, self._batch, self.num_envs = env, env.batch, env.count
         self._whole_envs = env.per_env == 1 and not env.of_rows
         self._with_info = with_info and self._whole_envs
@@ -83,12 +84,14 @@ class VecEnvAdapter(BatchShell, VecEnv):
         else:
             self._add_totals(infos[:: self._env.per_env])
             observations = self._begin([None] * self._env.envs)
-        # At a time limit, PPO adds a tensor to a vector of rewards, which must then be a tensor too.
-        given: Any = torch.from_numpy(rewards) if rewards.ndim > 1 else rewards
+        # At a time limit, PPO adds a tensor to a vector of rewards, which must then be one on its device.
+        given: Any = torch.as_tensor(rewards, device=self._device) if rewards.ndim > 1 else rewards
         return observations, given, ended, infos
 
     def _infos(self) -> list[dict[str, Any]]:
         if not self._with_info:
+            if (costs := self._env.costs()) is not None:
+                return [{"cost": cost} for cost in costs.tolist()]
             return [{} for _ in range(self.num_envs)]
         batch = self._batch
         infos = list(map(info_of, batch.results.per_user.copy(), batch.results.power_w.tolist()))

@@ -18,6 +18,10 @@ _WRAP = (
 )
 _FEW_VALUES = 32  # so few normalised values could all lie within [-1, 1] by chance
 _HARMLESS = ("ClipAction", "FlattenObservation")  # they change nothing on these environments
+_KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "pettingzoo", "rrm_env")
+# Those of SuperSuit's wrappers that leave observations and actions as they are
+_ADAPTERS = ("SB3VecEnvWrapper", "ConcatVecEnv", "MarkovVectorEnv", "black_death_par", "aec_reward_lambda")
+_INNER = ("venv", "env", "par_env", "aec_env")  # the attributes in which wrappers keep what they wrap
 _OTHER_TRANSFORMS = ("ActionMasker", "StickyAction", "StickyActionEnv", "MaxAndSkipEnv")
 _TRANSFORMS = (
     gym.ObservationWrapper,
@@ -79,10 +83,18 @@ def check_spaces(model: Any, scenario: Scenario, observation: Any, action: Any) 
         clipped = boxes and own.shape == space.shape and not (own.is_bounded() and space.is_bounded())
         if own != space and not clipped:
             raise ValueError(
-                f"the model's {kind} space is {own}, but {scenario.name} with {kind}="
-                f"'{getattr(scenario, kind)}' and {scenario.users} users has {space}; give the overrides "
-                f"that it was trained with, or, if it was trained under wrappers, {_WRAP}"
+                f"the model's {kind} space is {_brief(own)}, but {scenario.name} with {kind}="
+                f"'{getattr(scenario, kind)}' and {scenario.users} users has {_brief(space)}; give the "
+                f"overrides that it was trained with, or, if it was trained under wrappers, {_WRAP}"
             )
+
+
+def _brief(space: Any) -> str:
+    """A space in a few words. A Box would otherwise print each of its bounds, if they differ."""
+    if len(text := str(space)) <= 60 or space.shape is None:
+        return text[:200]
+    bounds = f" from {space.low.min():g} to {space.high.max():g}" if isinstance(space, spaces.Box) else ""
+    return f"a {type(space).__name__} of shape {space.shape}{bounds}"
 
 
 def check_unwrapped(model: Any) -> None:
@@ -98,9 +110,9 @@ def check_unwrapped(model: Any) -> None:
         name, package = type(wrapper).__name__, type(wrapper).__module__.partition(".")[0]
         if (isinstance(wrapper, _TRANSFORMS) and name not in _HARMLESS) or name in _OTHER_TRANSFORMS:
             raise ValueError(f"the model was trained under {name}; {_WRAP}")
-        if package not in ("gymnasium", "stable_baselines3", "rrm_env") and not isinstance(
-            wrapper, gym.RewardWrapper
-        ):
+        if not (package in _KNOWN_PACKAGES or name in _ADAPTERS or isinstance(wrapper, gym.RewardWrapper)):
+            modifier = vars(wrapper).get("modifier_class")  # which tells SuperSuit's wrappers apart
+            name = getattr(modifier, "__name__", name)
             warnings.warn(
                 f"the model was trained under {name}, and now runs without it; if that changes "
                 f"observations or actions, {_WRAP}",
@@ -169,5 +181,7 @@ def layers_of(env: Any) -> list[Any]:
     layers = []
     while hasattr(env, "__dict__"):
         layers.append(env)
-        env = vars(env).get("venv") or vars(env).get("env") or vars(env).get("envs", [None])[0]
+        own = vars(env)
+        members = own.get("envs") or own.get("vec_envs") or [None]
+        env = next((own[name] for name in _INNER if own.get(name) is not None), members[0])
     return layers

@@ -32,16 +32,26 @@ class Agent:
             observation to one action. Loading a .zip can run code.
         wrap: A function that takes the environment and returns it in your wrappers. These may be Gymnasium's,
             or Stable-Baselines3's, as in `lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 4)`.
+            For a model of one of several sites, it gets `rrm_env.parallel_env`, and the wrappers may be
+            PettingZoo's, SuperSuit's, and Stable-Baselines3's around those.
         normalizer: The `VecNormalize` of the training, or the file that it saved, which can also run code.
             Its frozen statistics go to a `VecNormalize` in `wrap`, or else apply after `wrap`. By default it
             is the model's own, and False means none.
+        per_site: Says that the model acts for one site at a time. A model with spaces shows that itself, so
+            only a function needs it.
 
     Attributes:
         name: The label of its row.
         trained_on: The seeds of the test episodes that the model's training environments have played.
     """
 
-    def __init__(self, model: Any, wrap: Callable[[Any], Any] | None = None, normalizer: Any = None) -> None:
+    def __init__(
+        self,
+        model: Any,
+        wrap: Callable[[Any], Any] | None = None,
+        normalizer: Any = None,
+        per_site: bool = False,
+    ) -> None:
         self.name = getattr(model, "__name__", type(model).__name__)
         if isinstance(model, str | os.PathLike):
             self.name, model = os.fspath(model), load_model(model)
@@ -55,7 +65,7 @@ class Agent:
         if wrap is None:
             checks.check_unwrapped(model)
         self.wrap, self.trained_on = wrap, checks.played_test_seeds(model)
-        self._predictor = Predictor(model, normalizer)
+        self._predictor, self.per_site = Predictor(model, normalizer), per_site
         self._given_normalizer = normalizer is not None
         self._lacks_normalizer = normalizer is None and checks.lost_its_normalizer(model)
 
@@ -74,12 +84,17 @@ class Agent:
         mode = action_mode(scenario)
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space
-        sites = 1 if getattr(self._predictor.model, "observation_space", None) == space else scenario.sites
+        per_site = self.per_site or getattr(self._predictor.model, "observation_space", None) == space
+        sites = 1 if per_site else scenario.sites
         layout = Layout(1, sites, batched=False)
         self.check(scenario, layout.joint_space(space), layout.joint_space(mode.space))
         if self._predictor.takes_masks:
             mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
         return ModelPolicy(scenario, self.predictor(), WholeCells(sites), plays_alone=True)
+
+    def _has_actions_of_one_site(self, scenario: Scenario) -> bool:
+        own = getattr(self._predictor.model, "action_space", None)
+        return own is not None and own.shape == action_mode(scenario).space.shape
 
     def with_its_features(self, scenario: Scenario) -> Scenario:
         """A scenario that lists no features gets those of the model's training, if it can supply them."""

@@ -20,12 +20,14 @@ class Greedy:
 
     def __init__(self, policy: Any, mode: ActionMode, one_cell: OneCellActor | None = None) -> None:
         self.policy, self._mode, self._one_cell = policy, mode, one_cell
+        self._device = policy.device
 
     def __call__(self, observations: Singles, *_: Any) -> Array:
         if self._one_cell and len(observations) == 1:
             return self._mode.from_network(self._one_cell(observations))
         with torch.inference_mode():
-            return self._mode.from_network(actor_output(self.policy, torch.from_numpy(observations)).numpy())
+            output = actor_output(self.policy, torch.as_tensor(observations, device=self._device))
+            return self._mode.from_network(output.cpu().numpy())
 
 
 def rebuilt(

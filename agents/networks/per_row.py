@@ -77,7 +77,7 @@ class PerUserBuffer(RolloutBuffer):
         self, obs: Array, action: Array, reward: Any, episode_start: Array, value: Tensor, log_prob: Tensor
     ) -> None:
         rows, starts = obs.reshape(self.n_envs, -1), episode_start.repeat(self._users)
-        super().add(rows, action, reward.numpy().ravel(), starts, value, log_prob.flatten())
+        super().add(rows, action, reward.cpu().numpy().ravel(), starts, value, log_prob.flatten())
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
         super().compute_returns_and_advantage(last_values, dones.repeat(self._users))
@@ -97,5 +97,7 @@ class PerUserBuffer(RolloutBuffer):
         arrays = self.observations, self.actions, self.values, self.log_probs, self.advantages, self.returns
         by_frame = [torch.from_numpy(array.reshape(frames, -1)) for array in arrays]
         for chosen in torch.split(torch.randperm(frames), batch_size or frames):
-            observations, actions, *by_user = (tensor.index_select(0, chosen) for tensor in by_frame)
+            observations, actions, *by_user = (
+                tensor.index_select(0, chosen).to(self.device) for tensor in by_frame
+            )
             yield RolloutBufferSamples(observations, actions, *(tensor.flatten() for tensor in by_user))

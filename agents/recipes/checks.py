@@ -6,7 +6,7 @@ from typing import Any
 
 from gymnasium import spaces
 
-from rrm_env.agents.environments.signals import why_plain
+from rrm_env.agents.environments.signals import check_row_rewards, why_plain
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.names import unknown
 from rrm_env.scenario.scenario import Scenario
@@ -56,7 +56,7 @@ def check_recipe(recipe: Recipe, scenario: Scenario) -> None:
                 "signal = 'priced' needs PPO and the shared network; for other algorithms and for MlpPolicy, "
                 "use rrm_env.agents.make_training_env"
             )
-        task.credit.check(scenario)
+        check_row_rewards(scenario)
     if recipe.network.admission and not can_admit(scenario, recipe.model_dump()):
         raise ValueError(
             "network.admission needs action='shares', the feature need, PPO and the shared network; "

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import tomli_w
 from pydantic import ValidationError
 
+from rrm_env.agents.environments.signals import need_of_row_rewards
 from rrm_env.agents.recipes.checks import can_admit, check_recipe, is_shared, is_shared_ppo
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.scenario.overrides import Data, merge
@@ -122,7 +123,9 @@ def _tables_for(scenario: Scenario, asked: Data, chosen: Data, offers_priced: bo
     if "signal" in chosen:
         priced = chosen["signal"] == "priced"
     else:  # a clone's weights lack the absolute scale that bids need
-        can = offers_priced and not imitates and is_shared_ppo(asked) and credit.unmet_need(scenario) is None
+        can = (
+            offers_priced and not imitates and is_shared_ppo(asked) and need_of_row_rewards(scenario) is None
+        )
         priced = can and not needs_mlp and credit.helps(scenario)
     logged = scenario.trace.files or any(group.traffic.kind == "trace" for group in scenario.groups)
     applies = {

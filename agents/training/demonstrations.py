@@ -57,13 +57,15 @@ def record(
 
     batch.reset(range(first, first + episodes))
     expert.reset(range(first, first + episodes))
-    observations, actions, rewards = [batch.env_observations()], [], []
+    observations, actions, rewards, costs = [batch.env_observations()], [], [], []
     for step in range(chosen.steps):
         of_sites = expert.action(chosen, batch.simulator.report(batched=True))
         actions.append(of_sites.reshape(episodes, *batch.action_space.shape or ()))
         batch.step(actions[-1])
         observations.append(batch.env_observations())
         rewards.append(batch.results.reward.copy())
+        if chosen.cost is not None:
+            costs.append(batch.extra_info()["cost"])
         if progress:
             progress(step + 1, chosen.steps)
     arrays = {
@@ -76,6 +78,8 @@ def record(
         "policy": policy_name or (name if isinstance(name, str) else type(name).__name__),
         "scenario": json.dumps(describe(chosen)),
     }
+    if costs:
+        arrays["costs"] = np.stack(costs, axis=1)
     data = _parsed({key: np.asarray(value) for key, value in arrays.items()})
     write_arrays(path, arrays)
     if minari_id is not None:
@@ -87,7 +91,7 @@ def load_demonstrations(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A recording of E episodes of T steps.
 
     observations (E, T + 1, D), actions (E, T, A), rewards (E, T), seeds (E,); and the `features`, the
-    `policy`'s name, the `scenario` as a dict and the `format`.
+    `policy`'s name, the `scenario` as a dict and the `format`. A scenario with a `cost` adds costs (E, T).
     """
     arrays = read_arrays(Path(path), 2 * MAX_BYTES)
     if "format" not in arrays or arrays["format"].tolist() != FORMAT:
@@ -128,6 +132,8 @@ def _to_minari(dataset_id: str, batch: Batch, data: dict[str, Any]) -> None:
             rewards=data["rewards"][index].tolist(),
             terminations=[False] * len(last),
             truncations=last,
+            # Minari keeps an info for the reset too.
+            infos={"cost": np.append(0.0, data["costs"][index])} if "costs" in data else None,
         )
         for index, seed in enumerate(data["seeds"])
     ]
@@ -136,7 +142,7 @@ def _to_minari(dataset_id: str, batch: Batch, data: dict[str, Any]) -> None:
         minari.create_dataset_from_buffers(
             dataset_id,
             buffers,
-            env=_spec(data["scenario"]),
+            env=_spec(data["scenario"], batch.scenario.steps),
             observation_space=batch.observation_space,
             action_space=batch.action_space,
             algorithm_name=data["policy"],
@@ -144,7 +150,7 @@ def _to_minari(dataset_id: str, batch: Batch, data: dict[str, Any]) -> None:
         )
 
 
-def _spec(described: dict[str, Any]) -> EnvSpec | None:
+def _spec(described: dict[str, Any], steps: int) -> EnvSpec | None:
     """How to make the environment again. None if its description only names a Python function or a log."""
     try:
         CellEnv(described)
@@ -155,6 +161,7 @@ def _spec(described: dict[str, Any]) -> EnvSpec | None:
         f"rrm_env/{name}",
         "rrm_env:CellEnv",
         kwargs={"scenario": described},
+        max_episode_steps=steps,  # d3rlpy needs it
         order_enforce=False,
         disable_env_checker=True,
     )

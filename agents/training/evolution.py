@@ -41,7 +41,9 @@ def evolve(
     batch.reset(2 * list(range(first_seed, first_seed + pairs)))
     for generation in range(first_generation, settings.generations):
         noises = {
-            name: torch.randn(pairs, *value.shape) * settings.noise * max(_size(value), _LEAST_SIZE)
+            name: torch.randn(pairs, *value.shape).to(value.device)
+            * settings.noise
+            * max(_size(value), _LEAST_SIZE)
             for name, value in weights.items()
         }
         copies = {f"policy.{name}": weights[name] + torch.cat([one, -one]) for name, one in noises.items()}
@@ -50,8 +52,9 @@ def evolve(
         if gains.any():
             gains = (gains / _size(gains)).clamp(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
             step = settings.step * (1 - generation / settings.generations)
+            direction = (gains / gains.norm()).float().to(policy.device)
             for name, noise in noises.items():
-                weights[name] += step * torch.tensordot((gains / gains.norm()).float(), noise, dims=1)
+                weights[name] += step * torch.tensordot(direction, noise, dims=1)
         batch.reset([None] * batch.layout.envs)
         yield batch.layout.envs * scenario.frames
 
@@ -63,12 +66,12 @@ def _size(values: Tensor) -> float:
 def _play(batch: Batch, actor: _Acting, copies: dict[str, Tensor]) -> Floats:
     """The mean reward of each environment's episode, under its own weights."""
     act = torch.vmap(lambda own, seen: torch.func.functional_call(actor, own, seen, tie_weights=False))
-    rewards = np.zeros(batch.layout.envs)
+    rewards, device = np.zeros(batch.layout.envs), actor.policy.device
     with torch.inference_mode():
         while batch.frames_left:
-            of_sites = torch.from_numpy(batch.cell_observations()).view(
+            of_sites = torch.as_tensor(batch.cell_observations(), device=device).view(
                 batch.layout.envs, batch.layout.sites, -1
             )
-            batch.step(batch.mode.from_network(act(copies, of_sites).flatten(0, 1).numpy()))
+            batch.step(batch.mode.from_network(act(copies, of_sites).flatten(0, 1).cpu().numpy()))
             rewards += batch.part_of_mean_reward()
     return rewards

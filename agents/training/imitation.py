@@ -13,6 +13,7 @@ from rrm_env.agents.networks.actor import Greedy
 from rrm_env.agents.networks.shared import LARGEST_PART
 from rrm_env.agents.policies import actor_output, actor_parameters
 from rrm_env.agents.recipes.recipe import Imitation
+from rrm_env.agents.training.device import can_fuse
 from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
 from rrm_env.scenario.scenario import Scenario
@@ -40,7 +41,8 @@ def imitate(
     """Train a Stable-Baselines3 policy's actor, and yield the frames labelled in each round as it ends."""
     frames = min(scenario.frames, settings.episode_frames or scenario.frames, settings.frames)
     batch = Batch(scenario, math.ceil(settings.frames / settings.rounds / frames))
-    optimizer = torch.optim.Adam(actor_parameters(policy).values(), fused=True)
+    device = policy.device
+    optimizer = torch.optim.Adam(actor_parameters(policy).values(), fused=can_fuse(device))
     updates, data = math.ceil(settings.updates / settings.rounds), None
     batch.reset(range(first_seed, first_seed + batch.layout.envs))
     expert.reset(range(first_seed, first_seed + batch.layout.envs))
@@ -55,9 +57,10 @@ def imitate(
             progress = (number + update / updates) / settings.rounds
             optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 + math.cos(math.pi * progress)) / 2
             rows = torch.randint(len(data.actions), (settings.batch,))
-            output = actor_output(policy, data.observations[rows])
+            observations, actions, backlogged = (column[rows].to(device) for column in data)
+            output = actor_output(policy, observations)
             optimizer.zero_grad()
-            loss: Any = _loss(batch.mode, output, data.actions[rows], data.backlogged[rows])
+            loss: Any = _loss(batch.mode, output, actions, backlogged)
             loss.backward()
             optimizer.step()
         yield batch.layout.envs * frames
@@ -78,7 +81,7 @@ def _loss(mode: ActionMode, output: Tensor, actions: Tensor, backlogged: Tensor)
     """Counts only what the cell would notice: not a common shift of weights, nor a common scale of shares."""
     if mode.choices:
         return functional.cross_entropy(output.reshape(actions.numel(), -1), actions.flatten())
-    counted, lowest, drift = torch.ones_like(actions), actions <= -1, torch.zeros(())
+    counted, lowest, drift = torch.ones_like(actions), actions <= -1, output.new_zeros(())
     if mode.invariance == "shift":
         counted = backlogged.float()
         inside = counted * ~lowest

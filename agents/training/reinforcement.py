@@ -13,9 +13,12 @@ from rrm_env.agents.networks.per_row import PerUserBuffer, PerUserPolicy
 from rrm_env.agents.networks.shared import Reader
 from rrm_env.agents.policies import actor_parameters, policy_for
 from rrm_env.agents.recipes.recipe import Recipe
+from rrm_env.agents.training.device import can_fuse
 from rrm_env.envs.interface import Interface
+from rrm_env.numerics.arrays import Singles
 from rrm_env.scenario.scenario import Scenario
 
+_CPU = torch.device("cpu")
 _TARGET_UPDATES = 100  # gradient steps between two copies to DQN's target network
 
 
@@ -23,14 +26,20 @@ class Learner:
     """A Stable-Baselines3 model on its environment, whose learning rate follows the whole run."""
 
     def __init__(
-        self, scenario: Scenario, recipe: Recipe, seed: int, first_seed: int, logger: Logger
+        self,
+        scenario: Scenario,
+        recipe: Recipe,
+        seed: int,
+        first_seed: int,
+        logger: Logger,
+        device: torch.device = _CPU,
     ) -> None:
         assert recipe.cells is not None
         self._recipe, self._first_seed, self.steps = recipe, first_seed, 0
         of_rows, interface = recipe.signal == "priced", Interface.of(scenario)
         gamma = None if of_rows else recipe.gamma  # per-user rewards have a fixed scale
         self.env = TrainingEnv(scenario, recipe.cells, 1, "site", recipe.signal, gamma)
-        self._vec_env = VecEnvAdapter(self.env, with_info=False)
+        self._vec_env = VecEnvAdapter(self.env, with_info=False, device=device)
         policy, keywords = policy_for(recipe.algo, recipe.network, interface)
         common: dict[str, Any] = {
             "policy": policy,
@@ -39,7 +48,7 @@ class Learner:
             "learning_rate": self._learning_rate,
             "gamma": recipe.gamma,
             "seed": seed,
-            "device": "cpu",
+            "device": device,
         }
         self.model: Any
         self._frames_a_step = scenario.frames / scenario.steps
@@ -66,7 +75,7 @@ class Learner:
             )
         else:
             self.stride = recipe.cells * recipe.rollout
-            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+            common["policy_kwargs"]["optimizer_kwargs"] = {"eps": 1e-5, "fused": can_fuse(device)}
             if of_rows:
                 common["policy_kwargs"]["optimizer_kwargs"]["eps"] = 1e-8
                 common |= {
@@ -92,11 +101,11 @@ class Learner:
         self._started = False
         self.optimizers()[0].register_step_pre_hook(self._hold_actor)
 
-    def calibrate_inputs(self, observations: torch.Tensor) -> None:
+    def calibrate_inputs(self, observations: Singles) -> None:
         """Fix the statistics by which the networks standardise their features."""
         for module in self.model.policy.modules():
             if isinstance(module, Reader):
-                module.calibrate(observations)
+                module.calibrate(torch.as_tensor(observations, device=self.model.device))
 
     def calibrate_reward(self) -> RewardScale | None:
         """Fix the reward's scale from the present policy, with its noise. Per-user rewards give None."""

@@ -21,10 +21,12 @@ from rrm_env.agents.networks.actor import Greedy
 from rrm_env.agents.recipes.layers import load_recipe, recipe_changes
 from rrm_env.agents.recipes.recipe import Recipe
 from rrm_env.agents.training import run_folder
+from rrm_env.agents.training.device import checked_device
 from rrm_env.agents.training.evolution import evolve
 from rrm_env.agents.training.imitation import imitate as run_imitation
 from rrm_env.agents.training.reinforcement import Learner
 from rrm_env.agents.training.run_folder import Point
+from rrm_env.agents.training.validation import validation_reward
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.interface import Interface
 from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
@@ -51,6 +53,7 @@ def train(
     settings: Mapping[str, Any] | None = None,
     resume: bool = False,
     threads: int = 1,
+    device: str = "cpu",
     progress: OnProgress | None = None,
     command: str | None = None,
     **overrides: Any,
@@ -59,10 +62,11 @@ def train(
 
     `recipe` is a TOML file that replaces or changes the scenario's own recipe, and `settings` goes on top;
     `steps`, `algo` and `imitate` (a baseline, or "reference") are short for three of them. Other keywords
-    override the scenario. `resume` continues a run, whose `steps` alone may change.
+    override the scenario. `resume` continues a run, whose `steps` alone may change. `device` is where the
+    networks train, such as "cuda". Only the CPU has been tested, and the saved agent runs there.
     """
     folder, chosen = Path(out), load_scenario(scenario, **overrides)
-    changes = recipe_changes(settings, steps, algo, imitate)
+    changes, place = recipe_changes(settings, steps, algo, imitate), checked_device(device)
     if resume:
         chosen = _with_stored_reference(folder, chosen)
         plan, card = _resumed(folder, chosen, recipe, changes, seed)
@@ -75,7 +79,7 @@ def train(
     before = torch.get_num_threads()
     torch.set_num_threads(threads)
     try:
-        _Run(folder, chosen, plan, card, progress).run()
+        _Run(folder, chosen, plan, card, progress, place).run()
     finally:
         torch.set_num_threads(before)
     return load_agent(folder)
@@ -83,7 +87,13 @@ def train(
 
 class _Run:
     def __init__(
-        self, folder: Path, scenario: Scenario, recipe: Recipe, card: Card, tell: OnProgress | None
+        self,
+        folder: Path,
+        scenario: Scenario,
+        recipe: Recipe,
+        card: Card,
+        tell: OnProgress | None,
+        device: torch.device,
     ) -> None:
         self._folder, self._recipe, self._tell = folder, recipe, tell
         self._scenario = card.interface.applied_to(scenario)  # as the agent sees it; validation uses this
@@ -100,7 +110,7 @@ class _Run:
             Batch(self._scenario, recipe.validation_episodes),
         )
         noise_seed = (card.seed + 7919 * self._progress.restarts) % 2**32
-        self._learner = Learner(self._varied, recipe, noise_seed, self._first_seeds[1], self._logger)
+        self._learner = Learner(self._varied, recipe, noise_seed, self._first_seeds[1], self._logger, device)
         if arrays:
             run_folder.restore(self._learner, self._progress, arrays)
         folder.mkdir(parents=True, exist_ok=True)
@@ -174,20 +184,15 @@ class _Run:
                 seen.append(batch.cell_observations())
             return guide.allocate(batch.simulator.report(batched=True))
 
-        self._progress.expert, self._progress.expert_reward = name or "round-robin", self._validate(decide)
-        self._learner.calibrate_inputs(torch.from_numpy(np.concatenate(seen or [batch.cell_observations()])))
-
-    def _validate(self, decide: Callable[[], Any]) -> float:
-        batch, reward = self._validation, 0.0
-        batch.reset(seeds.for_validation(batch.layout.envs))
-        while batch.frames_left:
-            batch.step(decide())
-            reward += batch.part_of_mean_reward().mean()
-        return float(reward)
+        self._progress.expert, self._progress.expert_reward = (
+            name or "round-robin",
+            validation_reward(batch, decide),
+        )
+        self._learner.calibrate_inputs(np.concatenate(seen or [batch.cell_observations()]))
 
     def _checkpoint(self, stage: str) -> None:
         progress, greedy = self._progress, Greedy(self._learner.model.policy, action_mode(self._scenario))
-        reward = self._validate(lambda: greedy(self._validation.cell_observations()))
+        reward = validation_reward(self._validation, lambda: greedy(self._validation.cell_observations()))
         frames = progress.labelled + progress.steps + progress.evolved
         progress.curve.append(Point(stage, frames, round(time.monotonic() - self._began, 1), reward))
         run_folder.save(self._folder, self._learner, progress)

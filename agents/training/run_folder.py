@@ -69,13 +69,15 @@ def stored_scenario(folder: Path) -> dict[str, Any]:
 
 def save(folder: Path, learner: Learner, progress: Progress) -> None:
     """Write the checkpoint, the curve, and the actor if it is the best so far."""
-    arrays = {name: tensor.numpy() for name, tensor in learner.model.policy.state_dict().items()}
+    arrays = {name: tensor.cpu().numpy() for name, tensor in learner.model.policy.state_dict().items()}
     if progress.curve[-1].reward >= max(point.reward for point in progress.curve):
         write_arrays(folder / WEIGHTS, {name: values for name, values in arrays.items() if is_actors(name)})
     arrays = {f"policy/{name}": values for name, values in arrays.items()}
     for index, optimizer in enumerate(learner.optimizers()):
         for number, moments in optimizer.state_dict()["state"].items():
-            arrays |= {f"optimizer{index}/{number}/{key}": value.numpy() for key, value in moments.items()}
+            arrays |= {
+                f"optimizer{index}/{number}/{key}": value.cpu().numpy() for key, value in moments.items()
+            }
     write_arrays(folder / CHECKPOINT, arrays | {"progress": np.array(json.dumps(asdict(progress)))})
     text = io.StringIO()
     rows = [(*point, progress.expert_reward) for point in progress.curve]

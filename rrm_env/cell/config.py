@@ -55,7 +55,10 @@ def config_of(scenario: Scenario) -> Config:
             ewma_weight=1 / utility.window_frames,
             initial_bps=utility.initial * utility.unit_bps,
             buffer_bits=traffic.buffer_bits,
-            packet_bits=SPEECH_BITS if traffic.kind == "voice" else traffic.packet_bits,
+            packet_bits={"voice": SPEECH_BITS, "xr": traffic.picture_bits}.get(
+                traffic.kind, traffic.packet_bits
+            ),
+            whole_pictures=traffic.kind == "xr",
             deadline=scenario.frames_to_send(group),
         )
     return Config(_setup(scenario), profiles, utilities.tables)
@@ -68,7 +71,7 @@ def ring_size(scenario: Scenario) -> int:
         traffic = group.traffic
         if traffic.kind != "full" and not group.leaves_when_done:
             packets = traffic.buffer_bits / (SILENCE_BITS if traffic.kind == "voice" else traffic.packet_bits)
-            if traffic.kind in ("model", "trace"):  # whose packets can have any size
+            if traffic.kind in ("xr", "model", "trace"):  # whose packets can have any size
                 packets = max(packets, _MOST_BURSTS)
             deadline = traffic.deadline_frames(scenario.cell.frame_s) or scenario.frames
             sizes.append(min(int(packets), deadline, scenario.frames) + 2)

@@ -62,6 +62,8 @@ class Layout(NamedTuple):
         info = {name: self.by_env(values) for name, values in of_cells.items()}
         if "penalty" in info:
             info["penalty"] = info["penalty"].sum(axis=1)
+        if "cost" in info:
+            info["cost"] = info["cost"].mean(axis=1)
         if "frames" in info:
             info["frames"] = info["frames"][:, 0]
         return info

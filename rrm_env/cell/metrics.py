@@ -96,6 +96,8 @@ class Target(NamedTuple):
 
 def service_target(group: Group) -> Target | None:
     """The target of a group's users, or None if they simply take what they get."""
+    if group.traffic.kind == "xr":  # 3GPP asks for more than 99% on time, whatever the utility is
+        return Target(most_loss=USUAL_LOSS - 2 * _ROUNDING)
     utility = group.utility
     level = utility.target or (utility.scale if utility.kind == "step" else None)
     if group.leaves_when_done:  # its utility's target only keeps a policy from delaying the file

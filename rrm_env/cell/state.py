@@ -70,6 +70,7 @@ PROFILE = record_type(
     full_buffer=np.bool_,
     freeze_idle=np.bool_,
     leaves_when_done=np.bool_,
+    whole_pictures=np.bool_,  # whether a packet is a picture, and `packet_bits` only its mean size
     has_target=np.bool_,  # whether only the shortfall below `target_utility` counts
     target_utility=float,
     unit_bps=float,  # the rate at which x is 1

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from rrm_env import __version__
-from rrm_env.cli.console import fail, note
+from rrm_env.cli.console import ARGUMENTS, fail, note
 from rrm_env.numerics.compiling import SHOW_EACH
 
 VERBS = (
@@ -64,6 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit. A user's mistake ends it with one line on standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # results must print even in a legacy code page
+    ARGUMENTS[:] = sys.argv[1:] if arguments is None else arguments
     os.environ.setdefault(SHOW_EACH, "1")
     try:
         with warnings.catch_warnings():

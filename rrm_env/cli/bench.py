@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.cli import options
-from rrm_env.cli.console import note
+from rrm_env.cli.console import note, resumable
 from rrm_env.scenario.overrides import Data
 from rrm_env.study.benchmark.cases import parse_sweep
 from rrm_env.study.benchmark.run import EPISODES, bench
@@ -63,7 +63,11 @@ def command(
         for key, values in parse_sweep(sweep or ()).items()
     }
     options.check_overrides(scenarios, overrides, swept=axes)
-    with contextlib.redirect_stdout(sys.stderr):  # a user's module may print as it is imported
+    kept = None if out is None else f"{out} holds the finished episodes"
+    with (
+        resumable(kept),
+        contextlib.redirect_stdout(sys.stderr),
+    ):  # a user's module may print as it is imported
         results = bench(
             scenarios,
             policy or None,

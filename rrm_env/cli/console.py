@@ -1,11 +1,14 @@
 """The notes, errors and progress bars of the commands. All of them go to standard error."""
 
+import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
 from rrm_env.study.display import progress_bar
+
+ARGUMENTS: list[str] = []  # of the command that is running
 
 
 def note(message: str) -> None:
@@ -29,6 +32,19 @@ def lazy_progress_bar() -> Iterator[Callable[[int, int, str], None]]:
     finally:
         if bar.tasks:
             bar.stop()
+
+
+@contextmanager
+def resumable(kept: str | None, options: Sequence[str] = ()) -> Iterator[None]:
+    """On Ctrl-C, say what is `kept`, if anything, and how to go on: with this command and more `options`."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if kept is None:
+            note("interrupted; with --out DIR, the same command would keep its finished work and resume")
+        else:
+            note(f"interrupted; {kept}. To go on, run: {shlex.join(['rrm', *ARGUMENTS, *options])}")
+        raise SystemExit(130) from None
 
 
 def fail(message: str) -> NoReturn:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.cli import options
-from rrm_env.cli.console import note
+from rrm_env.cli.console import note, resumable
 from rrm_env.files import write_text
 from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.overrides import Data
@@ -56,9 +56,9 @@ def command(
     run = partial(bench, seed=seed, jobs=jobs, cluster=cluster, bound=bound, costly_bound=costly_bound)
     parts, commands = [], dict[str, str | None]()
     for count, chosen in by_count.items():
-        parts.append(
-            run(chosen, episodes=count, out=work if count == episodes else work / "queues", **overrides)
-        )
+        folder = work if count == episodes else work / "queues"
+        with resumable(f"{work} holds the finished episodes"):
+            parts.append(run(chosen, episodes=count, out=folder, **overrides))
         lines = [command_line([source], count, "bench") for source in chosen]
         commands |= dict(zip(parts[-1].settings.scenarios, lines, strict=True))
     results = joined(parts)

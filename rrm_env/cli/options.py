@@ -49,7 +49,7 @@ def _overrides(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Change the scenario, as in users=8 or penalty=mine.py:cost. Repeatable.",
+            help="Change the scenario, as in users=8 or penalty=mine.py:my_penalty. Repeatable.",
         ),
     ] = None,
     trace: Annotated[

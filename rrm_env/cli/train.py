@@ -8,14 +8,12 @@ from typing import Annotated
 
 import typer
 
-from rrm_env.cli.console import lazy_progress_bar, note
+from rrm_env.cli.console import lazy_progress_bar, note, resumable
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data, parse
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.benchmark.command import bench_command
 from rrm_env.study.benchmark.run import EPISODES
-
-_MOST_ROWS = 10  # of the learning curve that the command prints
 
 
 @scenario_options
@@ -44,6 +42,10 @@ def command(
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
     threads: Annotated[int, typer.Option(min=1, help="Cores for the network.")] = 1,
+    device: Annotated[
+        str,
+        typer.Option(metavar="cpu|cuda|...", help="Where the network trains. Only the CPU has been tested."),
+    ] = "cpu",
     show_recipe: Annotated[
         bool, typer.Option("--show-recipe", help="Print the recipe that would run, as a file, and stop.")
     ] = False,
@@ -61,29 +63,36 @@ def command(
         return _show_recipe(opened, recipe or (out / "recipe.toml" if resume and out else None), changes)
     assert out is not None
     from rrm_env.agents.training.run import train
+    from rrm_env.agents.training.run_folder import Point
 
-    try:
-        with lazy_progress_bar() as show:
-            train(
-                opened,
-                out,
-                steps=steps,
-                algo=algo,
-                imitate=imitate,
-                seed=seed,
-                recipe=recipe,
-                settings=settings,
-                resume=resume,
-                threads=threads,
-                progress=lambda done, total, at: show(
-                    done, total, f"{at.stage}: validation reward {at.reward:.4g}"
-                ),
-                command=shlex.join(["rrm", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None,
-            )
-    except KeyboardInterrupt:
-        note(f"interrupted; {out} holds the last checkpoint, and the same command with --resume continues")
-        raise typer.Exit(130) from None
-    _show_curve(out)
+    printed: list[Point] = []
+
+    def tell(done: int, total: int, at: Point) -> None:
+        if at not in printed:
+            printed.append(at)
+            where = f"{at.stage:<10}{at.frames:>12,} frames{at.seconds:>7.0f} s"
+            print(f"{where}   validation reward {at.reward:.4g}", flush=True)
+        show(done, total, at.stage)
+
+    to_go_on = [] if resume else ["--resume"]
+    with resumable(f"{out} holds the last checkpoint", to_go_on), lazy_progress_bar() as show:
+        train(
+            opened,
+            out,
+            steps=steps,
+            algo=algo,
+            imitate=imitate,
+            seed=seed,
+            recipe=recipe,
+            settings=settings,
+            resume=resume,
+            threads=threads,
+            device=device,
+            progress=tell,
+            command=shlex.join(["rrm", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None,
+        )
+    first = next(csv.DictReader((out / "curve.csv").read_text(encoding="utf-8").splitlines()))
+    print(f"the reference earns {float(first['expert_reward']):.4g} on the same validation episodes")
     compare = bench_command([scenario], [str(out), opened.reference], range(EPISODES), {}, overrides)
     note(f"saved in {out}" + (f"; compare it with: {compare}" if compare else ""))
 
@@ -96,14 +105,3 @@ def _show_recipe(scenario: Scenario, path: Path | None, changes: Data) -> None:
     for source in ("the defaults", *(layer.source for layer in recipe_layers(scenario, path, changes))):
         print(f"#   {source}")
     print(as_toml(recipe), end="")
-
-
-def _show_curve(folder: Path) -> None:
-    """Evenly spaced rows of the learning curve, with its first and its last."""
-    rows = list(csv.DictReader((folder / "curve.csv").read_text(encoding="utf-8").splitlines()))
-    note(f"validation reward per frame; the reference earns {float(rows[0]['expert_reward']):.4g}")
-    for index in sorted({round(step * (len(rows) - 1) / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)}):
-        stage, frames, seconds, reward = (
-            rows[index][key] for key in ("stage", "frames", "seconds", "reward")
-        )
-        note(f"{stage:<10}{int(frames):>12,} frames{float(seconds):>7.0f} s{float(reward):>10.4g}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rrm_env.cli import options
-from rrm_env.cli.console import note
+from rrm_env.cli.console import note, resumable
 from rrm_env.files import write_text
 from rrm_env.study.validation.page import validation_page
 
@@ -29,7 +29,7 @@ def command(
     options.prepare_page(out, "validation.md")
     words = ["rrm", "validate", "--out", str(out), "--episodes", str(episodes), "--seed", str(seed)]
     words += [word for run in policy or () for word in ("-p", run)]
-    write_text(
-        out, validation_page(policy or (), shlex.join(words), work, episodes=episodes, seed=seed, jobs=jobs)
-    )
+    with resumable(f"{work} holds the finished episodes"):
+        page = validation_page(policy or (), shlex.join(words), work, episodes=episodes, seed=seed, jobs=jobs)
+    write_text(out, page)
     note(f"wrote {out}")

@@ -1,6 +1,5 @@
 """The core that all environments share. It plays any task, on any number of sites."""
 
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,8 +10,10 @@ from rrm_env.cell.allocation import Allocation, Decision
 from rrm_env.cell.frame import add_frame
 from rrm_env.cell.metrics import episode_metrics, user_metrics
 from rrm_env.cell.simulator import Simulator
-from rrm_env.cell.state import ARRIVED, BACKLOG, DROPPED, SERVED, UTILITY, FrameResults
+from rrm_env.cell.state import UTILITY, FrameResults
+from rrm_env.envs.info import info_of_many
 from rrm_env.envs.interface import Interface
+from rrm_env.envs.objective import Objective
 from rrm_env.envs.record import TrainingRecord
 from rrm_env.numerics.arrays import Bools, Floats, Singles
 from rrm_env.numerics.threads import Stages
@@ -21,7 +22,6 @@ from rrm_env.tasks.base.checked import CheckedAction
 from rrm_env.tasks.base.credit import Credit, RowRewards
 from rrm_env.tasks.base.modes import HeldAction, for_next_frame
 from rrm_env.tasks.base.task import action_mode, task_of
-from rrm_env.user_functions import call, check_range, checked_array, name_of
 from rrm_env.world.conditions import ranges_with
 from rrm_env.world.streams import Streams
 
@@ -36,7 +36,7 @@ class Batch:
     Attributes:
         observations: (cells, rows, width).
         results: The step's results for each environment, and `cell_results` for each of their sites.
-        penalty: (cells,) what the scenario's `penalty` subtracted, if it has one.
+        objective: The step's penalty and cost, if the scenario has them.
         row_rewards: With a `credit`, the reward of each row.
         watch: If it is set, it is called after each frame.
     """
@@ -58,7 +58,7 @@ class Batch:
         self.frames_left, self.frames_played = 0, 1  # in the episode, and by the last step
         self.failed = False  # whether an error has cut the episode short
         self.watch: Callable[[Batch], None] | None = None
-        self.penalty = None if scenario.penalty is None else np.zeros(layout.cells)
+        self.objective = objective = Objective(simulator)
 
         self.mode, self.observer = action_mode(scenario), self.task.observer(scenario)
         self.action_space = layout.joint_space(self.mode.space)
@@ -80,13 +80,17 @@ class Batch:
         observe = self.observer.bound_to(simulator, self.observations) if observed else None
         self._fills_from_report = observed and observe is None
         self._reads_report = self._fills_from_report or (observed and bool(self.observer.own))
-        self._calls_python = callable(scenario.reward) or scenario.penalty is not None or credit is not None
-        self._is_plain = self.task.runs_anywhere and not (self._holds or self._calls_python)
+        self._calls_python = objective.calls_python or credit is not None
+        self._is_plain = self.task.runs_anywhere and not (self._holds or self._calls_python or scenario.cost)
         self.has_extra_info = bool(self.extra_cell_info())
 
         controller = self.controller
-        frame = [*controller.before_frame, *([self.credit.stage] if self.credit else [])]
-        frame += [simulator.run_frame, *controller.after_frame]
+        frame = [
+            *controller.before_frame,
+            *objective.before_frame,
+            *([self.credit.stage] if self.credit else []),
+        ]
+        frame += [simulator.run_frame, *controller.after_frame, *objective.after_frame]
         if self._holds:
             frame.append(simulator.bind(add_frame, (), (simulator.results, self.cell_results)))
         last = [*controller.summarise, *([observe] if observe else [])]
@@ -111,6 +115,7 @@ class Batch:
         self.frames_left, self.failed, self._decisions = 0, True, 0
         self.simulator.reset(streams, ranges)
         self.controller.reset()
+        self.objective.reset()
         if self.credit:
             self.credit.reset()
         self._under_allocation.run(0)
@@ -166,17 +171,19 @@ class Batch:
     def _play(self, stages: Stages, frames: int, decision: Decision | None) -> None:
         """A step that involves Python: a controller, several frames, a credit or a user's function."""
         self.controller.begin_step(decision)
+        self.objective.begin_step()
         if self._holds:
             self._play_frames(stages, frames)
         else:
             self._play_frame(stages)
         self.controller.end_step()
+        self.objective.end_step(self.frames_played)
 
     def _play_frame(self, stages: Stages) -> None:
         self.simulator.world.draw_ahead()
         stages.run()
         if self._calls_python:
-            self._adjust_reward()
+            self.objective.call_functions(self.frames_played)
             if self.credit:
                 self.row_rewards = self.credit.after_frame()
         if self.watch:
@@ -200,41 +207,20 @@ class Batch:
 
     def _play_one_by_one(self, stages: Stages, frames: int) -> None:
         """The slow way to play several frames, which lets Python code see each of them."""
-        reward, penalty = np.zeros((2, self.layout.cells))
+        reward = np.zeros(self.layout.cells)
         of_rows: list[Any] = [0.0] * len(RowRewards._fields)
         for frame in range(frames):
             if frame and self._other_mode:
                 self._accept_other_mode(self._other_mode)
             self._play_frame(stages)
             reward += self.simulator.results.reward
-            if self.penalty is not None:
-                penalty += self.penalty / frames
             if self.credit:
                 of_rows = [
                     mean + np.divide(one, frames) for mean, one in zip(of_rows, self.row_rewards, strict=True)
                 ]
         self.cell_results.reward[:] = reward
-        if self.penalty is not None:
-            self.penalty = penalty
         if self.credit:
             self.row_rewards = RowRewards(*of_rows)._replace(ended=of_rows[-1] > 0)
-
-    def _adjust_reward(self) -> None:
-        """Apply the scenario's Python functions, its reward and its penalty, to the last frame."""
-        reward, penalty, results = self.scenario.reward, self.scenario.penalty, self.simulator.results
-        if callable(reward):
-            label = f"the reward function {name_of(reward)}"
-            for cell, utilities in enumerate(results.per_user[:, UTILITY]):
-                value = call(label, reward, utilities.copy())
-                if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
-                    raise ValueError(f"{label} must return one finite number, not {value!r}")
-                results.reward[cell] = value
-        if penalty is not None:
-            label = f"the penalty {name_of(penalty)}"
-            cost = call(label, penalty, self.frame_info(), self.simulator.report(batched=True))
-            self.penalty = checked_array(label, cost, "(cells,)", results.reward.shape)
-            check_range(label, self.penalty)
-            results.reward[:] -= self.penalty
 
     def _observe_report(self) -> None:
         """Fill the columns of the observation that no kernel fills."""
@@ -264,19 +250,16 @@ class Batch:
 
     def info(self) -> dict[str, Any]:
         """The last step's `info`, in new arrays with a leading axis of environments."""
-        info = _info_of_many(self.results)
+        info = info_of_many(self.results)
         return info | self.extra_info() if self.has_extra_info else info
 
     def frame_info(self) -> dict[str, Any]:
         """The part of `info` that every scenario has, for each cell in the last frame alone."""
-        return _info_of_many(self.simulator.results)
+        return info_of_many(self.simulator.results)
 
     def extra_cell_info(self) -> dict[str, Any]:
         """The part of `info` that only some scenarios have, with a row for each cell."""
-        info = self.simulator.site_info(self.cell_results)
-        if self.penalty is not None:
-            info["penalty"] = self.penalty.copy()
-        info |= self.controller.info()
+        info = self.simulator.site_info(self.cell_results) | self.objective.info() | self.controller.info()
         if self._holds:
             info["frames"] = np.full(self.layout.cells, self.frames_played)
         return info
@@ -291,7 +274,7 @@ class Batch:
 
     def metrics(self) -> dict[str, Floats]:
         """The metrics of the episodes so far, (envs,) each."""
-        metrics = episode_metrics(self.simulator) | self.controller.metrics()
+        metrics = episode_metrics(self.simulator) | self.controller.metrics() | self.objective.metrics()
         if self._holds:
             frames = self.simulator.cells["frame"][:: self.layout.sites]
             metrics["decision_frames"] = frames / max(self._decisions, 1)
@@ -301,24 +284,3 @@ class Batch:
         """Each user's metrics so far, in the shape of the users' arrays of `info`."""
         shape = self.results.per_user[:, UTILITY].shape
         return {name: values.reshape(shape) for name, values in user_metrics(self.simulator).items()}
-
-
-def info_of(per_user: Floats, power_w: Any) -> dict[str, Any]:
-    """A step's `info`. `per_user` is one cell's results, (5, K), or those of many as (5, ..., K)."""
-    return {
-        "utility": per_user[UTILITY],
-        "served_bits": per_user[SERVED],
-        "arrived_bits": per_user[ARRIVED],
-        "dropped_bits": per_user[DROPPED],
-        "backlog_bits": per_user[BACKLOG],
-        "power_w": power_w,
-    }
-
-
-def _info_of_many(results: FrameResults) -> dict[str, Any]:
-    return info_of(results.per_user.copy().swapaxes(0, 1), results.power_w.copy())
-
-
-def row_of(arrays: Mapping[str, Any], index: int) -> dict[str, Any]:
-    """One entry of each array's first axis. Single numbers become Python's own."""
-    return {name: one[index].item() if one.ndim == 1 else one[index] for name, one in arrays.items()}

@@ -1,6 +1,7 @@
 """The PettingZoo environment of a network, with one agent for each site."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
@@ -10,7 +11,8 @@ from pettingzoo import ParallelEnv
 
 from rrm_env.cell.allocation import Decision
 from rrm_env.cell.layout import Layout
-from rrm_env.envs.batch import Batch, info_of, row_of
+from rrm_env.envs.batch import Batch
+from rrm_env.envs.info import info_of, row_of
 from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, picture_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Singles
@@ -34,6 +36,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
 
     Attributes:
         neighbours: Each agent's six adjacent agents, anticlockwise from the east.
+        np_random: A generator for wrappers, which `reset` seeds. The episodes do not draw from it.
     """
 
     metadata = {**CellEnv.metadata, "name": "rrm_env_sites_v0", "is_parallelizable": True}  # noqa: RUF012
@@ -56,7 +59,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             check_difference_rewards(loaded)
         self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
         self._batch = batch = Batch(loaded, credit=InterferenceCredit)
-        self._one_action = CheckedAction(batch.mode, Layout(1, 1, batched=False))
+        self._one_action = CheckedAction(batch.mode, Layout(1, 1, batched=False), warns=False)
         self.possible_agents = names = [f"site_{site}" for site in range(loaded.sites)]
         self.agents: list[str] = []
         self.neighbours = {
@@ -65,7 +68,14 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         }
         self.observation_spaces = {name: copy.deepcopy(batch.observer.space) for name in names}
         self.action_spaces = {name: copy.deepcopy(batch.mode.space) for name in names}
+        for space in self.action_spaces.values():
+            batch.record.attach_to(space)
         self.state_space = batch.observation_space
+        self.np_random, self._is_seeded, self._is_copy = np.random.default_rng(), False, False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SuperSuit makes several environments by copying one, and resets each without a seed."""
+        self.__dict__.update(state, _is_copy=True)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """What one site observes."""
@@ -78,9 +88,23 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Singles], Infos]:
-        """Start the episode that `CellEnv.reset` starts with the same arguments."""
-        self.agents = []
-        self._batch.reset(seeds_of(seed, 1), [options])
+        """Start the episode that `CellEnv.reset` starts with the same arguments.
+
+        Until it is given a seed, each reset starts a random episode, so that copies play different ones.
+        """
+        seeds, self.agents = seeds_of(seed, 1), []
+        if seed is not None:
+            self.np_random, self._is_seeded = np.random.default_rng(seeds[0]), True
+        elif not self._is_seeded:
+            self.np_random, self._batch.simulator.streams = np.random.default_rng(), ()
+        elif self._is_copy:
+            warnings.warn(
+                "this is a copy of an environment that was reset with a seed, so all its copies play the "
+                "same episodes; seed the copies once they are made, as SuperSuit's venv.reset(seed=...) does",
+                stacklevel=2,
+            )
+        self._is_copy = False
+        self._batch.reset(seeds, [options])
         self.agents = list(self.possible_agents)
         return self._observations(), {name: self._batch.reset_infos()[0] for name in self.agents}
 
@@ -149,4 +173,4 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             return self._batch.results.reward.repeat(self.scenario.sites)
         if self._agent_reward == "own":
             return self._batch.cell_results.reward
-        return difference_rewards(self._batch.row_rewards, self._batch.penalty)
+        return difference_rewards(self._batch.row_rewards, self._batch.objective.penalty)

@@ -8,7 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.report import Report
 from rrm_env.cell.simulator import Simulator
-from rrm_env.envs.batch import Batch, info_of, row_of
+from rrm_env.envs.batch import Batch
+from rrm_env.envs.info import info_of, row_of
 from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
@@ -105,7 +106,8 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         render_mode  None or "rgb_array".
         **overrides  Changes to the scenario, such as `users=20` or `cell={"power_w": 40.0}`.
                      `help(rrm_env.Scenario)` lists the keys. Also, `users` scales the groups in
-                     proportion, and `traffic`, `utility` and `stay` go to every group.
+                     proportion, `load` scales the arrival rates, and `traffic`, `utility` and `stay`
+                     go to every group.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
@@ -146,6 +148,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
             backlog_bits   (K,) bits left in the buffer; inf for a full buffer
             power_w        the frame's mean transmit power in watts
             penalty        only with a `penalty` function: what it subtracted from the reward
+            cost           only with the key `cost`: the constraint cost, for constrained RL
             frames         only with `decision_frames`: the frames that the step played
             metrics        only in the last frame: the episode's throughput, fairness, delay and loss
 

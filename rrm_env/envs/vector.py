@@ -3,8 +3,9 @@
 import functools
 from typing import Any
 
+import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rrm_env.envs.batch import Batch
@@ -13,6 +14,14 @@ from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.seeds import seeds_of
+
+try:
+    from gymnasium.vector import AutoresetMode
+except ImportError:
+    raise ImportError(
+        f"rrm-env needs Gymnasium 1.2.2 or later, but {gymnasium.__version__} is installed. Another package, "
+        'such as d3rlpy, may have replaced it. Run: pip install --upgrade "gymnasium>=1.2.2"'
+    ) from None
 
 
 class VectorCellEnv(BatchShell, VectorEnv[Singles, Any, Array]):

@@ -50,6 +50,9 @@ def carrier(scenario: Scenario) -> tuple[int, int]:
             raise _refusal(
                 scenario, f"groups.{group.name}.stay must be left out, as all users connect at the start"
             )
+        if group.traffic.kind == "xr":
+            reason = f"a picture is one packet, and ns-3 carries none above {PACKET_BYTES[1]} bytes"
+            raise _refusal(scenario, f"groups.{group.name}.traffic.kind cannot be 'xr', as {reason}")
         low, high = (8 * size for size in PACKET_BYTES)
         bits = group.traffic.packet_bits
         if group.traffic.kind != "full" and not (low <= bits <= high and bits % 8 == 0):

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from rrm_env.names import unknown
-from rrm_env.scenario.overrides import Data, apply, override_keys, plain
+from rrm_env.scenario.overrides import Data, added_groups, apply, override_keys, plain
 from rrm_env.scenario.scenario import DEFAULT_ACTION, FORMATS, Scenario
 from rrm_env.scenario.section import explain
 from rrm_env.scenario.tasks import TASKS, built_in_scenarios, rules_of, with_origin
+from rrm_env.scenario.users import SLICE_KEYS
 from rrm_env.text import read_text
 
 _MAX_BYTES = 1_000_000
@@ -29,7 +31,8 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """A built-in scenario by name or id, a TOML file or its data as a dict, or a scenario, with overrides.
 
     An override is a key of `Scenario`, and tables merge key by key: `cell={"power_w": 5.0}`. Also, `users`
-    scales the groups in proportion, and `traffic`, `utility` and `stay` go to every group.
+    scales the groups in proportion, `load` is short for `randomize.load`, and `traffic`, `utility` and `stay`
+    go to every group.
     """
     if isinstance(source, Scenario):
         if not overrides:
@@ -47,6 +50,10 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
             f"{label}: {unknown('key', wrong[0], keys)} (unexpected keyword argument {wrong[0]!r})"
         )
     try:
+        added = added_groups(data, overrides)
+        for name, existing in added.items():
+            if existing is not None:
+                raise ValueError(unknown("group", name, [existing]))
         data = apply(data, overrides)
         if wrong := [key for key in data if key not in keys]:
             raise ValueError(unknown("key", wrong[0], keys))
@@ -55,19 +62,39 @@ def load_scenario(source: ScenarioSource, /, **overrides: Any) -> Scenario:
             data["format"] = 2
         groups = [{**group, "name": name} for name, group in data["groups"].items()]
         scenario = Scenario.model_validate({**data, "groups": groups})
-        if "snr_db" in plain(overrides.get("channel", {})) and scenario.channel.path_loss != "none":
-            raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
-        for other in TASKS.values():
-            if other.table and other.name in overrides and other is not task:
-                modes = " or ".join(map(repr, other.modes))
-                raise ValueError(f"{other.name} counts only in that task; also give action={modes}")
-        if "network" in overrides and scenario.sites == 1:
-            raise ValueError("network counts only with several sites; also give sites=7 or 19")
-        return scenario
+        _check_effect(scenario, plain(overrides))
     except ValidationError as error:
         raise ValueError(f"{label}: {explain(error, {'groups': list(data['groups'])})}") from None
     except ValueError as error:
         raise ValueError(f"{label}: {error}") from None
+    for name in added:
+        others = ", ".join(group.name for group in scenario.groups if group.name not in added)
+        kind = next(group.traffic.kind for group in scenario.groups if group.name == name)
+        warnings.warn(
+            f"{label}: the overrides add the group {name!r}, with {kind!r} traffic, beside {others}",
+            stacklevel=2,
+        )
+    return scenario
+
+
+def _check_effect(scenario: Scenario, overrides: Data) -> None:
+    """Refuse an override that would change nothing in this scenario."""
+    if "snr_db" in overrides.get("channel", {}) and scenario.channel.path_loss != "none":
+        raise ValueError("channel.snr_db counts only where path_loss is 'none'; change noise_dbm instead")
+    for other in TASKS.values():
+        if other.table and other.name in overrides and other is not rules_of(scenario.action):
+            modes = " or ".join(map(repr, other.modes))
+            raise ValueError(f"{other.name} counts only in that task; also give action={modes}")
+    if "network" in overrides and scenario.sites == 1:
+        raise ValueError("network counts only with several sites; also give sites=7 or 19")
+    if overrides.get("load") is not None and all(one.traffic.kind == "full" for one in scenario.groups):
+        raise ValueError("load is a factor on the arrival rates, but every user has a full buffer")
+    named = overrides.get("groups")
+    for name, change in named.items() if isinstance(named, dict) and not scenario.sliced else ():
+        if of_slices := change.keys() & SLICE_KEYS:
+            raise ValueError(
+                f"groups.{name}.{min(of_slices)} is for a slice; also give action='slices' or 'split'"
+            )
 
 
 def describe(scenario: Scenario) -> Data:
@@ -114,6 +141,11 @@ def _read(source: str | os.PathLike[str]) -> Data:
         if (name := _built_in(str(base))) is None:
             raise ValueError(f"{path}: {unknown('base', base, built_in_scenarios())}")
         start = _read_built_in(name)
+    for added, existing in added_groups(start, data).items():
+        if existing is not None:  # Earlier releases read such a file, so it must still open.
+            warnings.warn(
+                f"{path} adds the group {added!r} beside {existing!r}; is it misspelt?", stacklevel=3
+            )
     try:
         return _beside(path, with_origin(apply(start, {"name": path.stem, **data})))
     except ValueError as error:

@@ -19,20 +19,25 @@ FOR_EVERY_GROUP = ("traffic", "utility", "stay")
 
 def override_keys() -> list[str]:
     """Every key that an override may have."""
-    return list(dict.fromkeys([*Scenario.model_fields, *task_tables(), "users", *FOR_EVERY_GROUP]))
+    return list(dict.fromkeys([*Scenario.model_fields, *task_tables(), "users", "load", *FOR_EVERY_GROUP]))
 
 
 def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
     """`data` with the overrides merged in.
 
     `traffic`, `utility` and `stay` go to every group, `groups` to the groups that it names (a list
-    replaces them all), and `users` scales the groups in proportion.
+    replaces them all), `users` scales the groups in proportion, and `load` is `randomize.load`.
     """
     changes = plain(overrides)
     users, named = changes.pop("users", None), changes.pop("groups", {})
     shared = {key: changes.pop(key) for key in FOR_EVERY_GROUP if key in changes}
     if not isinstance(changes.get("trace", {}), dict):
         changes["trace"] = {"files": changes["trace"] or ()}
+    if "load" in changes:
+        ranges = changes.get("randomize") or {}
+        if not isinstance(ranges, dict) or "load" in ranges:
+            raise ValueError("load is short for randomize.load; give only one of them")
+        changes["randomize"] = ranges | {"load": changes.pop("load")}
 
     groups = data.get("groups")
     if not isinstance(named, dict) or groups is None:
@@ -47,6 +52,15 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
     if users is not None:
         groups = _scale(groups, users)
     return {**merge(_for_next_task(data, changes), changes), "groups": groups}
+
+
+def added_groups(data: Data, overrides: Mapping[str, Any]) -> dict[str, str | None]:
+    """The groups that overrides name and `data` lacks, each with any group that only differs in its case."""
+    named, existing = overrides.get("groups"), data.get("groups")
+    if not isinstance(named, Mapping) or not existing:
+        return {}
+    by_letters = {str(name).casefold(): name for name in existing}
+    return {name: by_letters.get(str(name).casefold()) for name in named if name not in existing}
 
 
 def _for_next_task(data: Data, changes: Data) -> Data:

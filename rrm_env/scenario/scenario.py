@@ -12,7 +12,7 @@ from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, explain, key
 from rrm_env.scenario.tasks import built_in_scenarios, rules_of, task_tables, with_origin
-from rrm_env.scenario.users import MAX_USERS, Group, Traffic
+from rrm_env.scenario.users import MAX_USERS, XR_SIZE_LIMIT, Group, Traffic
 from rrm_env.tasks.slicing.table import SLICE_MODES, Slicing
 
 FORMATS = (1, 2)
@@ -51,7 +51,13 @@ class Scenario(Section):
     )
     penalty: Callable[..., Any] | None = key(
         "Your function penalty(info, report), subtracted from the reward. `report` is the one after the "
-        "frame. Both have a leading cell axis, and the result is (cells,).",
+        "frame. Both have a leading cell axis. The result is (cells,), or (cells, K) with each user's part.",
+        None,
+    )
+    cost: Literal["sla_violations", "loss", "power"] | Callable[..., Any] | None = key(
+        "Each frame's info['cost'], for constrained RL: the fraction of the users that miss their utility's "
+        "target ('sla_violations'), the packets lost ('loss'), the watts sent ('power'), or your function, "
+        "of the same form as a penalty. It does not change the reward.",
         None,
     )
     action: str = key(
@@ -219,6 +225,10 @@ class Scenario(Section):
                 raise ValueError("reward 'equivalent' needs one strictly increasing utility for all users")
         if self.origin not in (None, *built_in_scenarios()):
             raise ValueError(f"origin: {unknown('scenario', self.origin, built_in_scenarios())}")
+        if self.cost == "sla_violations" and all(one.utility.target is None for one, _ in self.spans):
+            raise ValueError("cost='sla_violations' needs a group with a utility.target, which is its SLA")
+        if self.cost == "loss" and all(one.traffic.kind == "full" for one, _ in self.spans):
+            raise ValueError("cost='loss' counts lost packets, but every user has a full buffer")
         _check_sites(self)
         _check_pipeline(self)
         rules_of(self.action).check(self)
@@ -307,6 +317,7 @@ def _check_timing(group: Group, traffic: Traffic, frame_s: float) -> None:
         "voice": {"on_s": traffic.on_s, "off_s": traffic.off_s},
         "periodic": {"period_s": traffic.period_s},
         "video": {"period_s": traffic.period_s},
+        "xr": {"fps: the time between two pictures": 1 / traffic.fps},
         "files": {"file_bits / rate_bps": traffic.file_bits / max(traffic.rate_bps, 1e-12)},
     }
     if group.leaves_when_done:  # one file in each session, whatever rate_bps is
@@ -314,6 +325,10 @@ def _check_timing(group: Group, traffic: Traffic, frame_s: float) -> None:
     for name, gap_s in gaps_s.get(traffic.kind, {}).items():
         if gap_s * _MAX_EVENTS < frame_s:
             raise ValueError(f"{where}.{name} must be at least 1/{_MAX_EVENTS} of cell.frame_s")
+    if traffic.kind == "xr":
+        if (largest := (1 + XR_SIZE_LIMIT) * traffic.picture_bits) > traffic.buffer_bits:
+            raise ValueError(f"{where}.buffer_bits must hold the largest picture, of {largest:,.0f} bits")
+        return
     burst_bits = max(traffic.rate_bps, traffic.rate_max_bps or 0) * max(frame_s, traffic.period_s)
     if traffic.kind == "files":
         burst_bits = max(burst_bits, traffic.file_bits)

@@ -9,10 +9,16 @@ from pydantic import Field, field_validator, model_validator
 from rrm_env.scenario.radio import Metres, Speed, ordered, paths_or_traces
 from rrm_env.scenario.section import Decibels, NonNegative, Positive, Section, key
 from rrm_env.scenario.utility import Utility
-from rrm_env.tasks.slicing.table import SliceScheduler
+from rrm_env.tasks.slicing.table import Share, SliceScheduler
 
 MAX_USERS = 10_000
 SOURCE_KEYS = {"model": "model", "files": "trace"}  # each of these keys belongs to one kind of traffic
+
+SLICE_KEYS = {"lend", "dedicated_share", "min_share", "max_share"}  # of a group
+
+# 3GPP's XR video (TR 38.838). Sizes are fractions of the mean, and the jitter is in its standard deviations.
+XR_DEFAULTS = {"rate_bps": 30e6, "deadline_s": 0.01}
+XR_SIZE_DEVIATION, XR_SIZE_LIMIT, XR_JITTER_LIMIT = 0.105, 0.5, 2.0
 
 Bits = Annotated[float, Field(ge=1, le=1e12)]
 
@@ -26,14 +32,16 @@ class Traffic(Section):
     periodic  one packet every `period_s`
     voice     40 bytes every 20 ms in talk spurts (`on_s`), 15 bytes every 160 ms in silence (`off_s`)
     video     a video frame every `period_s`, of log-normal size, `rate_bps` on average
+    xr        3GPP's XR video: `fps` pictures a second with jitter, each one packet that is on time or lost.
+              Unless they are set, `rate_bps` is 30e6 and `deadline_s` is 0.01.
     files     files of log-normal size at random times, `rate_bps` on average; or one for each session
     trace     the logged packets in `files`
     model     what your function `model` gives
     """
 
-    kind: Literal["full", "on-off", "poisson", "periodic", "voice", "video", "files", "trace", "model"] = key(
-        "The traffic model, from the list above.", "full"
-    )
+    kind: Literal[
+        "full", "on-off", "poisson", "periodic", "voice", "video", "xr", "files", "trace", "model"
+    ] = key("The traffic model, from the list above.", "full")
     rate_bps: NonNegative = key("The mean arrival rate in bit/s; for 'on-off', the rate while ON.", 1e6)
     rate_max_bps: NonNegative | None = key(
         "If given, each ON period draws its rate in bit/s from rate_bps up to this.", None
@@ -44,6 +52,14 @@ class Traffic(Section):
     on_s: Positive = key("The mean length of an ON period or talk spurt, in seconds.", 2.0)
     off_s: Positive = key("The mean length of an OFF period or silence, in seconds.", 2.0)
     period_s: Positive = key("The seconds between periodic packets or video frames.", 0.02)
+    fps: float = key("The pictures a second of XR video.", 60.0, ge=1e-3, le=1e6)
+    jitter_s: float = key(
+        "The standard deviation of an XR picture's arrival time in seconds, before it is truncated at twice "
+        "this value.",
+        0.002,
+        ge=0,
+        le=1,
+    )
     file_bits: Bits = key("The mean size of a file in bits.", 4e6)
     size_spread: float = key("The standard deviation of ln(size) of video frames and files.", 0.0, ge=0, le=2)
     buffer_bits: Bits = key(
@@ -83,6 +99,11 @@ class Traffic(Section):
             return 0
         return math.floor(min(self.deadline_s / frame_s + 1e-6, 2.0**62))
 
+    @property
+    def picture_bits(self) -> float:
+        """The mean size of an XR picture."""
+        return self.rate_bps / self.fps
+
     def at_load(self, load: float) -> "Traffic":
         """The same traffic with `load` times the arrival rate, as far as these keys can say it."""
         changes = {
@@ -101,6 +122,13 @@ class Traffic(Section):
                 return {**data, "kind": kind}
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_xr(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("kind") == "xr":
+            return data | {name: value for name, value in XR_DEFAULTS.items() if data.get(name) is None}
+        return data
+
     @field_validator("files", mode="before")
     @classmethod
     def _paths_or_traces(cls, files: Any) -> Any:
@@ -115,8 +143,10 @@ class Traffic(Section):
                 raise ValueError(f"{name} counts only where kind is {kind!r}, not {self.kind!r}")
         if self.kind == "on-off" and self.rate_max_bps is not None and self.rate_max_bps < self.rate_bps:
             raise ValueError(f"rate_max_bps ({self.rate_max_bps:g}) is below rate_bps ({self.rate_bps:g})")
-        if self.kind not in ("full", "voice", "trace") and self.packet_bits > self.buffer_bits:
+        if self.kind not in ("full", "voice", "xr", "trace") and self.packet_bits > self.buffer_bits:
             raise ValueError(f"packet_bits ({self.packet_bits:g}) exceeds buffer_bits ({self.buffer_bits:g})")
+        if self.kind == "xr" and self.picture_bits < 1:
+            raise ValueError("an XR picture has rate_bps / fps bits on average, which must be at least 1")
         return self
 
 
@@ -150,6 +180,12 @@ class Group(Section):
     scheduler: SliceScheduler | None = key(
         "The scheduler inside this group's slice, if it differs from slicing.scheduler.", None
     )
+    lend: bool | None = key("Whether this slice lends what it leaves unused, in place of slicing.lend.", None)
+    dedicated_share: Share = key("The fraction of the band that this slice always has, and never lends.", 0.0)
+    min_share: Share | None = key(
+        "The least fraction of the band that any split gives this slice. None is its dedicated_share.", None
+    )
+    max_share: Share = key("The most that this slice may use of the band, with all that it borrows.", 1.0)
 
     @property
     def leaves_when_done(self) -> bool:

@@ -1,125 +1,151 @@
 """Plays an `Agent` through its own wrappers, and scores it beneath them."""
 
 import contextlib
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from rrm_env.agents.models.checks import layers_of
+from rrm_env.agents.models.predictor import Predictor
 from rrm_env.agents.models.user_agent import Agent
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import Episodes, Score, Watcher
+from rrm_env.study.loops import loop_for, spaces_of
 from rrm_env.study.simulators import OURS, simulator_class
+from rrm_env.tasks.base.interference_credit import InterferenceCredit
 
 
-class _ScoredEnv(CellEnv):
+class _ScoredBatch(Batch):
     """Scores the first episode after `expect`, whatever the wrappers above it do with rewards and resets."""
 
     score: Score | None = None
     finished: Episodes | None = None
 
     def expect(self, seed: int, watch: Watcher | None) -> None:
-        self._seed, self._watch, self.score, self.finished = seed, watch, None, None
+        self._seed, self._watcher, self.score, self.finished = seed, watch, None, None
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        start = super().reset(seed=seed, options=options)
+    def reset(self, seeds: Sequence[int | None], options: Sequence[Mapping[str, Any] | None] = ()) -> None:
+        super().reset(seeds, options)
         if hasattr(self, "_seed") and self.finished is None:
             if self.score is not None:
-                raise _cut_short(self)
-            if seed != self._seed or options:
+                raise _cut_short(self.scenario)
+            if seeds[0] != self._seed or any(options):
                 raise ValueError(
-                    f"a wrapper reset the environment with seed={seed} and options={options}, but the "
-                    f"benchmark's episode is that of seed={self._seed} alone"
+                    f"a wrapper reset the environment with seed={seeds[0]} and options="
+                    f"{options[0] if options else None}, but the benchmark's episode is that of "
+                    f"seed={self._seed} alone"
                 )
-            self.score = Score(self._batch, [self._seed], self._watch)
-        return start
+            self.score = Score(self, [self._seed], self._watcher)
 
-    def step(self, action: Any) -> Any:
-        result = super().step(action)
+    def step(self, decision: Any) -> None:
+        super().step(decision)
         if self.score is not None and self.finished is None:
             self.score.add_step()
-            if not self._batch.frames_left:
-                self.finished, self._batch.watch = self.score.episodes(), None
-        return result
+            if not self.frames_left:
+                self.finished, self.watch = self.score.episodes(), None
 
 
 class WrappedAgent:
-    """An agent with `wrap`, for one scenario. It keeps one environment, as a user's loop over seeds does."""
+    """An agent with `wrap`, for one scenario. It keeps one environment, as a user's loop over seeds does.
+
+    With several sites, `wrap` gets the environment of the whole network. If the result does not fit the
+    model, or the agent is `per_site`, it gets the one with an agent for each site.
+    """
 
     _plays_alone = True
 
     def __init__(self, agent: Agent, scenario: Scenario) -> None:
-        assert agent.wrap is not None
         scenario = agent.with_its_features(scenario)
-        self._scored = _ScoredEnv(scenario)
+        if scenario.sites == 1 or agent.per_site:
+            self._build(agent, scenario, per_site=scenario.sites > 1)
+            return
         try:
-            self._env = agent.wrap(self._scored)
-        except AttributeError as error:
-            if error.name != "num_envs":
-                raise
-            from stable_baselines3.common.vec_env import DummyVecEnv  # which the wrappers asked for
+            self._build(agent, scenario, per_site=False)
+        except Exception as of_network:  # Wrappers refuse the wrong kind of environment in many ways.
+            try:
+                self._build(agent, scenario, per_site=True)
+            except Exception as of_sites:
+                raise (of_sites if agent._has_actions_of_one_site(scenario) else of_network) from None
 
-            self._env = agent.wrap(DummyVecEnv([lambda: self._scored]))
+    def _build(self, agent: Agent, scenario: Scenario, per_site: bool) -> None:
+        assert agent.wrap is not None
+        try:
+            self._env = agent.wrap(_plain_env(scenario, per_site))
+        except (AttributeError, AssertionError) as error:
+            if not _asks_for_vec_env(error):
+                raise
+            self._env = agent.wrap(_vec_env(scenario, per_site))
         layers = layers_of(self._env)
-        if not layers or layers[-1] is not self._scored:
-            raise ValueError("wrap must return the environment that it is given, inside its wrappers")
-        self._vector = hasattr(self._env, "step_wait")
-        if getattr(self._env, "num_envs", 1) != 1 or (hasattr(self._env, "num_envs") and not self._vector):
+        if not (layers and isinstance(vars(layers[-1]).get("_batch"), _ScoredBatch)):
+            if layers and hasattr(layers[-1], "num_envs"):
+                layers[-1].close()
+            raise ValueError(
+                "wrap must return the environment that it is given, inside its wrappers and in this process"
+            )
+        self._inner, self._loop = layers[-1], loop_for(self._env)
+        is_vector = hasattr(self._env, "num_envs")
+        if is_vector and not per_site and (self._env.num_envs != 1 or not hasattr(self._env, "step_wait")):
             raise ValueError("wrap must return a single environment, or a Stable-Baselines3 VecEnv of one")
         normalizing = next((layer for layer in layers if hasattr(type(layer), "normalize_obs")), None)
-        agent.check(scenario, self._env.observation_space, self._env.action_space, normalizing is not None)
+        agent.check(scenario, *spaces_of(self._env), normalizing is not None)
         self._predictor = agent.predictor(normalizing)
 
     def play(self, seed: int, watch: Watcher | None = None, simulator: str = OURS) -> Episodes:
         """The episode of `env.reset(seed=seed)`."""
-        scored, kind = self._scored, simulator_class(simulator)
-        if type(scored._batch.simulator) is not kind:
-            scored._batch = Batch(scored.scenario, kind=kind)
-        with contextlib.closing(scored._batch.simulator):
-            return self._play(seed, watch)
+        inner, kind = self._inner, simulator_class(simulator)
+        if type(inner._batch.simulator) is not kind:
+            inner._batch = _ScoredBatch(inner.scenario, kind=kind)
+        with contextlib.closing(inner._batch.simulator):
+            return self._play(inner._batch, seed, watch)
 
-    def _play(self, seed: int, watch: Watcher | None) -> Episodes:
-        scored, first, ended = self._scored, True, False
+    def _play(self, scored: _ScoredBatch, seed: int, watch: Watcher | None) -> Episodes:
+        predictors: dict[str, Predictor] = {}
+
+        def decide(observations: Any, masks: Callable[[], Any], key: str) -> Any:
+            if scored.score is None:
+                raise _cut_short(scored.scenario)
+            if is_first := key not in predictors:
+                predictors[key] = copy.copy(self._predictor)
+            return scored.score.timed(predictors[key], observations, is_first, masks)
+
         scored.expect(seed, watch)
-        observations = self._reset(seed)
-        while scored.finished is None:
-            if ended or scored.score is None:
-                raise _cut_short(scored)
-            actions = scored.score.timed(self._predictor, observations, first, self._masks)
-            (observations, ended), first = self._step(actions), False
-        return scored.finished
-
-    # These three give a single environment the leading cell axis that a vector environment has.
-
-    def _reset(self, seed: int) -> Any:
-        if self._vector:
-            self._env.seed(seed)
-            return self._env.reset()
-        return _with_cell_axis(self._env.reset(seed=seed)[0])
-
-    def _step(self, actions: Any) -> tuple[Any, bool]:
-        if self._vector:
-            observations, _, ended, _ = self._env.step(np.asarray(actions))
-            return observations, bool(ended[0])
-        observation, _, terminated, truncated, _ = self._env.step(actions[0])
-        return _with_cell_axis(observation), bool(terminated or truncated)
-
-    def _masks(self) -> Any:
-        if self._vector:
-            return np.stack(self._env.env_method("action_masks"))
-        return _with_cell_axis(self._env.get_wrapper_attr("action_masks")())
+        for _ in self._loop(self._env, seed, decide):
+            if scored.finished is not None:
+                return scored.finished
+        raise _cut_short(scored.scenario)
 
 
-def _with_cell_axis(values: Any) -> Any:
-    if isinstance(values, dict):
-        return {key: _with_cell_axis(one) for key, one in values.items()}
-    return np.asarray(values)[None]
+def _asks_for_vec_env(error: Exception) -> bool:
+    """Whether an error shows that a wrapper of Stable-Baselines3 was given something other than a VecEnv."""
+    return getattr(error, "name", None) == "num_envs" or str(error).startswith("Vec")
 
 
-def _cut_short(env: CellEnv) -> ValueError:
+def _plain_env(scenario: Scenario, per_site: bool) -> Any:
+    if per_site:
+        from rrm_env.envs.parallel import ParallelSitesEnv  # PettingZoo is optional
+    env = ParallelSitesEnv(scenario) if per_site else CellEnv(scenario)
+    env._batch = _ScoredBatch(scenario, credit=InterferenceCredit if per_site else None)
+    return env
+
+
+def _vec_env(scenario: Scenario, per_site: bool) -> Any:
+    """It imports Stable-Baselines3, and so torch, which only these wrappers need."""
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from rrm_env.agents.environments.training_env import TrainingEnv
+    from rrm_env.agents.environments.vec_env import VecEnvAdapter
+
+    if not per_site:
+        return DummyVecEnv([lambda: _plain_env(scenario, per_site=False)])
+    sites = TrainingEnv(scenario, 1, agents="site")
+    sites.batch = _ScoredBatch(scenario, 1)
+    return VecEnvAdapter(sites)
+
+
+def _cut_short(scenario: Scenario) -> ValueError:
     return ValueError(
-        f"a wrapper ended the episode before its {env.scenario.frames} frames, so it cannot be compared with "
+        f"a wrapper ended the episode before its {scenario.frames} frames, so it cannot be compared with "
         "other policies' episodes; leave that wrapper out, and shorten the scenario with frames=..."
     )

@@ -1,5 +1,6 @@
 """Packet arrivals for one group of users. Each source starts in its steady state."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -8,7 +9,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Array, Floats, Ints
 from rrm_env.numerics.jit import leaf
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.users import Group, Traffic
+from rrm_env.scenario.users import XR_JITTER_LIMIT, XR_SIZE_DEVIATION, XR_SIZE_LIMIT, Group, Traffic
 from rrm_env.user_functions import check_range, checked_array
 from rrm_env.world.user_model import UserModel
 
@@ -71,6 +72,40 @@ class Video(Periodic):
     def draw(self, frames: int) -> Arrivals:
         pictures = self._clock.ticks(frames, self._frame_s / self._traffic.period_s)
         return self._objects(pictures, self._traffic.rate_bps * self._traffic.period_s)
+
+
+class ExtendedReality(_Base):
+    """Pictures at a fixed rate from a random phase, each moved by its own jitter. A picture is one packet."""
+
+    def _start(self) -> None:
+        self._phase, self._frame = self._rng.random(self._users), 0
+        self._reach_s = XR_JITTER_LIMIT * self._traffic.jitter_s
+        self._next = -math.ceil(self._reach_s * self._traffic.fps)  # An earlier picture can arrive after 0.
+        self._coming = np.zeros((3, 0))  # the frame, user and bits of each picture that is drawn and not due
+
+    def draw(self, frames: int) -> Arrivals:
+        traffic, first, self._frame = self._traffic, self._frame, self._frame + frames
+        end = math.ceil((self._frame * self._frame_s + self._reach_s) * traffic.fps)
+        numbers, self._next = np.arange(self._next, end), end
+        limits = [XR_JITTER_LIMIT, XR_SIZE_LIMIT / XR_SIZE_DEVIATION]
+        jitter, size = _truncated_normal(self._rng, np.tile(limits, (len(numbers), self._users, 1))).T
+        time_s = (numbers + self._phase[:, None]) / traffic.fps + traffic.jitter_s * jitter
+        bits = traffic.picture_bits * (1 + XR_SIZE_DEVIATION * size)
+        new = np.stack([time_s // self._frame_s, np.indices(bits.shape)[0], bits]).reshape(3, -1)
+        pictures = np.hstack([self._coming, new[:, new[0] >= 0]])
+        is_due = pictures[0] < self._frame
+        (frame, user, bits), self._coming = pictures[:, is_due], pictures[:, ~is_due]
+        where, shape = ((frame - first) * self._users + user).astype(np.int64), (frames, self._users)
+        packets, total = (np.bincount(where, weights, math.prod(shape)) for weights in (None, bits))
+        return packets.reshape(shape), total.reshape(shape)
+
+
+def _truncated_normal(rng: np.random.Generator, limits: Floats) -> Floats:
+    """A standard normal value for each limit, drawn again until it lies within plus or minus that limit."""
+    values = rng.standard_normal(limits.shape)
+    while (outside := np.abs(values) > limits).any():
+        values[outside] = rng.standard_normal(outside.sum())
+    return values
 
 
 class OnOff(_Base):
@@ -165,6 +200,7 @@ SOURCES: dict[str, Callable[[Scenario, Group, np.random.Generator, float], Sourc
     "periodic": Periodic,
     "voice": Voice,
     "video": Video,
+    "xr": ExtendedReality,
     "files": Files,
     "model": Model,
     "trace": Logged,

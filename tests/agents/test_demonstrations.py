@@ -40,6 +40,7 @@ def test_minari_reads_the_same_episodes(tmp_path, monkeypatch):
         np.testing.assert_array_equal(getattr(episode, key), data[key][1])
     assert episode.truncations.tolist() == [False] * 5 + [True]
     env = minari.load_dataset("rrm/sharing-v0").recover_environment()
+    assert env.spec.max_episode_steps == 6  # d3rlpy's get_minari fails without it
     np.testing.assert_array_equal(env.reset(seed=int(data["seeds"][1]))[0], data["observations"][1, 0])
     assert env.step(data["actions"][1, 0])[1] == data["rewards"][1, 0]
     for dataset, message in [("rrm/sharing-v0", "already exists"), ("not an id", "not a Minari id")]:

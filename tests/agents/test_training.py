@@ -1,4 +1,5 @@
 import csv
+import os
 import signal
 import subprocess
 import sys
@@ -104,6 +105,9 @@ def test_a_run_is_never_overwritten(run, tiny):
         ({"imitate": "mlwdf"}, "does not fit"),
         ({"steps": 0}, "nothing to train"),
         ({"seed": -1}, "seed"),
+        ({"device": "gpu"}, "unknown device 'gpu'; give cpu, cuda"),
+        ({"device": "cuda:99"}, "the device 'cuda:99' is not available"),
+        ({"device": "meta"}, "the device 'meta' is not available"),
         ({"settings": {"gama": 1}}, "did you mean 'gamma'"),
     ],
 )
@@ -111,6 +115,39 @@ def test_a_refused_run_leaves_nothing_behind(tmp_path, arguments, message):
     with pytest.raises(ValueError, match=message):
         train("TimeSharing", tmp_path / "run", **arguments)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_log_file_gets_each_checkpoint_at_once_and_ctrl_c_says_how_to_go_on(tmp_path):
+    words = [
+        "train",
+        "TimeSharing",
+        "--set",
+        "frames=5",
+        "--out",
+        "run",
+        "--steps",
+        "100000000",
+        "--device",
+        "cpu",
+    ]
+    words += ["--with", "validation_episodes=1"]
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    # A test runner in the background ignores SIGINT, and a child would inherit that.
+    start = "import signal, rrm_env.cli as cli; signal.signal(signal.SIGINT, signal.default_int_handler); cli.main()"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, "-c", start, *words], cwd=tmp_path, env=buffered, **pipes
+    ) as process:
+        try:
+            line = process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert line.split()[:3] == ["start", "0", "frames"]
+    assert float(line.split()[-1]) == pytest.approx(float(curve(tmp_path / "run")[0]["reward"]), rel=1e-3)
+    assert process.returncode == 130
+    assert errors.endswith(f"To go on, run: rrm {' '.join(words)} --resume\n")
 
 
 def test_a_killed_run_resumes_from_its_checkpoint(tmp_path):

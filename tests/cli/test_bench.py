@@ -219,3 +219,23 @@ def test_the_table_prints_in_any_encoding(encoding, monkeypatch):
         main(f"bench Deadline -p pf {SMALL}".split())
     stream.flush()
     assert re.search(r"Decision [uµm]s", stream.buffer.getvalue().decode(encoding))
+
+
+def test_ctrl_c_gives_the_command_that_goes_on(rrm):
+    Path("slow.py").write_text(
+        "import os\n"
+        "def act(observation):\n"
+        "    if os.path.exists('interrupt'):\n"
+        "        raise KeyboardInterrupt\n"
+        "    return [0.0] * 16\n"
+    )
+    Path("interrupt").touch()
+    line = f"rrm bench Deadline -p pf -p slow.py:act {SMALL}"
+    assert "with --out DIR" in rrm(line)[2]
+    status, _, err = rrm(f"{line} --out 'my results'")
+    assert status == 130
+    assert err.endswith(f"To go on, run: {line} --out 'my results'\n")
+    Path("interrupt").unlink()
+    status, _, err = rrm(err.rpartition("run: ")[2])
+    assert status == 0
+    assert "resuming: " in err

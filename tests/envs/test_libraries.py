@@ -1,7 +1,11 @@
 """What Gymnasium, Stable-Baselines3 and other libraries expect of an environment."""
 
+import re
+import subprocess
+import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -97,3 +101,15 @@ def test_the_shared_network_refuses_gsde_and_normalised_masks(algorithm, policy)
     with pytest.raises(ValueError, match="norm_obs=False"):
         algorithm(VecNormalize(env)).learn(104)
     assert algorithm(VecNormalize(env, norm_obs=False)).learn(104).num_timesteps >= 104
+
+
+def test_the_import_says_which_gymnasium_it_needs():
+    """Gymnasium 1.0, which d3rlpy installs, has no AutoresetMode."""
+    script = "import gymnasium.vector as vector; del vector.AutoresetMode; import rrm_env"
+    errors = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    ).stderr
+    needed = re.search(r'"(gymnasium>=[\d.]+)"', (Path(__file__).parents[2] / "pyproject.toml").read_text())[
+        1
+    ]
+    assert errors.endswith(f'Run: pip install --upgrade "{needed}"\n')

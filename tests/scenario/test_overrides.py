@@ -1,9 +1,11 @@
 """Keyword and `key=value` overrides."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
+from toys import assert_same, expert, make, play
 
 from rrm_env import Utility, load_scenario
 from rrm_env.scenario.overrides import parse
@@ -69,3 +71,43 @@ def test_text_settings_become_nested_typed_values():
 def test_a_setting_without_key_or_value_is_refused(setting):
     with pytest.raises(ValueError, match="key=value"):
         parse([setting])
+
+
+def test_a_group_that_differs_only_in_its_case_is_a_mistake():
+    with pytest.raises(ValueError, match="unknown group 'URLLC'; did you mean 'urllc'"):
+        load_scenario("Slicing", **parse(["groups.URLLC.users=2"]))
+
+
+def test_a_group_that_an_override_adds_is_announced():
+    with pytest.warns(
+        UserWarning, match="add the group 'urlc', with 'full' traffic, beside embb, urllc, mmtc"
+    ):
+        added = load_scenario("Slicing", groups={"urlc": {"users": 2}})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert sizes(load_scenario(added, groups={"urlc": {"users": 3}})) == [8, 4, 20, 3]
+
+
+def test_a_file_with_such_a_group_still_opens_with_a_warning(tmp_path):
+    (path := tmp_path / "mine.toml").write_text('base = "Slicing"\ngroups.URLLC.users = 2\n')
+    with pytest.warns(UserWarning, match="adds the group 'URLLC' beside 'urllc'"):
+        assert sizes(load_scenario(path)) == [8, 4, 20, 2]
+
+
+def test_load_multiplies_the_arrival_rates():
+    traffic = {"kind": "poisson", "rate_bps": 1e6}
+    scaled, faster = (
+        make("Deadline", frames=100, **keys)
+        for keys in ({"traffic": traffic, "load": 1.5}, {"traffic": traffic | {"rate_bps": 1.5e6}})
+    )
+    assert_same(*(play(env, expert("pf", env))["arrived_bits"] for env in (scaled, faster)))
+
+
+def test_load_is_short_for_the_load_of_randomize(tmp_path):
+    (path := tmp_path / "mine.toml").write_text('base = "Deadline"\nload = 1.2\nrandomize.snr_db = 3\n')
+    assert dict(load_scenario(path).randomize) == {"users": None, "load": (1.2, 1.2), "snr_db": (3, 3)}
+    assert load_scenario(path, load=[0.5, 2]).randomize.load == (0.5, 2)
+    with pytest.raises(ValueError, match="give only one"):
+        load_scenario("Deadline", load=1.2, randomize={"load": 2})
+    with pytest.raises(ValueError, match="every user has a full buffer"):
+        load_scenario("TimeSharing", load=1.2)

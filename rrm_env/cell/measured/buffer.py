@@ -152,6 +152,8 @@ def _estimate_sent(profile: Record, flow: Record, queue: float, granted: float, 
         if given(granted)
         else max(arrived, 0.0)
     )
+    if profile.whole_pictures and arrived > profile.packet_bits / 4:  # whose size cannot correct anything
+        whole = arrived
     return float(min(max(expected + whole - arrived, 0.0), _waiting(flow)))
 
 
@@ -208,7 +210,7 @@ def _forget(flow: Record, ring: Records, position: float) -> None:
 @leaf
 def _append(profile: Record, flow: Record, ring: Records, bits: float, frame: int) -> None:
     """Add bits in equal packets of up to `packet_bits`. In a full ring, they join the newest burst."""
-    packets = float(math.ceil((bits - _ROUNDING) / profile.packet_bits))
+    packets = 1.0 if profile.whole_pictures else float(math.ceil((bits - _ROUNDING) / profile.packet_bits))
     flow.arrived += bits
     if flow.bursts < len(ring):
         add_burst(flow, ring, bits, packets, frame)

@@ -22,6 +22,7 @@ _MEASURES = {
     "sinr_p5_db": ("p5 SINR", "5th percentile of SINR", "dB", 1.0),
     "sinr_median_db": ("Median SINR", "Median SINR", "dB", 1.0),
     "decision_frames": ("Frames per decision", "Frames per decision", "", 1.0),
+    "cost": ("Cost per frame", "Cost per frame", "", 1.0),
 }
 # The same for the metrics of one group, whose names end in "_<group>"
 OF_A_GROUP = {
@@ -92,7 +93,7 @@ def telling_metrics(row: Result) -> list[str]:
     the 5th percentile and Jain's index then describe the traffic, and not the policy.
     """
     mixed = "loss" in row.metrics and len(groups_in(row.metrics)) > 1
-    left_out = {"decision_frames", *(("throughput_p5_bps", "jain") if mixed else ())}
+    left_out = {"decision_frames", "cost", *(("throughput_p5_bps", "jain") if mixed else ())}
     names = [name for name in (*_MEASURES, *row.metrics) if name in row.metrics and not split_name(name)[1]]
     return [name for name in dict.fromkeys(names) if name not in left_out]
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from rrm_env.names import unknown
+from rrm_env.study.benchmark.capacity import capacity, capacity_tables, xr_sweeps
 from rrm_env.study.benchmark.cases import value_text
 from rrm_env.study.benchmark.rows import Failure, Result
 from rrm_env.study.benchmark.tables import caption, metric_tables, reward_table
@@ -92,6 +94,22 @@ class Results:
         short = [one if len(one) <= _MOST_LETTERS else f"{one[: _MOST_LETTERS - 3]}..." for one in changes]
         return f"{title} (with {', '.join(short)})" if short else title
 
+    def xr_capacity(self, policy: str, title: str | None = None) -> int:
+        """The most XR users in a cell of whom at least 90% were satisfied, or 0 if no swept number was.
+
+        It needs a sweep over `users`, or over those of an XR group. If there are several such sweeps, `title`
+        chooses one by its scenario and its other swept values, as in "XR, load=1.5".
+        """
+        sweeps = xr_sweeps(self.rows, self.settings.scenarios)
+        if not sweeps:
+            raise ValueError("XR capacity needs traffic.kind='xr' and a sweep over users, as in users=2,4,6")
+        if title not in sweeps and (title is not None or len(sweeps) > 1):
+            raise ValueError(f"choose a sweep with title=, from: {'; '.join(sweeps)}")
+        curves = sweeps[title or next(iter(sweeps))].curves
+        if policy not in curves:
+            raise ValueError(unknown("policy", policy, curves))
+        return capacity(curves[policy])
+
     def to_json(self) -> str:
         """What `rrm bench --json` prints: a list with one object a row."""
         return json.dumps([row.as_dict() for row in self.rows], indent=2, allow_nan=False)
@@ -104,6 +122,8 @@ class Results:
             parts += [
                 text_table(one, width=terminal_width()) for one in (reward_table(rows), *metric_tables(rows))
             ]
+        for legend, table in capacity_tables(self.rows, self.settings.scenarios):
+            parts += [printable(legend), text_table(table, width=terminal_width())]
         notes = [note for note in self.notes if note.endswith((BOUND_LEFT_OUT, NO_BOUND, ADVANTAGE))]
         return "\n\n".join([*parts, *map(printable, notes)])
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from rrm_env.numerics.arrays import Floats
+from rrm_env.study.benchmark import statistics
 from rrm_env.study.benchmark.cases import title
 from rrm_env.study.episodes import Episodes
 
@@ -63,6 +64,13 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """The row as `--json` prints it."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.compare}
+
+
+def estimate_of(metric: str, row: Result) -> statistics.Estimate:
+    """A metric's mean over a row's episodes, with its interval. All is None if the row lacks the metric."""
+    if row.metrics.get(metric) is None:
+        return statistics.Estimate()
+    return statistics.mean(row.episodes.metrics[metric].reshape(len(row.runs) or 1, -1))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rrm_env.study.benchmark.measures import OF_A_GROUP, groups_in, measure, split_name, telling_metrics
-from rrm_env.study.benchmark.rows import ALL_GAINS, Result
+from rrm_env.study.benchmark.rows import ALL_GAINS, Result, estimate_of
 
 Table = list[list[str]]  # the first row is the header
 
@@ -34,10 +34,11 @@ def best_first(rows: Sequence[Result]) -> list[Result]:
 
 
 def reward_table(rows: Sequence[Result]) -> Table:
-    """Rewards, scores and decision times. A column with nothing in it is left out."""
+    """Rewards, costs, scores and decision times. A column with nothing in it is left out."""
     decimals = _decimals(rows)
     columns = {
         "Reward per frame": [_interval(r.mean, r.ci_low, r.ci_high, decimals) for r in rows],
+        "Cost per frame": [_interval(*estimate_of("cost", r), None) for r in rows],
         "Score": [_interval(r.score, r.score_low, r.score_high, 3) for r in rows],
         "Minus reference": [
             _interval(r.difference, r.difference_low, r.difference_high, decimals) for r in rows

@@ -78,8 +78,9 @@ def _attempt(
             return _bound(scenario, seeds)
         with seeded(seeds[0]):
             player = builder.open()(scenario)
-        # A penalty or feature that mixes cells by mistake must still give what a single environment gives.
-        alone = player._plays_alone or scenario.penalty is not None or bool(own_features(scenario))
+        # A user's function that mixes cells by mistake must still give what a single environment gives.
+        calls_functions = scenario.penalty is not None or callable(scenario.cost) or own_features(scenario)
+        alone = player._plays_alone or bool(calls_functions)
         return join(
             [
                 play(scenario, player, batch, None, simulator)

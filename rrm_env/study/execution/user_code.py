@@ -14,7 +14,7 @@ from rrm_env.names import unknown
 from rrm_env.study.execution.libraries import is_library
 from rrm_env.user_functions import UserFunctionError
 
-_FUNCTION_KEYS = ("features", "penalty", "reward", "model", "function", "utility", "traffic")
+_FUNCTION_KEYS = ("features", "penalty", "cost", "reward", "model", "function", "utility", "traffic")
 _IMPORT_PATHS: dict[int, tuple[Any, str]] = {}  # by id. The object is kept, so that its id is not reused.
 
 

@@ -23,7 +23,9 @@ from rrm_env.study.report.style import (
     widen,
 )
 
-_KEYS = {"users": "Number of users", "randomize.load": "Load (factor on the arrival rates)"}
+_KEYS = {"users": "Number of users"} | dict.fromkeys(
+    ("load", "randomize.load"), "Load (factor on the arrival rates)"
+)
 _USUAL = ("throughput_bps", "jain", "satisfied", "loss", "delay_mean_s")  # after the reward and the score
 _UNITS = {"s": "s", "w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "bits": "bit", "bps": "bit/s", "m": "m"}
 _UNITS |= {"mps": "m/s"}
@@ -35,7 +37,7 @@ def curves(
     title: str, key: str, rows: Sequence[Result], styles: Mapping[str, LineStyle]
 ) -> tuple[str, Figure]:
     """A caption, and the figure of reward, score and the usual metrics. The rows differ only in `key`."""
-    names = ["reward", "score", *(name for name in telling_metrics(rows[0]) if name in _USUAL)]
+    names = ["reward", "score", "cost", *(name for name in telling_metrics(rows[0]) if name in _USUAL)]
     names = [name for name in names if has_values(name, rows)]
     columns = 2 if len(names) <= 4 else 3
     lines = -(-len(names) // columns)

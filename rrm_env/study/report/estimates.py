@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
-from rrm_env.study.benchmark import statistics
 from rrm_env.study.benchmark.measures import OF_THE_REWARD, Measure, measure
-from rrm_env.study.benchmark.rows import Result
+from rrm_env.study.benchmark.rows import Result, estimate_of
 from rrm_env.study.benchmark.tables import FEW_EPISODES
 
 
@@ -19,11 +18,8 @@ def estimates(name: str, rows: Sequence[Result], shown: Measure | None = None) -
     if name in OF_THE_REWARD:
         label, *fields = OF_THE_REWARD[name]
         return label, np.array([[getattr(row, field) for field in fields] for row in rows], float)
-    shown, table = shown or measure(name, rows), np.full((len(rows), 3), np.nan)
-    for line, row in zip(table, rows, strict=True):
-        if row.metrics.get(name) is not None:
-            values = row.episodes.metrics[name].reshape(len(row.runs) or 1, -1)
-            line[:] = np.array(statistics.mean(values), float) * shown.factor
+    shown = shown or measure(name, rows)
+    table = np.array([estimate_of(name, row) for row in rows], float) * shown.factor
     return shown.label, table if shown.most is None else table.clip(0, shown.most)
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from rrm_env.study.benchmark.capacity import capacity_tables
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.tables import MISSING, Table, caption, metric_tables, reward_table
 
@@ -28,6 +29,10 @@ def latex_tables(results: Results) -> str:
         heading = results.heading(title)
         parts.append(_table(reward_table(rows), f"{heading}: {caption(rows)}."))
         parts += [_table(table, f"{heading}: means over the same episodes.") for table in metric_tables(rows)]
+    parts += [
+        _table(table, f"{legend}.")
+        for legend, table in capacity_tables(results.rows, results.settings.scenarios)
+    ]
     return "\n".join(parts)
 
 

@@ -7,6 +7,7 @@ from importlib import resources
 import jinja2
 import tomli_w
 
+from rrm_env.study.benchmark.capacity import capacity_tables
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.tables import FEW_EPISODES, best_first, caption, metric_tables, reward_table
 from rrm_env.study.report.gallery import Picture
@@ -25,6 +26,7 @@ def html_page(results: Results, pictures: Sequence[Picture]) -> str:
         names=", ".join(dict.fromkeys(row.scenario for row in results)),
         sections={title: best_first(rows) for title, rows in results.by_title().items()},
         pictures=pictures,
+        capacities=capacity_tables(results.rows, results.settings.scenarios),
         caption=caption,
         reward_table=reward_table,
         metric_tables=metric_tables,

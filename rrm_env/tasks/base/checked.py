@@ -1,6 +1,7 @@
 """Checks an action, and copies it into the array that a decoder reads."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,20 @@ from rrm_env.numerics.jit import leaf
 from rrm_env.numerics.threads import BoundKernel, Threads
 from rrm_env.tasks.base.modes import ActionMode
 
+# An action in the wrong unit shows at once. Among many actions, a right one would look wrong by chance.
+_WATCHED_ACTIONS = 100
+_FAR_OUTSIDE = 5.0  # beyond the usual exploration noise of a policy that does not clip
+
 
 class CheckedAction:
     """`values`, (cells, size), holds the last action taken.
 
-    With several sites, an action may be joint, or have a row for each cell as `values` has.
+    With several sites, an action may be joint, or have a row for each cell as `values` has. Unless `warns`
+    is False, a Box action that seems to be in another unit gets one warning.
     """
 
-    def __init__(self, mode: ActionMode, layout: Layout) -> None:
+    def __init__(self, mode: ActionMode, layout: Layout, warns: bool = True) -> None:
+        self._to_watch = _WATCHED_ACTIONS if warns and not mode.choices else 0
         self._mode, self._shape = mode, layout.joint_shape(mode.shape)
         self.values = np.zeros((layout.cells, mode.size))
         self._by_site = (layout.cells, *mode.shape) if layout.sites > 1 else None
@@ -45,6 +52,26 @@ class CheckedAction:
             )
             found = "NaN" if np.isnan(action.flat[index]) else action.flat[index]
             raise ValueError(f"action{where} is {found}; it must be {need}")
+        if self._to_watch:
+            self._to_watch -= 1
+            if (doubt := self._doubt()) is not None:
+                self._to_watch = 0
+                warnings.warn(
+                    f"the action {doubt}. action='{self._mode.scenario.action}' takes values from -1 to 1, "
+                    f"and clips others. To give fractions of the band, pass rrm_env.{self._mode.decision}",
+                    stacklevel=4,
+                )
+
+    def _doubt(self) -> str | None:
+        values = self.values
+        if np.abs(values).max() > _FAR_OUTSIDE:
+            return "is far outside its Box"
+        if self._mode.invariance != "scale" or values.min() < 0 or not np.ptp(values, axis=1).any():
+            return None
+        if values.max() > 1 and (values == values.round()).all():
+            return "looks like a list of subchannel counts"
+        is_whole = (np.abs(values.sum(axis=1) - 1) < 1e-6).all()
+        return "looks like a list of shares, but a share of 0 is -1 here" if is_whole else None
 
 
 @leaf

@@ -45,20 +45,9 @@ class Credit:
     @classmethod
     def unmet_need(cls, scenario: Scenario) -> str | None:
         """What the scenario lacks before its agent can learn from these rewards, or None."""
-        if scenario.reward != "sum" or scenario.penalty is not None:
-            return (
-                "reward='sum' and no penalty, because they divide the sum of the utilities between the users"
-            )
+        if scenario.reward != "sum":
+            return "reward='sum', because they divide the sum of the utilities between the users"
         return None
-
-    @classmethod
-    def check(cls, scenario: Scenario) -> None:
-        """Raise a ValueError that says what the scenario lacks, if anything."""
-        if (need := cls.unmet_need(scenario)) is not None:
-            raise ValueError(
-                f"per-user rewards need {need}. {scenario.name} can still train on the cell's reward, with "
-                "`rrm train` or rrm_env.agents.CellVecEnv"
-            )
 
     @staticmethod
     def helps(scenario: Scenario) -> bool:

@@ -67,6 +67,7 @@ class ActionMode:
     listed: Floats | None = None
     choices = 0  # in a discrete mode, each value of the action is from 0 to choices - 1
     choice_name = "a choice"
+    decision = "Allocation(share)"  # what `step` takes in physical units, for messages
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

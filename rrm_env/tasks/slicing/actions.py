@@ -13,6 +13,7 @@ class SlicesMode(ActionMode):
     """Box (S,). The band is divided in proportion to (action + 1) / 2. If all are -1, no slice has any."""
 
     invariance = "scale"
+    decision = "Split(parts)"
 
     def can_express(self, other: ActionMode) -> bool:
         return isinstance(other, SlicesMode)

@@ -8,6 +8,8 @@ from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.tasks.base.controller import Controller
 from rrm_env.tasks.slicing.actions import SlicesMode
 from rrm_env.tasks.slicing.counters import COUNTERS, count_after_frame, count_before_frame, describe_slices
+from rrm_env.tasks.slicing.delay import apply_arrived, send_newest
+from rrm_env.tasks.slicing.ratios import keep_within
 from rrm_env.tasks.slicing.schedulers import divide_band, schedule_slices, slices_of
 from rrm_env.tasks.slicing.split import INDICATORS, Split
 
@@ -36,7 +38,21 @@ class SliceController(Controller):
         shared = config.setup, slices, scenario.decision_frames
         self.summarise = [bind(describe_slices, shared, (state, counters, self._indicators))]
 
+        self._limits = slices["least"].copy(), slices["most"].copy()
+        self._has_limits = bool(slices["least"].any() or (slices["most"] < 1).any())
+        self._delay = delay = scenario.slicing.control_delay_frames
+        self._newest, self._on_the_way = np.zeros(shape), np.zeros((shape[0], delay, shape[1]))
+        if delay:
+            self.decode.insert(
+                0, bind(apply_arrived, (config.setup,), (state.cells, self._on_the_way, owned))
+            )
+            self.before_frame.append(bind(send_newest, (), (state.cells, self._newest, self._on_the_way)))
+
     def reset(self) -> None:
+        if self._delay:  # Until the first decision arrives, the slices with UE slots have equal parts.
+            filled = np.array([group.users > 0 for group in self.simulator.scenario.groups])
+            self._newest[:] = self._allowed(np.tile(filled / filled.sum(), (len(self._newest), 1)))
+            self._on_the_way[:] = self._newest[:, None]
         self._violations[:], self._user_frames[:] = 0, 0
         self._counters.fill(0)
 
@@ -60,8 +76,17 @@ class SliceController(Controller):
             parts = decision.parts.reshape(self._counters.shape)
             parts = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1.0)
         else:
-            parts = np.zeros(self._counters.shape)
-        divide_band(self.simulator.config.setup, parts, self._owned)
+            return self._owned.fill(0)
+        if self._delay:
+            self._newest[:] = self._allowed(parts)
+        else:
+            divide_band(self.simulator.config.setup, self._allowed(parts), self._owned)
+
+    def _allowed(self, parts: Floats) -> Floats:
+        """The parts, moved to within each slice's minimum and maximum share."""
+        if self._has_limits:
+            keep_within(*self._limits, parts := parts.copy())
+        return parts
 
     def end_step(self) -> None:
         self._violations += self._counters["violations"]

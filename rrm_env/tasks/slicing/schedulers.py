@@ -16,22 +16,31 @@ from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Record, Records, record_type
-from rrm_env.numerics.jit import kernel
-from rrm_env.numerics.vectors import clear
+from rrm_env.numerics.jit import kernel, leaf
+from rrm_env.numerics.vectors import clear, scale, total_of
 from rrm_env.scenario.scenario import Scenario
+from rrm_env.tasks.slicing.ratios import lends, ratios_of
 
 SCHEDULERS = ("round-robin", "pf", "max-rate", "mlwdf")
 ROUND_ROBIN, PF, MAX_RATE, MLWDF = range(4)
 
-# A slice's users are those from `first` up to `end`.
-SLICE = record_type(first=np.int64, end=np.int64, scheduler=np.int64)
+# A slice's users are those from `first` up to `end`. The last three fields are its `Ratios`.
+SLICE = record_type(
+    first=np.int64, end=np.int64, scheduler=np.int64, lends=np.bool_, dedicated=float, least=float, most=float
+)
 
 
 def slices_of(scenario: Scenario) -> Records:
     """(S,) of SLICE."""
     ends = np.cumsum([group.users for group in scenario.groups])
     rows = [
-        (end - group.users, end, SCHEDULERS.index(group.scheduler or scenario.slicing.scheduler))
+        (
+            end - group.users,
+            end,
+            SCHEDULERS.index(group.scheduler or scenario.slicing.scheduler),
+            lends(scenario, group),
+            *ratios_of(scenario, group),
+        )
         for group, end in zip(scenario.groups, ends, strict=True)
     ]
     return np.array(rows, SLICE)
@@ -49,7 +58,7 @@ def divide_band(setups: Records, parts: Floats, owned: Floats) -> None:
 def schedule_slices(
     config: Config, slices: Records, lend: bool, state: SchedulerState, owned: Floats, grants: Grants
 ) -> None:
-    """Fill the grants of the next frame, at equal power."""
+    """Fill the grants of the next frame, at equal power. `lend` is for the band that no slice owns."""
     for b in range(len(owned)):
         _schedule_cell(config, slices, lend, state, b, owned[b], grants.share[b])
         equal_power(config.setup[0], state.cells[b], state.users[b], grants.share[b], grants.power[b])
@@ -62,16 +71,27 @@ def _schedule_cell(
     """Fill the `share` of cell b, (K, N). `owned`, (S, N), is each slice's part of each subchannel."""
     setup, users = config.setup[0], state.users[b]
     units, subchannels = max(setup.units, 1), share.shape[1]
+    band = units * subchannels
     free, spare = np.empty(subchannels), free_units(setup.units, state.free[b])
+    used, any_lends = np.empty(len(slices)), lend
     clear(share)
+    scale(spare, 1.0 if lend else 0.0)
     for s in range(len(slices)):
         for n in range(subchannels):
             free[n] = (np.rint(owned[s, n] * units) if setup.units else owned[s, n]) * state.free[b, n]
-            spare[n] -= free[n]
+            spare[n] -= free[n] * lend
+        used[s] = total_of(free)
         _schedule(config, slices[s], state, b, users, free, share)
-        for n in range(subchannels):
-            spare[n] += free[n]
-    if lend:
+        unused = total_of(free)
+        used[s] -= unused
+        if slices[s].lends:
+            any_lends = True
+            withheld = slices[s].dedicated * band - used[s]
+            if withheld > 0.0:
+                _keep_at_most(setup.units, unused - withheld, free)
+            for n in range(subchannels):
+                spare[n] += free[n]
+    if any_lends:
         waiting = users.copy()
         for k in range(len(users)):
             for n in range(subchannels):
@@ -83,9 +103,31 @@ def _schedule_cell(
                 waiting[k].queue = 0.0
         # The slices take turns at being the first to borrow.
         for turn in range(len(slices)):
-            _schedule(
-                config, slices[(state.cells[b].frame + turn) % len(slices)], state, b, waiting, spare, share
-            )
+            s = (state.cells[b].frame + turn) % len(slices)
+            if slices[s].most >= 1.0:
+                _schedule(config, slices[s], state, b, waiting, spare, share)
+                continue
+            for n in range(subchannels):
+                free[n] = spare[n]
+            _keep_at_most(setup.units, slices[s].most * band - used[s], free)
+            for n in range(subchannels):
+                spare[n] -= free[n]
+            _schedule(config, slices[s], state, b, waiting, free, share)
+            for n in range(subchannels):
+                spare[n] += free[n]
+
+
+@leaf
+def _keep_at_most(units: int, amount: float, free: Floats) -> None:
+    """Cut `free`, (N,) in units, to a sum of `amount`: to its first units, or if fluid all in proportion."""
+    left, total = max(np.rint(amount) if units else amount, 0.0), total_of(free)
+    if left < total:
+        for n in range(len(free)):
+            if units:
+                free[n] = min(free[n], left)
+                left -= free[n]
+            else:
+                free[n] *= left / total
 
 
 @kernel

@@ -18,8 +18,8 @@ class Split(Decision):
 
     Args:
         parts: (S,) each slice's fraction of the band, or (cells, S) for a vector environment. They must sum
-            to at most 1. The cell rounds them to whole subchannels or slots, by the largest remainder. With
-            several sites, each site is one cell.
+            to at most 1. The cell keeps them within each slice's `min_share` and `max_share`, and rounds them
+            to whole subchannels or slots, by the largest remainder. Each of several sites is one cell.
         frames: The frames for which the split lasts. By default, the scenario's `decision_frames`.
     """
 

@@ -3,15 +3,24 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import field_validator
+from pydantic import AfterValidator, field_validator
 
 from rrm_env.scenario.section import NonNegative, Section, key
 
 SliceScheduler = Literal["round-robin", "pf", "max-rate", "mlwdf"]
 SLICE_MODES = ("slices", "split")  # the action modes that divide the band
 _MOST_SPLITS = 64  # that are made up where none are listed
+
+
+def _fraction(share: float) -> float:
+    if share > 1:
+        raise ValueError(f"must be a fraction of the band from 0 to 1, not {share:g}; for 20%, give 0.2")
+    return share
+
+
+Share = Annotated[NonNegative, AfterValidator(_fraction)]
 
 
 class Slicing(Section):
@@ -21,7 +30,14 @@ class Slicing(Section):
         "The scheduler inside each slice, unless the group names its own. It has its default parameters.",
         "pf",
     )
-    lend: bool = key("Whether the resources that a slice leaves unused in a frame go to the others.", False)
+    lend: bool = key(
+        "Whether the resources that a slice leaves unused in a frame go to the others, unless its group says "
+        "otherwise. It also lends the band that belongs to no slice.",
+        False,
+    )
+    control_delay_frames: int = key(
+        "The frames from a decision until its split takes effect.", 0, ge=0, le=10_000
+    )
     splits: tuple[tuple[NonNegative, ...], ...] | None = key(
         "The choices of action='split'. Each has a number for every slice, such as its subchannels, and the "
         "band is divided in proportion. None makes up to 64 splits in equal steps.",

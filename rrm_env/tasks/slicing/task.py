@@ -8,12 +8,14 @@ from rrm_env.tasks.base.task import Task
 from rrm_env.tasks.slicing.actions import SlicesMode, SplitMode
 from rrm_env.tasks.slicing.controller import SliceController
 from rrm_env.tasks.slicing.features import SliceObserver
+from rrm_env.tasks.slicing.ratios import check_ratios
 from rrm_env.tasks.slicing.table import Slicing
 
 
 def _check(scenario: Scenario) -> None:
     if scenario.observation == "full":
         raise ValueError(f"observation='full' is for users, but action='{scenario.action}' observes slices")
+    check_ratios(scenario)
     if scenario.action == "split":
         for index, split in enumerate(scenario.slicing.splits or ()):
             if len(split) != len(scenario.groups):
