@@ -118,22 +118,12 @@ def test_a_refused_run_leaves_nothing_behind(tmp_path, arguments, message):
 
 
 def test_a_log_file_gets_each_checkpoint_at_once_and_ctrl_c_says_how_to_go_on(tmp_path):
-    words = [
-        "train",
-        "TimeSharing",
-        "--set",
-        "frames=5",
-        "--out",
-        "run",
-        "--steps",
-        "100000000",
-        "--device",
-        "cpu",
-    ]
-    words += ["--with", "validation_episodes=1"]
+    words = ["train", "TimeSharing", "--set=frames=5", "--out=run", "--steps=100000000", "--device=cpu"]
+    words += ["--with=validation_episodes=1"]
     buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
     # A test runner in the background ignores SIGINT, and a child would inherit that.
-    start = "import signal, rrm_env.cli as cli; signal.signal(signal.SIGINT, signal.default_int_handler); cli.main()"
+    start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    start += "; import rrm_env.cli; rrm_env.cli.main()"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", start, *words], cwd=tmp_path, env=buffered, **pipes

@@ -23,11 +23,17 @@ _RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "hs": ("hs", {}),
     "hss": ("hss", {}),
 }
+_TYPE_1 = {"kind": "sigmoid", "scale": 5, "unit_bps": 1000}
 _TYPE_2 = {"kind": "sigmoid", "scale": 2.4, "weight": 0.25, "unit_bps": 1000}
 _CELLS: dict[str, dict[str, Any]] = {
     "one type": {},
     "20 users": {"users": 20},
-    "two types": {"groups": {"type1": {"users": 5}, "type2": {"users": 5, "utility": _TYPE_2}}},
+    "two types": {
+        "groups": [
+            {"name": "type1", "users": 5, "utility": _TYPE_1},
+            {"name": "type2", "users": 5, "utility": _TYPE_2},
+        ]
+    },
 }
 # A gain of 0.01 / (distance in km)^2 over a noise of 1 W
 _DISC = {"path_loss": "power-law", "loss_1m_db": -40, "exponent": 2, "noise_dbm": 30, "distance_m": (1, 1000)}

@@ -7,6 +7,7 @@ import pytest
 from toys import LINEAR, steady, toy
 
 from rrm_env import load_scenario
+from rrm_env.agents.environments.signals import check_row_rewards
 from rrm_env.envs.batch import Batch
 from rrm_env.tasks.base.credit import memory_frames
 from rrm_env.tasks.scheduling.credit import UserCredit
@@ -124,7 +125,7 @@ def test_prices_change_nothing_in_the_cell(name):
 )
 def test_a_scenario_without_prices_says_why(name, overrides, message):
     with pytest.raises(ValueError, match=message):
-        UserCredit.check(load_scenario(name, **overrides))
+        check_row_rewards(load_scenario(name, **overrides))
 
 
 @pytest.mark.parametrize("name", ["Churn", "TimeSharing"])

@@ -98,6 +98,7 @@ def test_what_one_slice_may_not_borrow_goes_to_the_next():
 def test_no_action_breaks_a_ratio_in_any_frame(mode):
     groups = {"embb": {"max_share": 0.5}, "urllc": {"dedicated_share": 0.1, "min_share": 0.25}}
     groups["mmtc"] = {"traffic": {"rate_bps": 1e7, "rate_max_bps": 1e7}}
+    groups["urllc"]["traffic"] = {"rate_bps": 1e5}  # so that it often has all its subchannels to spare
     busy = {"stay": {"away_s": 0.01}, "slicing": {"lend": True, "control_delay_frames": 2}}
     env, seen = make("Slicing", action=mode, groups=groups, decision_frames=1, frames=300, **busy), []
     act = sampler(env)
