@@ -3,6 +3,7 @@
 Importing the package registers `rrm_env/<Name>-v0` for every built-in scenario.
 """
 
+import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from rrm_env.cell.allocation import Allocation
@@ -11,6 +12,7 @@ from rrm_env.envs.external import ExternalCell
 from rrm_env.envs.single import CellEnv
 from rrm_env.envs.vector import VectorCellEnv
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
+from rrm_env.scenario.logs import PacketTrace, Trace
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.scenario.utility import Utility
@@ -19,10 +21,10 @@ from rrm_env.tasks.power.task import POWER
 from rrm_env.tasks.scheduling.task import SCHEDULING
 from rrm_env.tasks.slicing.split import SliceReport, Split
 from rrm_env.tasks.slicing.task import SLICING
-from rrm_env.traces import PacketTrace, Trace, read_packets, read_trace, read_traces
 
 if TYPE_CHECKING:
     from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
+    from rrm_env.traces.reader import read_packets, read_trace, read_traces
 
 register(SCHEDULING)
 register(SLICING)
@@ -51,6 +53,18 @@ __all__ = [
     "read_trace",
     "read_traces",
 ]
+
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
+
+    def __getattr__(name: str) -> Any:
+        """The readers of logs are imported when they are first used."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return pkgutil.resolve_name(f"rrm_env.traces.reader:{name}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
 
 def ns3_env(scenario: ScenarioSource = "LTE", render_mode: str | None = None, **overrides: Any) -> CellEnv:

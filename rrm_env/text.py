@@ -4,6 +4,8 @@ import codecs
 import os
 import re
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
@@ -51,7 +53,9 @@ def read_text(
         raise ValueError(f"{path}: {error}") from None
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, name: str, encoding: str | None = None, warn: Callable[[str], None] | None = None
+) -> str:
     """The text in the bytes of the file `name`, as `read_text` describes it."""
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
@@ -74,10 +78,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if not text or text.isspace():
         raise ValueError("the file is empty")
     if not known and encoding != "utf-8":
-        warnings.warn(
+        (warn or partial(warnings.warn, stacklevel=3))(
             f"{name} is not UTF-8, so its encoding was guessed as {encoding}, and letters outside ASCII "
-            "may be wrong; save it as UTF-8",
-            stacklevel=3,
+            "may be wrong; save it as UTF-8"
         )
     return text
 

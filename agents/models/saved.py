@@ -40,6 +40,7 @@ class Card(Section):
     family: str  # the same for runs that differ only in their seed
     command: str
     versions: dict[str, str]
+    log_notes: tuple[str, ...] = ()  # what the reader assumed about the scenario's logs
 
     def incompatibility(self, scenario: Scenario) -> str | None:
         """What keeps the agent from running in a scenario, or None."""

@@ -33,6 +33,7 @@ from rrm_env.scenario.loader import ScenarioSource, describe, load_scenario
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import Group
 from rrm_env.tasks.base.task import action_mode, task_of
+from rrm_env.world.logs import log_notes, with_traces_read
 
 _CHECKPOINT_S = 120.0  # at the latest
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -232,6 +233,7 @@ def _card(scenario: Scenario, recipe: Recipe, seed: int, command: str | None) ->
         seed=seed,
         family=hashlib.sha256(settings.encode()).hexdigest()[:16],
         command=command or f"rrm train {run_folder.SCENARIO} --recipe {run_folder.RECIPE} --seed {seed}",
+        log_notes=tuple(log_notes(with_traces_read(scenario))),
         versions={"rrm-env": __version__} | {name: metadata.version(name) for name in _PACKAGES},
     )
 

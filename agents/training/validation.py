@@ -29,7 +29,8 @@ class ValidationCallback(EventCallback):
 
     `EvalCallback` would add up the rewards of `make_training_env`, which are only a signal to learn from.
     This plays the model without noise on fixed validation episodes, which no training or benchmark has. It
-    logs the scenario's reward per frame as `validation/reward`, and beside it the episodes' metrics.
+    logs the scenario's reward per frame as `validation/reward`, and beside it the episodes' metrics. Of the
+    wrappers that change observations or actions, it supports only `VecNormalize`.
 
     Args:
         scenario: A name, a file or a `Scenario`. By default, it is that of the model's training environment.
@@ -74,7 +75,13 @@ class ValidationCallback(EventCallback):
                 "the training environment does not show its scenario; give ValidationCallback one"
             )
         self._scenario = load_scenario(source, **self._overrides)
-        Agent(self.model).policy(self._scenario)  # refuses a model that does not fit, before it trains
+        try:
+            Agent(self.model).policy(self._scenario)  # refuses a model that does not fit, before it trains
+        except ValueError as error:
+            raise ValueError(
+                f"{str(error).partition(';')[0]}. ValidationCallback plays a model under no wrapper but "
+                "VecNormalize; under others, use EvalCallback on a wrapped environment with the scenario's reward"
+            ) from None
         if self._folder is not None:
             Path(self._folder).mkdir(parents=True, exist_ok=True)
 

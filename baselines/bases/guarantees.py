@@ -16,7 +16,7 @@ from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
 from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.world.replay import with_packets_read
+from rrm_env.world.logs import with_packets_read
 from rrm_env.world.traffic import mean_rate_bps
 
 

@@ -36,8 +36,9 @@ class Report:
 
     It is a snapshot for K users and N subchannels, in physical units, and holds nothing of the future. Get
     one from `env.unwrapped.report`, or from `ExternalCell.measure`. If `batched` is true, every array has a
-    leading axis of length `cells`. Each array that you read is a new copy, so writing to it changes neither
-    the report nor any decision. `replace` gives an edited report.
+    leading axis of length `cells`. The arrays are copies: writing to one does not change the environment,
+    and compiled policies do not see it. For a what-if question, `replace` gives an edited report. `snr`,
+    `rate` and `slices` are made once for each report, so a value that you write there does read back.
 
     Where users come and go, K counts UE slots. An empty one reads 0, except in `log_marginal_utility`, and in
     `total_utility`, `total_bits` and `credit_w`, which belong to the UE slot and not to its user.
@@ -77,23 +78,18 @@ class Report:
         """The number of sites that share the band."""
         return int(self._setup("sites"))
 
-    @property
+    @cached_property
     def snr(self) -> Floats:
         """(K, N) linear SNR per watt of transmit power, as the users last reported it."""
         snr = self._state.snr
-        copies = self._setup("subchannels") // snr.shape[2]
-        return self._shaped(snr if copies == 1 else np.repeat(snr, copies, axis=2))
-
-    @property
-    def rate(self) -> Floats:
-        """(K, N) bit/s with the whole subchannel at equal power, at the MCS that link adaptation chooses."""
-        return self._shaped(self._rate)
+        return self._shaped(np.repeat(snr, self._setup("subchannels") // snr.shape[2], axis=2))
 
     @cached_property
-    def _rate(self) -> Floats:
+    def rate(self) -> Floats:
+        """(K, N) bit/s with the whole subchannel at equal power, at the MCS that link adaptation chooses."""
         rate = np.zeros((*self._state.users.shape, self._setup("subchannels")))
         fill_rates(self._config.setup, self._state.users, self._state.snr, rate)
-        return rate
+        return rate if self._batched else rate[0]
 
     @property
     def mean_snr(self) -> Floats:
@@ -205,10 +201,7 @@ class Report:
 
     @cached_property
     def slices(self) -> SliceReport:
-        """Each slice's indicators over the last step, in the action modes "slices" and "split".
-
-        Unlike the other attributes, it is the same object at each reading.
-        """
+        """Each slice's indicators over the last step, in the action modes "slices" and "split"."""
         return slice_report(self._task_state, self._batched)
 
     def replace(self, **changes: Any) -> "Report":

@@ -35,7 +35,7 @@ def lazy_progress_bar() -> Iterator[Callable[[int, int, str], None]]:
 
 
 @contextmanager
-def resumable(kept: str | None, options: Sequence[str] = ()) -> Iterator[None]:
+def resumable(kept: str | None, options: Callable[[], Sequence[str]] = tuple) -> Iterator[None]:
     """On Ctrl-C, say what is `kept`, if anything, and how to go on: with this command and more `options`."""
     try:
         yield
@@ -43,7 +43,7 @@ def resumable(kept: str | None, options: Sequence[str] = ()) -> Iterator[None]:
         if kept is None:
             note("interrupted; with --out DIR, the same command would keep its finished work and resume")
         else:
-            note(f"interrupted; {kept}. To go on, run: {shlex.join(['rrm', *ARGUMENTS, *options])}")
+            note(f"interrupted; {kept}. To go on, run: {shlex.join(['rrm', *ARGUMENTS, *options()])}")
         raise SystemExit(130) from None
 
 

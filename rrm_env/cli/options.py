@@ -14,8 +14,7 @@ from rrm_env.scenario.loader import load_scenario
 from rrm_env.scenario.overrides import Data, merge, override_keys, parse
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.execution.user_code import with_functions
-from rrm_env.traces.trace import remarks
-from rrm_env.world.replay import logs_of, with_traces_read
+from rrm_env.world.logs import new_log_notes, with_traces_read
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `rrm list`, or a TOML file.")
@@ -111,7 +110,7 @@ def open_scenario(source: str, overrides: Data) -> Scenario:
     """The scenario with its overrides and its traces read. Tells what the reader filled in or assumed."""
     check_overrides([source], overrides)
     scenario = with_traces_read(load_scenario(source, **overrides))
-    for remark in remarks(logs_of(scenario)):
+    for remark in new_log_notes(scenario):
         note(remark)
     return scenario
 

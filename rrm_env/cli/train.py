@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from rrm_env.agents.models.saved import CARD
 from rrm_env.cli.console import lazy_progress_bar, note, resumable
 from rrm_env.cli.options import ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data, parse
@@ -74,8 +75,10 @@ def command(
             print(f"{where}   validation reward {at.reward:.4g}", flush=True)
         show(done, total, at.stage)
 
-    to_go_on = [] if resume else ["--resume"]
-    with resumable(f"{out} holds the last checkpoint", to_go_on), lazy_progress_bar() as show:
+    def to_go_on() -> list[str]:
+        return ["--resume"] if (out / CARD).exists() and not resume else []
+
+    with resumable(f"{out} keeps any checkpoint so far", to_go_on), lazy_progress_bar() as show:
         train(
             opened,
             out,

@@ -1,13 +1,12 @@
-"""What was read from a channel log, as text for a terminal."""
-
-from dataclasses import replace
+"""What was read from a channel or packet log, as text for a terminal."""
 
 import numpy as np
 
+from rrm_env.scenario.logs import PacketTrace
 from rrm_env.study.display import printable, terminal_width, text_table
-from rrm_env.traces.log import User
+from rrm_env.traces.channels import User
 from rrm_env.traces.options import count
-from rrm_env.traces.trace import remarks
+from rrm_env.world.logs import remarks
 
 _UNITS = {"db": "SNR in dB", "linear": "linear SNR", "cqi": "CQI"}
 _MOST_ROWS = 100
@@ -25,18 +24,30 @@ def summary(name: str, users: list[User]) -> str:
 
     header = ["User", "Samples", "Subchannels", "Period s", "Length s", "Min dB", "Mean dB", "Max dB"]
     rows = [_row(index, user) for index, user in enumerate(users[:_MOST_ROWS])]
-    lines += ["", text_table([header, *rows], width=terminal_width())]
-    if len(users) > _MOST_ROWS:
-        lines.append(f"and {len(users) - _MOST_ROWS} more")
+    return _with_table(lines, [header, *rows], [(user.label, user.trace.notes) for user in users])
 
-    shared = [note for note in users[0].trace.notes if all(note in user.trace.notes for user in users)]
-    own = (
-        replace(user.trace, name=user.label, notes=tuple(n for n in user.trace.notes if n not in shared))
-        for user in users
-    )
-    notes = [f"- {note}" for note in (*shared, *remarks(own))]
-    lines += ["", "Notes:" if notes else "Nothing was filled, cut or assumed.", *notes]
-    return printable("\n".join(lines))
+
+def packet_summary(name: str, flows: list[PacketTrace]) -> str:
+    """A row for each flow, with its rate and its sizes, and the reader's notes."""
+    table = [["Flow", "Packets", "Length s", "Mbit/s", "Min bytes", "Mean bytes", "Max bytes"]]
+    labels = [flow.name.removeprefix(name).strip() for flow in flows]
+    for index, flow in enumerate(flows[:_MOST_ROWS]):
+        timing = [f"{flow.duration_s:.5g}", f"{flow.bits.sum() / flow.duration_s / 1e6:.4g}"]
+        sizes = [f"{statistic(flow.bits) / 8:.0f}" for statistic in (np.min, np.mean, np.max)]
+        table.append([f"{index} {labels[index]}".strip(), str(len(flow.bits)), *timing, *sizes])
+    notes = [(label, flow.notes) for label, flow in zip(labels, flows, strict=True)]
+    return _with_table([f"{name}: {count(len(flows), 'flow')} of packets"], table, notes)
+
+
+def _with_table(head: list[str], table: list[list[str]], notes: list[tuple[str, tuple[str, ...]]]) -> str:
+    """The whole text. `notes` has the label and the notes of every trace."""
+    lines = [*head, "", text_table(table, width=terminal_width())]
+    if len(notes) > _MOST_ROWS:
+        lines.append(f"and {len(notes) - _MOST_ROWS} more")
+    shared = [note for note in notes[0][1] if all(note in own for _, own in notes)]
+    others = remarks((label, note) for label, own in notes for note in own if note not in shared)
+    lines += ["", "Notes:" if shared or others else "Nothing was filled, cut or assumed."]
+    return printable("\n".join([*lines, *(f"- {note}" for note in (*shared, *others))]))
 
 
 def _first_few(values: list[str]) -> str:

@@ -1,7 +1,1 @@
-"""Reads logs: channels (SNR or CQI, wideband or per subchannel) and packets (times and sizes)."""
-
-from rrm_env.traces.packets import PacketTrace, read_packets
-from rrm_env.traces.reader import read_trace, read_traces
-from rrm_env.traces.trace import Trace
-
-__all__ = ["PacketTrace", "Trace", "read_packets", "read_trace", "read_traces"]
+"""Reads logs of channels and of packets. It is imported only when one is read. `log.py` has the steps."""

@@ -5,12 +5,16 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from rrm_env.names import unknown
+from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import headings
 from rrm_env.traces.cells import has_clock, is_missing
 from rrm_env.traces.levels import has_values, unit_conflict
-from rrm_env.traces.options import Options, give, is_none, listed
+from rrm_env.traces.options import NO_COLUMN, Options, give, is_none, listed
 from rrm_env.traces.table import Table
+from rrm_env.traces.times import unix_unit
 
 _HEAD_ROWS = 50
 
@@ -85,7 +89,13 @@ def with_own_times(table: Table, options: Options) -> list[Table]:
     """A table for each user, if each has its own column of times, as in "time_ue1,snr_ue1,time_ue2,..."."""
     owners = [headings.user_of(name)[1] for name in table.names]
     timed = {owners[i]: i for i, name in enumerate(table.names) if headings.is_time_of_user(name)}
-    if not timed or options.time_column is not None or table.channel or str(options.column)[:1].isdigit():
+    if (
+        not timed
+        or options.packets
+        or options.time_column is not None
+        or table.channel
+        or str(options.column)[:1].isdigit()
+    ):
         return [table]
     tables = []
     for user, time in timed.items():
@@ -110,6 +120,8 @@ def time_columns(table: Table, options: Options) -> list[int]:
     found = [i for i, name in enumerate(table.names) if headings.is_time(name)]
     found = [i for i in found if not all(map(is_missing, table.cells(i)))]
     found = found or [i for i in range(len(table.names)) if has_clock(cell := first(i)) and cell[0].isdigit()]
+    for is_named_so in (headings.is_arrival_time, headings.is_gap) if options.packets else ():
+        found = found or [i for i, name in enumerate(table.names) if is_named_so(name)]
     dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first(i))]
     if len(found) == 2 and len(dates) == 1:
         found.remove(dates[0])
@@ -117,7 +129,42 @@ def time_columns(table: Table, options: Options) -> list[int]:
     if len(found) > 1:
         choices = [selector(table.names, [i]) for i in found[:12]]
         raise ValueError(f"several columns hold times; {give('time_column', *choices)}")
-    return found
+    return found or _unnamed_time(table, options)
+
+
+def clocks(table: Table, columns: Iterable[int]) -> list[str | int]:
+    """The columns that mostly rise, and are named after some time or hold Unix times."""
+    head = table.only(np.arange(min(len(table), 1000)))
+    numbers = {i: head.numbers(i) for i in columns if table.names[i] and i not in table.channel}
+    return [
+        selector(table.names, [i])
+        for i, values in numbers.items()
+        if _rises(values) and (headings.mentions_time(table.names[i]) or unix_unit(values[0], 0))
+    ][:12]
+
+
+def _rises(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).sum() > 3 * (steps < 0).sum())
+
+
+def _unnamed_time(table: Table, options: Options) -> list[int]:
+    """The time of a packet log of one or two bare columns. Any other likely time must be asked for."""
+    width = len(table.names)
+    if options.packets and table.bare and width <= 2:
+        left = [i for i in range(width) if i not in named_if_any(table.names, options.column)]
+        rising = [i for i in left if _rises(table.numbers(i)) or (i == 0 and _rises(-table.numbers(i)))]
+        fractional = [i for i in left if (table.numbers(i) % 1 > 0).any()]
+        for found in (left, [i for i in rising if i == 0], fractional, rising):
+            if len(found) == 1:
+                return found
+    likely = [] if options.period_s else clocks(table, range(width))
+    if options.packets:
+        likely = likely or [selector(table.names, [i]) for i in range(min(width, 12)) if table.bare]
+        raise ValueError(f"no column is known to hold the packets' times; {give('time_column', *likely)}")
+    if likely:
+        raise ValueError(f"{listed(likely)} may hold the times; {give('time_column', *likely, NO_COLUMN)}")
+    return []
 
 
 def channel_columns(table: Table, times: list[int], options: Options, notes: list[str]) -> list[int]:
@@ -130,7 +177,7 @@ def channel_columns(table: Table, times: list[int], options: Options, notes: lis
             )
         return chosen
     keys = [options.user_column, options.subchannel_column]
-    keys += [name for name, _ in options.conditions if table.bare and len(table.names) > 1]
+    keys += [name for name, *_ in options.conditions if table.bare and len(table.names) > 1]
     taken = {*times, *(i for key in keys for i in named_if_any(table.names, key))}
     others = [index for index in table.channel or range(len(table.names)) if index not in taken]
     if not others:
@@ -180,8 +227,8 @@ def likely_channel(
         if len(filled) > 1:
             choices = [selector(names, group) for group in filled[:13]]
             message = (
-                f"several columns could be the channel: {listed(list(map(str, choices)))}; "
-                f"choose one: {give('column', choices[0])}"
+                f"several columns could be the channel: {listed(choices)}; "
+                f"choose one: {give('column', *choices[:12])}"
             )
             if single:
                 message += f"; or if each is another user's, {give('axes', 'time,user')}"
@@ -246,6 +293,5 @@ def _nothing_found(names: list[str], candidates: list[str], empty: list[str], op
             f"the log has no downlink SNR or CQI, only the uplink's; to use that, {give('column', levels[0])}"
         )
     return (
-        f"the log has no SNR or CQI column among {listed(names)}; "
-        f"if one holds the channel, {give('column', 'NAME')}"
+        f"the log has no SNR or CQI column among {listed(names)}; if one holds the channel, {give('column')}"
     )

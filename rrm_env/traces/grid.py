@@ -7,13 +7,12 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.traces.keys import pair_codes, ranks
+from rrm_env.traces.limits import MAX_VALUES, check_size
 from rrm_env.traces.options import NO_COLUMN, Options, count, give
-from rrm_env.traces.trace import MAX_VALUES, check_size
 
 _LATE_STEPS = 3.5  # how far back a row's time may lie, and the row still be sorted into place
-_CROWDED_ROWS = 4  # this many rows for each time suggest a coarse clock, or several channels
 _GAP_S, _GAP_STEPS = 60.0, 10  # a gap longer than both is a break between recordings
-_BY_ROW = f"to take the rows as they come, {give('time_column', NO_COLUMN)} and {give('period_s', 0.001)}"
+BY_ROW = f"to take the rows as they come, {give('time_column', NO_COLUMN)} and {give('period_s')}"
 
 
 def usual_step(times: Floats) -> float | None:
@@ -43,29 +42,12 @@ def in_order(seconds: Floats, place: Callable[[int], str], notes: list[str]) -> 
         row = restarts.argmax()
         raise ValueError(
             f"{place(rows[row])}: the time goes back by {late[row]:g} s. If another user's rows begin there, "
-            f"add a column that names the user. Otherwise sort or split the file, or, {_BY_ROW}"
+            f"add a column that names the user. Otherwise sort or split the file, or, {BY_ROW}"
         )
     if late.any():
         notes.append(f"sorted {count(int(np.count_nonzero(late)), 'late row')} into place")
         rows = rows[np.argsort(times, kind="stable")]
     return rows
-
-
-def refuse_crowded(seconds: Floats, subchannels: int, options: Options) -> None:
-    """Refuse one series' rows if so many share each time that their mean would hide something."""
-    sizes = np.unique(seconds, return_counts=True)[1]
-    if len(seconds) == 1 or (
-        len(sizes) > 1 and (len(seconds) < _CROWDED_ROWS * len(sizes) or options.period_s)
-    ):
-        return
-    remedies = [f"if they are one user's samples and the clock is too coarse, then {_BY_ROW}"]
-    if sizes.min() == sizes.max():
-        axes = ["time,user,subchannel"] if subchannels > 1 else ["time,user", "time,subchannel"]
-        remedies.append(f"if they are users or subchannels in a fixed order, {give('axes', *axes)}")
-    raise ValueError(
-        f"{len(seconds)} rows share {count(len(sizes), 'time')}, and no column tells them apart; "
-        + "; ".join(reversed(remedies))
-    )
 
 
 def side_by_side(

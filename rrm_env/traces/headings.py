@@ -30,6 +30,7 @@ _TIME = re.compile(
 _TIME_DETAIL = re.compile(
     r"stamp|in|of|since|start|local|gmt|iso|gps|sim|simulation|log|sample|system|rel|relative|abs|hh|mm|ss|\d+"
 )
+_GAP_DETAIL = re.compile(r"times?|t|frame|packets?|pkt|displayed|in")
 _SIZE_DETAIL = re.compile(r"packets?|pkts?|frame|payload|ip|udp|tcp|data|sdu|pdu|in|of|num|n|b")
 _TIME_UNITS = {
     "s": "s|secs?|seconds?",
@@ -147,9 +148,33 @@ def is_arrival_time(name: str) -> bool:
     return is_time(" ".join(rest)) or (rest == [] and "arrival" in words(name))
 
 
+def is_gap(name: str) -> bool:
+    """Whether a column holds the times between packets, as tshark's "frame.time_delta" does."""
+    rest = " ".join(word for word in words(name) if not (time_unit(word) or _GAP_DETAIL.fullmatch(word)))
+    return _is(rest, r"delta|gaps?|iat|dt|diff|interval|inter ?(arrival|departure)?")
+
+
+def mentions_time(name: str) -> bool:
+    """Whether a column is about some time, as "rx_time" and "rtt_time" are."""
+    return any(_TIME.fullmatch(word) or word.endswith(("time", "clock", "stamp")) for word in words(name))
+
+
+def is_direction(name: str) -> bool:
+    """Whether a column says which way each row's data went."""
+    return _is(name, r"(\w+ )?dir(ection)?|(is )?((up|down)link|[ud]l|(in|out)bound|incoming|outgoing)")
+
+
+def endpoint(name: str) -> tuple[str, str]:
+    """Whether a column names a "source", a "destination" or neither (""), and the rest of its name."""
+    found = re.fullmatch(
+        r"(.*)\b(?:(src|source|sender|from)|dst|destination|dest|receiver|to\b)(.*)", " ".join(words(name))
+    )
+    return ("source" if found[2] else "destination", found[1] + found[3]) if found else ("", name)
+
+
 def is_user(name: str) -> bool:
     """Whether a column holds permanent identifiers of users, unlike RNTIs."""
-    return _is(name, rf"({_USER})( ?(id|idx|index|name|no))?")
+    return _is(name, rf"(ue )?({_USER})( ?(id|idx|index|name|no))?")
 
 
 def is_rnti(name: str) -> bool:
@@ -196,9 +221,9 @@ def shows_connection(name: str) -> bool:
     )
 
 
-def is_flow_key(name: str) -> bool:
-    """Whether a column of a packet log tells users or flows apart."""
-    return is_user(name) or is_rnti(name) or _is(name, r"(flow|stream)( ?(id|idx|index))?")
+def is_flow(name: str) -> bool:
+    """Whether a column of a packet log tells a user's flows apart."""
+    return _is(name, r"(flow|stream)( ?(id|idx|index))?")
 
 
 def is_size(name: str) -> bool:

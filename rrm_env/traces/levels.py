@@ -10,9 +10,9 @@ from rrm_env.numerics.arrays import Bools, Floats
 from rrm_env.scenario.tables import mcs_table
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing, numeral, split_db
+from rrm_env.traces.limits import check_size
 from rrm_env.traces.options import Options, count, give
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import check_size
 
 CQI_0_SNR_DB = -10.0  # too weak for any MCS
 FLOOR_DB = -100.0  # stands for no signal at all
@@ -89,10 +89,9 @@ def read_levels(table: Table, columns: list[int], unit: str, options: Options, n
             cause = f"is not {_UNIT_NAMES[unit]} ({low:g} to {high:g})"
             if not stated and (fitting := _fitting_units(table, columns, options)):
                 cause += f"; for another unit, {give('unit', *fitting)}"
-        raise ValueError(
-            f"{table.place(row)}, {table.label(columns[position])}: {cell!r} {cause}; "
-            f"if it means no measurement, {give('missing', ','.join([*_marks(options), cell]))}"
-        )
+        if not cause.endswith("number") or not any(map(str.isdigit, cell)):  # not a number in another form
+            cause += f"; if it means no measurement, {give('missing', ','.join([*_marks(options), cell]))}"
+        raise ValueError(f"{table.place(row)}, {table.label(columns[position])}: {cell!r} {cause}")
 
     if (idle := (values == 0) & _disconnected(table)[:, None]).any():
         notes.append(f"took {count(int(idle.sum()), 'zero')} as missing, as the receiver had no connection")

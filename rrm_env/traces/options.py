@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -12,6 +13,8 @@ UNITS = ("db", "cqi", "linear")
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
 NO_COLUMN = "none"
 AXES = ("time", "user", "subchannel")
+BITS = {"bits": 1.0, "bytes": 8.0}
+GAPS, UNSORTED = ("since-previous", "until-next"), "unsorted"  # values of `time_format`
 
 _FLAGS = {
     "column": "--trace-column",
@@ -23,7 +26,7 @@ _FLAGS = {
 
 @dataclass
 class Options:
-    """The user's options for reading a log, checked. `read_trace` describes the fields."""
+    """The user's options for reading a log, checked. `read_trace` and `read_packets` describe them."""
 
     column: str | int | None = None
     unit: str | None = None
@@ -42,22 +45,26 @@ class Options:
     axes: str | None = None
     cqi_table: int | None = None
     sheet: str | int | None = None
-    needs_times: bool = False  # whether the log must have times, as a packet log must
+    size_unit: str | None = None
+    size_bits: float | None = None
+    packets: bool = False  # whether it is a packet log, whose `column` holds the sizes
+    warns: bool = True  # False if the caller shows all notes itself
 
     def __post_init__(self) -> None:
         self.unit = _choice("unit", self.unit, UNITS)
         self.time_unit = _choice("time_unit", self.time_unit, SECONDS)
+        self.size_unit = _choice("size_unit", self.size_unit, BITS)
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
         for name in ("column", "time_column", "user_column", "subchannel_column", "sheet"):
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, str | Integral | None):
                 raise ValueError(f"{name} must be a name or an index, not {value!r}")
-        for name in ("period_s", "max_gap_s"):
+        for name in ("period_s", "max_gap_s", "size_bits"):
             value = getattr(self, name)
             positive = isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0
-            if value is not None and (not positive or (name == "period_s" and value == math.inf)):
-                raise ValueError(f"{name} must be a positive number of seconds, not {value!r}")
+            if value is not None and (not positive or (name != "max_gap_s" and value == math.inf)):
+                raise ValueError(f"{name} must be a positive number, not {value!r}")
         if isinstance(self.user, bool) or not isinstance(self.user, Integral | None):
             raise ValueError(f"user must be a trace's position, counted from 0, not {self.user!r}")
         if isinstance(self.cqi_table, bool) or self.cqi_table not in (None, 1, 2):
@@ -75,17 +82,28 @@ class Options:
         return [name.removesuffix("s") for name in re.findall(r"\w+", str(self.axes or "").lower())]
 
     @property
-    def conditions(self) -> list[tuple[str, str]]:
-        """The names and values in `where`. A comma starts a condition only before a name and "="."""
-        parts = [] if self.where is None else re.split(r",(?=[^,]*=)", str(self.where))
-        if not all("=" in part for part in parts):
-            raise ValueError(f"where must read like 'rnti=70', not {self.where!r}")
-        return [(name.strip(), value.strip()) for name, _, value in (part.partition("=") for part in parts)]
+    def conditions(self) -> list[tuple[str, ...]]:
+        """The name, the sign and the value of each condition in `where`."""
+        parts = (
+            [] if self.where is None else re.split(r",(?=[^,]*=|[^,]*[<>][ \d.+-]+(?:,|$))", str(self.where))
+        )
+        found = [
+            re.fullmatch(r"(.*?)(=)(.*)|([^=]*)([<>]) *([+-]?\d*\.?\d+) *", part, re.S) for part in parts
+        ]
+        if not all(found):
+            raise ValueError(f"where must read like 'rnti=70' or 'time<10', not {self.where!r}")
+        return [tuple(word.strip() for word in one.groups() if word is not None) for one in found if one]
 
     @property
     def columns_are(self) -> str | None:
         """What several values of one time are, according to `axes`: "subchannel", "user" or None."""
         return next((name for name in ("subchannel", "user") if name in self.axis_names), None)
+
+    def warn(self, note: str, notes: list[str]) -> None:
+        """Add a note that even a direct call of a reader must not miss."""
+        notes.append(note)
+        if self.warns:
+            warnings.warn(note, stacklevel=2)
 
 
 def is_none(choice: str | int | None) -> bool:
@@ -102,24 +120,29 @@ def _choice(name: str, value: str | None, choices: Collection[str]) -> str | Non
 
 
 def give(option: str, *values: object) -> str:
-    """The words "give option=value" for a message, with the command-line flag for the first value."""
-    python = " or ".join(f"{option}={value!r}" for value in values)
-    word = str(values[0])
+    """The words "give option=value" for a message, with the command-line flag for the first value.
+
+    A value is always a reading of this file. With none, the message leaves it to the user.
+    """
+    python = " or ".join(f"{option}={value!r}" for value in values) or option
+    word = str(values[0]) if values else "..."
     if any(sign in word for sign in " *?()[]{}|;&<>$#"):
         word = f'"{word}"'
     flag = f"{_FLAGS[option]} {word}" if option in _FLAGS else f"--set trace.{option}={word}"
     return f"give {python} (on the command line, {flag})"
 
 
-def without_flags(message: str) -> str:
-    """Remove the command-line flags that `give` put in a message. They apply only to channel logs."""
-    return re.sub(r" \(on the command line, --(\S+ )(\S*\"[^\"]*\"|[^\s)]*)\)", "", message)
+def for_packets(message: str) -> str:
+    """A message with the flags of a packet log, whose options are keys of `traffic`."""
+    return message.replace("--trace-time-column ", "--set trace.time_column=").replace(
+        "t trace.", "t traffic."
+    )
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
+def listed(names: Sequence[object], most: int = 12) -> str:
     """The first few names, for a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name[:40]) for name in names[:most]) + rest
+    return ", ".join(repr(str(name)[:40]) for name in names[:most]) + rest
 
 
 def count(number: int, thing: str) -> str:

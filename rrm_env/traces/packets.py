@@ -1,232 +1,124 @@
-"""`read_packets`: from a log of packets' times and sizes to `PacketTrace`s."""
+"""From the rows of a packet log to its flows."""
 
 import os
 import re
-import warnings
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats
-from rrm_env.text import read_bytes
+from rrm_env.scenario.logs import MOST_PACKET_BITS, PacketTrace
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing, numeral, shown_mark
-from rrm_env.traces.columns import named, time_columns
-from rrm_env.traces.formats import read_tables
-from rrm_env.traces.options import Options, count, listed, without_flags
-from rrm_env.traces.rows import selected_rows
+from rrm_env.traces.columns import named, selector
+from rrm_env.traces.log import read_rows, tables_of, users_of
+from rrm_env.traces.options import BITS, Options, count, for_packets, give, listed
+from rrm_env.traces.rows import with_conditions
 from rrm_env.traces.table import Table
-from rrm_env.traces.times import read_times
-from rrm_env.traces.trace import MAX_BYTES
 
-_BITS = {"bits": 1.0, "bytes": 8.0}
-_MOST_BITS = 1e12
 _WITH_UNIT = re.compile(r"(.*\d)\s*(B|[Bb]ytes?|[Bb]its?)")
+_FAST_BPS = 1e9  # more than nearly any cell gives to one user
 
 
-@dataclass(frozen=True, eq=False)
-class PacketTrace:
-    """One flow's packets, sorted by time. It keeps read-only copies of the arrays that it is given.
-
-    Attributes:
-        time_s: (packets,) arrival times in seconds. At least two must differ.
-        bits: (packets,) sizes in bits, from 1 up.
-        name: What messages and results call it.
-        notes: What the reader skipped, sorted or assumed.
-    """
-
-    time_s: Floats
-    bits: Floats
-    name: str = "packets"
-    notes: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        time_s, bits = np.array(self.time_s, np.float64), np.array(self.bits, np.float64)
-        if time_s.ndim != 1 or time_s.shape != bits.shape:
-            raise ValueError(f"time_s and bits must both be (packets,), not {time_s.shape} and {bits.shape}")
-        if not (np.isfinite(time_s).all() and ((bits >= 1) & (bits <= _MOST_BITS)).all()):
-            raise ValueError(f"time_s must be finite, and bits from 1 to {_MOST_BITS:g}")
-        if len(np.unique(time_s)) < 2:
-            raise ValueError(f"{self.name} needs packets at two or more times, to have an arrival rate")
-        order = np.argsort(time_s, kind="stable")
-        for name, values in (("time_s", time_s[order]), ("bits", bits[order])):
-            values.flags.writeable = False
-            object.__setattr__(self, name, values)
-
-    @cached_property
-    def duration_s(self) -> float:
-        """The length of one loop of a replay: from the first packet to the last, and one mean gap more."""
-        times = np.count_nonzero(np.diff(self.time_s)) + 1
-        return float((self.time_s[-1] - self.time_s[0]) * times / (times - 1))
-
-    def arrived_by(self, time_s: Floats) -> Floats:
-        """The packets and bits, (2, times), of a looped replay before each of some times since its start."""
-        loops, within_s = np.divmod(time_s, self.duration_s)
-        packets = np.searchsorted(self.time_s, self.time_s[0] + within_s)
-        return np.array(
-            [loops * len(self.bits) + packets, loops * self._total_bits[-1] + self._total_bits[packets]]
-        )
-
-    @cached_property
-    def _total_bits(self) -> Floats:
-        return np.concatenate([[0.0], self.bits.cumsum()])
-
-    def __eq__(self, other: object) -> bool:
-        """Traces are equal when they hold the same packets, whatever their names and notes."""
-        if not isinstance(other, PacketTrace):
-            return NotImplemented
-        return np.array_equal(self.time_s, other.time_s) and np.array_equal(self.bits, other.bits)
-
-    def __hash__(self) -> int:
-        return hash((len(self.bits), self.bits[0]))
-
-
-def read_packets(
-    path: str | os.PathLike[str],
-    *,
-    size_column: str | int | None = None,
-    size_unit: str | None = None,
-    time_column: str | int | None = None,
-    time_unit: str | None = None,
-    time_format: str | None = None,
-    where: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> list[PacketTrace]:
-    """Read a table with a row for each packet, such as Wireshark's CSV export.
-
-    It returns one trace, or one for each value of a column of users or flows. A log that can be read in
-    several ways raises a ValueError that names the option to give.
-
-    Args:
-        path: A text table (perhaps gzipped) or an Excel workbook, with or without a header.
-        size_column: The sizes' name, or index from 0. By default the column named like "size", "length" or
-            "bytes", or the second of a file that has two columns and no header.
-        size_unit: "bytes" or "bits". By default what the header says, else bytes, with a warning.
-        time_column: The times' name or index. By default the column named like "time", or the first.
-        time_unit: The unit of numeric times: "s", "ms", "us", "ns", "min", "h" or "day".
-        time_format: A `strptime` format for the times.
-        where: The rows to keep, like "direction=down".
-        decimal: The decimal mark, "." or ",".
-        encoding: The file's encoding, if it has no byte-order mark.
-    """
-    if size_unit is not None and size_unit not in _BITS:
-        raise ValueError(unknown("size_unit", size_unit, _BITS))
-    options = Options(
-        column=size_column,
-        time_column=time_column,
-        time_unit=time_unit,
-        time_format=time_format,
-        where=where,
-        decimal=decimal,
-        encoding=encoding,
-        needs_times=True,
-    )
-    data = read_bytes(Path(path), MAX_BYTES)
-    try:
-        return _read(data, Path(path).name, options, size_unit)
-    except ValueError as error:
-        raise ValueError(f"{path}: {without_flags(str(error))}") from None
-
-
-def _read(data: bytes, name: str, options: Options, size_unit: str | None) -> list[PacketTrace]:
+def read_flows(path: str | os.PathLike[str], options: Options) -> list[PacketTrace]:
+    """Every flow in a log, in the order of their first rows."""
     notes: list[str] = []
-    table = selected_rows(read_tables(data, name, options, notes)[0], options)
-    times, sizes = _columns(table, options)
-    time_s = read_times(table, times, options, notes)
-    bits = _read_bits(table, sizes, options, size_unit, name)
-    known = ~np.isnan(time_s) & (bits > 0)
-    if skipped := int((~known).sum()):
-        notes.append(f"skipped {count(skipped, 'row')} with no time or no size")
-    if not known.any():
-        raise ValueError("no row has both a time and a size")
+    with tables_of(path, options, notes) as (table, *_):
+        rows = read_rows(table, _size_columns, options, notes)
+        bits = _read_bits(rows.table, rows.values, options, notes)
+        if not bits.all():
+            notes.append(f"skipped {count(int((bits == 0).sum()), 'row')} with no size")
+        (table, _, _, seconds), bits = (rows := rows.only(bits > 0)), bits[bits > 0]
+        if seconds is None or not len(bits):
+            raise ValueError("no row has both a time and a size")
+        split = users_of(rows, bits, options, notes)
+        flows = sorted(split.users(), key=lambda own: own[0])
+        labels = [" ".join(split.conditions(table, own)) for own in flows]
+        if len(flows) > 1:
+            notes.append(f"read {len(flows)} flows, by {listed([table.names[i] for i in split.user_keys])}")
+        if any((np.diff(seconds[own]) < 0).any() for own in flows):
+            notes.append("sorted the packets by time")
+        lone = [label for label, own in zip(labels, flows, strict=True) if not np.ptp(seconds[own])]
+        if len(lone) == len(flows):
+            raise ValueError("a flow needs packets at two or more times, to have an arrival rate")
+        if lone:
+            notes.append(f"left out {count(len(lone), 'flow')} with only one time: {listed(lone)}")
+    traces = []
+    for label, own in zip(labels, flows, strict=True):
+        if span_s := np.ptp(seconds[own]):
+            fast = f"its rate is {bits[own].sum() / span_s / 1e9:.3g} Gbit/s, more than a cell gives a user"
+            doubt = [f"{fast}; check the units of its times and sizes"] * bool(
+                bits[own].sum() > _FAST_BPS * span_s
+            )
+            name = f"{Path(path).name} {label.partition('=')[2] if label.count('=') == 1 else label}".strip()
+            remarks = tuple(map(for_packets, notes + doubt))
+            traces.append(PacketTrace(seconds[own] - seconds.min(), bits[own], name, remarks))
+    return traces
 
-    keys = [i for i, heading in enumerate(table.names) if headings.is_flow_key(heading)]
-    flows: dict[tuple[str, ...], list[int]] = {}
-    cells = [table.cells(column) for column in keys]
-    for row in np.flatnonzero(known).tolist():
-        flows.setdefault(tuple(column[row] for column in cells), []).append(row)
-    if len(flows) > 1:
-        notes.append(f"read {len(flows)} flows, by {listed([table.names[i] for i in keys])}")
-    if any((np.diff(time_s[rows]) < 0).any() for rows in flows.values()):
-        notes.append("sorted the packets by time")
-    remarks, first_s = tuple(map(without_flags, notes)), time_s[known].min()
-    return [
-        PacketTrace(
-            time_s[rows] - first_s,
-            bits[rows],
-            name if len(flows) == 1 else f"{name} {' '.join(key)}",
-            remarks if index == 0 else (),
-        )
-        for index, (key, rows) in enumerate(flows.items())
-    ]
 
-
-def _columns(table: Table, options: Options) -> tuple[list[int], int]:
-    """The columns of the time (a date may have one of its own), and the column of the size."""
-    times = time_columns(table, options)
-    if not times and options.time_column is None:
-        arrivals = [i for i, name in enumerate(table.names) if headings.is_arrival_time(name)]
-        times = arrivals if len(arrivals) == 1 else []
+def _size_columns(table: Table, times: list[int], options: Options, notes: list[str]) -> list[int]:
+    """The column of the sizes, or none if `size_bits` gives them."""
+    others = [i for i in range(len(table.names)) if i not in times]
+    if options.size_bits:
+        return []
     if options.column is not None:
         sizes = named(table.names, options.column)
     else:
-        sizes = [i for i, name in enumerate(table.names) if headings.is_size(name) and i not in times]
-    if table.bare and len(table.names) == 2:
-        sizes = sizes or [0 if times == [1] else 1]
-        times = times or [1 - sizes[0]]
-    choices = f"{listed(table.names)}" if not table.bare else f"0 to {len(table.names) - 1}"
-    if not times:
-        raise ValueError(f"no column is known to hold the packets' times; give time_column, from {choices}")
+        sizes = others if table.bare else [i for i in others if headings.is_size(table.names[i])]
     if len(sizes) != 1:
+        choices = [
+            selector(table.names, [i]) for i in sizes or others if not np.isnan(table.numbers(i)).all()
+        ]
+        remedies = [give("size_column", *choices[:12])] * bool(choices)
+        remedies.append(f"for one size for all packets, {give('size_bits')}")
         found = "several columns could" if sizes else "no column is known to"
-        raise ValueError(f"{found} hold the packets' sizes; give size_column, from {choices}")
+        raise ValueError(f"{found} hold the packets' sizes; {'; '.join(remedies)}")
     if sizes[0] in times:
         raise ValueError(
             f"{table.label(sizes[0])} cannot be both the time and the size; columns count from 0"
         )
-    return times, sizes[0]
+    return sizes
 
 
-def _read_bits(table: Table, column: int, options: Options, unit: str | None, name: str) -> Floats:
+def _read_bits(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:
     """Each row's size in bits, and 0 where it is missing."""
-    cells = table.cells(column)
-    suffixes = [_WITH_UNIT.fullmatch(cell) for cell in cells]
-    numbers = [suffix[1] if suffix else cell for cell, suffix in zip(cells, suffixes, strict=True)]
-    unit = unit or headings.size_unit(table.names[column])
-    decimal = options.decimal or _decimal_mark(numbers)
-    bits, assumed = np.zeros(len(cells)), False
-    for row, (number, suffix) in enumerate(zip(numbers, suffixes, strict=True)):
-        if not is_missing(number):
-            own = headings.size_unit(suffix[2]) if suffix else unit
-            bits[row] = float(numeral(number, decimal) or "nan") * _BITS[own or "bytes"]
-            assumed = assumed or own is None
-            if not (bits[row] == 0 or 1 <= bits[row] <= _MOST_BITS):
-                raise ValueError(
-                    f"{table.place(row)}, {table.label(column)}: {cells[row][:40]!r} is not a packet's size"
-                )
-    if assumed:
-        warnings.warn(
-            f"{name}: {table.label(column)} states no unit, and is read as bytes; "
-            "give size_unit='bytes' or 'bits'",
-            stacklevel=4,
+    if not columns:
+        return np.full(len(table), options.size_bits, float)
+    (cells, codes), label = table.coded(column := columns[0]), table.label(columns[0])
+    parts = [found.groups() if (found := _WITH_UNIT.fullmatch(cell)) else (cell, "") for cell in cells]
+    unit = options.size_unit or headings.size_unit(table.names[column])
+    decimal = options.decimal or _decimal_mark([number for number, _ in parts if not is_missing(number)])
+    sizes = [0.0 if is_missing(number) else float(numeral(number, decimal) or "nan") for number, _ in parts]
+    bits: Floats = (np.array(sizes) * [BITS[headings.size_unit(own) or unit or "bytes"] for _, own in parts])[
+        codes
+    ]
+    bad, remedy = (bits != 0) & ~((abs(bits) >= 1) & (abs(bits) <= MOST_PACKET_BITS)), ""
+    if not bad.any() and bits.min() < 0 < bits.max():
+        ways = [with_conditions(options.where, f"{selector(table.names, columns)}{sign}0") for sign in "<>"]
+        totals = (
+            f"{-bits[bits < 0].sum() / 8:,.0f} negative and {bits[bits > 0].sum() / 8:,.0f} positive bytes"
         )
-    return bits
+        bad, remedy = bits < 0, f". If the sign is the direction, with {totals}, {give('where', *ways)}"
+    if bad.any():
+        cell = cells[codes[row := int(bad.argmax())]][:40]
+        raise ValueError(f"{table.place(row)}, {label}: {cell!r} is not a packet's size{remedy}")
+    if not unit and any(size and not own for size, (_, own) in zip(sizes, parts, strict=True)):
+        options.warn(
+            for_packets(
+                f"{label} states no unit, and is read as bytes; {give('size_unit', 'bytes', 'bits')}"
+            ),
+            notes,
+        )
+    return abs(bits)
 
 
 def _decimal_mark(sizes: list[str]) -> str:
     """Find the decimal mark with which all sizes are whole numbers: "1,500" and "1.500" are both 1500."""
-    readings = {}
-    for mark in ".,":
-        numbers = [numeral(size, mark) for size in sizes if not is_missing(size)]
-        if all(number is not None and float(number).is_integer() for number in numbers):
-            readings[mark] = [float(number or 0) for number in numbers]
-    if len(readings) == 2 and readings["."] != readings[","]:
+    readings = {mark: [float(numeral(size, mark) or "nan") for size in sizes] for mark in ".,"}
+    whole = [mark for mark, numbers in readings.items() if all(map(float.is_integer, numbers))]
+    if len(whole) == 2 and readings["."] != readings[","]:
         doubtful = next(size for size in sizes if numeral(size, ".") != numeral(size, ","))
         raise ValueError(
-            f"the mark in {doubtful!r} may be for decimals or for thousands; give decimal='.' or ','"
+            f"the mark in {doubtful!r} may be for decimals or thousands; {give('decimal', *'.,')}"
         )
-    return next(iter(readings), None) or next(filter(None, map(shown_mark, sizes)), ".")
+    return next(iter(whole), None) or next(filter(None, map(shown_mark, sizes)), ".")

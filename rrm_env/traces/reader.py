@@ -1,12 +1,13 @@
-"""`read_trace` and `read_traces`: from a file to its users' channels."""
+"""The public readers, with their options."""
 
 import os
 from typing import Any
 
 from rrm_env.names import unknown
-from rrm_env.traces.log import read_users
+from rrm_env.scenario.logs import PacketTrace, Trace
+from rrm_env.traces.channels import read_users
 from rrm_env.traces.options import Options, give, listed
-from rrm_env.traces.trace import Trace
+from rrm_env.traces.packets import read_flows
 
 
 def read_traces(path: str | os.PathLike[str], **options: Any) -> list[Trace]:
@@ -57,10 +58,10 @@ def read_trace(
             neither plays one row a frame.
         time_column: The times' name or index, or "none" to take the rows as they come.
         time_unit: The unit of numeric times: "s", "ms", "us", "ns", "min", "h" or "day".
-        time_format: A `strptime` format for the times.
+        time_format: A `strptime` format; "since-previous" or "until-next" for gaps; or "unsorted".
         max_gap_s: Longer gaps are cut out, shorter ones hold the last value. By default 60 s or 10 steps,
             whichever is longer.
-        where: The rows to keep, like "rnti=70".
+        where: The rows to keep, like "rnti=70" or "time<10".
         missing: More values that mean no measurement, comma-separated.
         decimal: The decimal mark, "." or ",".
         encoding: The file's encoding, if it has no byte-order mark.
@@ -80,3 +81,32 @@ def read_trace(
             f"all with read_traces, or to keep the first, {give(*first.choice or ('user', 0))}"
         )
     return first.trace
+
+
+def read_packets(
+    path: str | os.PathLike[str],
+    *,
+    size_column: str | int | None = None,
+    size_unit: str | None = None,
+    size_bits: float | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    where: str | None = None,
+    user_column: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[PacketTrace]:
+    """Read a table with a row for each packet, such as Wireshark's CSV export, as a trace for each flow.
+
+    A log that can be read in several ways raises a ValueError that names the option to give. The options
+    that are not listed here are those of `read_trace`.
+
+    Args:
+        path: A text table (perhaps gzipped) or an Excel workbook, with or without a header.
+        size_column: The sizes' name, or index from 0. By default the one named like "size" or "length".
+        size_unit: "bytes" or "bits". By default what the header says, else bytes, with a warning.
+        size_bits: The size of every packet, for a log that has only times.
+    """
+    given = {name: value for name, value in locals().items() if name not in ("path", "size_column")}
+    return read_flows(path, Options(column=size_column, packets=True, **given))

@@ -1,4 +1,4 @@
-"""Keeps the rows of a log that hold the wanted channel."""
+"""Keeps the rows of a log that are wanted: by `where`, by their direction and by their time."""
 
 from dataclasses import replace
 
@@ -18,12 +18,15 @@ def selected_rows(table: Table, options: Options) -> Table:
     """The rows that `where` selects. Numbers match as numbers, and text in any case."""
     if not len(table):
         raise ValueError("the file has no complete row")
-    for name, value in options.conditions:
-        cells, codes = table.coded(named(table.names, name)[0])
-        wanted, *held = (identity(_FLAGS.get(cell.lower(), cell)) for cell in (value, *cells))
-        table = table.only(np.array([one == wanted for one in held])[codes])
+    for name, sign, value in options.conditions:
+        cells, codes = table.coded(column := named(table.names, name)[0])
+        if sign == "=":
+            wanted, *held = (identity(_FLAGS.get(cell.lower(), cell)) for cell in (value, *cells))
+            table = table.only(np.array([one == wanted for one in held])[codes])
+        else:
+            table = table.only((np.less if sign == "<" else np.greater)(table.numbers(column), float(value)))
         if not len(table):
-            raise ValueError(f"no row has {name}={value}; the values are {listed(cells)}")
+            raise ValueError(f"no row has {name}{sign}{value}; the values are {listed(cells)}")
     return table
 
 
@@ -37,6 +40,8 @@ def downlink_rows(table: Table, options: Options, notes: list[str]) -> Table:
         named_all = all(
             direction or is_missing(cell) for direction, cell in zip(directions, cells, strict=True)
         )
+        if named_all and "downlink" not in directions and options.where is None:
+            notes.append(f"read uplink rows as the downlink, as {table.label(column)} shows no others")
         if named_all and {"uplink", "downlink"} <= set(directions):
             kept = np.array([direction != "uplink" for direction in directions])[codes]
             choice = f"{table.names[column] or column}={cells[directions.index('uplink')]}"

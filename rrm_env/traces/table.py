@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -110,6 +111,26 @@ class Table:
             return "."
         raise ValueError(
             f"the comma in {doubtful!r} may mark decimals or thousands; {give('decimal', *',.')}"
+        )
+
+
+class Rows(NamedTuple):
+    """The wanted rows of a table, the columns of their times and values, and their times if they have any."""
+
+    table: Table
+    times: list[int]
+    values: list[int]
+    seconds: Floats | None
+
+    @property
+    def free(self) -> list[int]:
+        """The other columns."""
+        return sorted(set(range(len(self.table.names))) - {*self.times, *self.values})
+
+    def only(self, kept: Bools | Ints) -> "Rows":
+        """Some of the rows."""
+        return self._replace(
+            table=self.table.only(kept), seconds=None if self.seconds is None else self.seconds[kept]
         )
 
 

@@ -13,9 +13,9 @@ from rrm_env.traces import headings
 from rrm_env.traces.cells import identity
 from rrm_env.traces.columns import named_if_any, selector
 from rrm_env.traces.keys import Series, grouped, pair_codes, ranks
+from rrm_env.traces.limits import check_users
 from rrm_env.traces.options import NO_COLUMN, Options, count, give, listed
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import check_users
 
 _MOST_RETURNS = 10  # how often one user may return to a cell with the same RNTI as before
 _MOST_CANDIDATES = 200  # columns that are tried as keys
@@ -54,21 +54,18 @@ class RowGroups:
 def split_rows(
     table: Table, free: list[int], times: Floats, levels: Floats, options: Options, notes: list[str]
 ) -> RowGroups:
-    """Divide a table's rows by key columns: first those known by name, then those found from their values.
+    """Divide a table's rows by the `free` columns: first those known by name, then by their values.
 
-    Args:
-        table: The rows.
-        free: The columns that may be keys.
-        times: (rows,) each row's time, or its position in a log with no times.
-        levels: (rows,) a value of the channel in dB, or NaN.
-        options: What the user said.
-        notes: Receives what was decided.
+    `times` has each row's time, or its position in a log with none, and `levels` its channel in dB, or NaN.
     """
     splitter = _Splitter(table, times, notes)
     split, names = splitter.split, table.names
     chosen = [named_if_any(names, choice) for choice in (options.user_column, options.subchannel_column)]
     free = [column for column in free if column not in (*chosen[0], *chosen[1])]
-    finds_users, finds_subchannels = options.user_column is None, options.subchannel_column is None
+    finds_users, finds_subchannels = (
+        options.user_column is None,
+        options.subchannel_column is None and not options.packets,
+    )
 
     numbers_subchannels = headings.is_subchannel if np.ptp(times) else headings.may_be_subchannel
     for column in chosen[1] or [i for i in free if finds_subchannels and numbers_subchannels(names[i])]:
@@ -80,9 +77,18 @@ def split_rows(
     for column in chosen[0] or sorted(user_ids, key=lambda i: -len(table.coded(i)[0]))[:1]:
         splitter.by_user(column)
     for column in [i for i in free if finds_users and headings.is_rnti(names[i])]:
-        splitter.by_rnti(column, cell)
+        if options.packets and not user_ids:  # Packets come in bursts, so their times show no reconnection.
+            splitter.by_user(column)
+        else:
+            splitter.by_rnti(column, cell, user_ids)
         if cell is not None and not user_ids:
             splitter.by_cell(cell, column)
+    if options.packets and finds_users:  # Sizes say nothing of who is who, so only names count.
+        for column in [i for i in free if headings.is_flow(names[i])]:
+            splitter.by_user(column)
+        if cell is not None:
+            splitter.by_cell(cell, cell, part=0.05)
+        free = [] if cell is None else [cell]
 
     free = [i for i in free if (finds_subchannels if headings.may_be_subchannel(names[i]) else finds_users)]
     while found := splitter.best_key(free[:_MOST_CANDIDATES], levels):
@@ -98,7 +104,7 @@ def split_rows(
                 f"took {table.label(column)} to tell users apart; if it holds subchannels, "
                 f"{give('subchannel_column', key)}, and if it holds neither, {give('user_column', NO_COLUMN)}"
             )
-    check_users(len(np.unique(split.user)), f"to keep some, {give('where', 'NAME=VALUE')}")
+    check_users(len(np.unique(split.user)), f"to keep some, {give('where')}")
     return split
 
 
@@ -179,24 +185,33 @@ class _Splitter:
             if self._values[column][0][0] is None:
                 self._leave_out(codes == 0, column, "no subchannel")
 
-    def by_rnti(self, column: int, cell: int | None) -> None:
-        """Split rows in which one cell uses two RNTIs at once. Otherwise a new RNTI is a reconnection."""
+    def by_rnti(self, column: int, cell: int | None, user_ids: list[int]) -> None:
+        """Split rows in which one cell uses two RNTIs at once. Otherwise a new RNTI is a reconnection.
+
+        A user with an identifier of its own may also get an earlier RNTI again, a few times.
+        """
         codes, applies = self.codes(column), np.zeros(len(self._table), bool)
         cells = np.zeros_like(codes) if cell is None else self.codes(cell)
         for rows in self.split.users():
             unknown = self._unassigned(column, rows)
             real = rows[~unknown]
             overlap = (self._overlap(real[part], codes) for part in grouped(cells[real]) if len(real))
-            applies[rows] = any(overlap) or self._rows_at_once(rows) > self._rows_at_once(real) > 0
+            is_known = any(identity(self._table.only(rows[-1:]).cells(i)[0]) for i in user_ids)
+            reconnects = is_known and self._returns(rows, codes) <= min(_MOST_RETURNS, len(rows) / 10)
+            applies[rows] = (not reconnects and any(overlap)) or self._rows_at_once(
+                rows
+            ) > self._rows_at_once(real) > 0
         if applies.any():
             self.by_user(column, applies)
 
-    def by_cell(self, column: int, rnti: int) -> None:
-        """Split rows that go back to a cell and its RNTI again and again. A handover brings a new RNTI."""
+    def by_cell(self, column: int, rnti: int, part: float = 0.0) -> None:
+        """Split rows that go back to a cell and its RNTI often, and in over a `part` of them.
+
+        A handover brings a new RNTI.
+        """
         pairs, applies = pair_codes(self.codes(column), self.codes(rnti)), np.zeros(len(self._table), bool)
         for rows in self.split.users():
-            in_time = pairs[rows[np.argsort(self._times[rows], kind="stable")]]
-            applies[rows] = np.count_nonzero(np.diff(in_time)) + 1 - len(np.unique(in_time)) > _MOST_RETURNS
+            applies[rows] = self._returns(rows, pairs) > max(_MOST_RETURNS, part * len(rows))
         if applies.any():
             self.by_user(column, applies)
 
@@ -218,6 +233,11 @@ class _Splitter:
             self._leave_out(nobody, column, "no user")
         if nobody.any() or len(self.split.users()) > len(users):
             self.split.user_keys.append(column)
+
+    def _returns(self, rows: Ints, codes: Ints) -> int:
+        """How often the rows go back to a code that they had left."""
+        in_time = codes[rows[np.argsort(self._times[rows], kind="stable")]]
+        return int(np.count_nonzero(np.diff(in_time))) + 1 - len(np.unique(in_time))
 
     def _recurs(self, column: int) -> bool:
         """Whether a column has several values that recur, and has one in most rows."""

@@ -1,51 +1,12 @@
-"""Reads a scenario's logs, and plays its logged channels back."""
-
-import warnings
-from typing import Any
+"""Plays a scenario's logged channels back."""
 
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats, Singles
+from rrm_env.scenario.logs import Trace
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import CQI_SNR_DB
-from rrm_env.scenario.users import Group
-from rrm_env.traces import Trace, read_packets, read_traces
 from rrm_env.world.geometry import SNR_LIMIT_DB
-
-_NOT_READ_OPTIONS = {"files", "fading", "offset_db"}
-
-
-def with_traces_read(scenario: Scenario) -> Scenario:
-    """The scenario with each path of a channel or packet log replaced by its content."""
-    if not any(isinstance(file, str) for file in logs_of(scenario)):
-        return scenario
-    replay = scenario.trace
-    options = replay.model_dump(exclude=_NOT_READ_OPTIONS, exclude_none=True)
-    read = ([file] if isinstance(file, Trace) else read_traces(file, **options) for file in replay.files)
-    files = tuple(trace for traces in read for trace in traces)
-    if len(files) > max(scenario.users, len(replay.files)):
-        warnings.warn(
-            f"the logs hold {len(files)} users and the scenario has {scenario.users}, so only the first "
-            f"{scenario.users} are replayed; to replay all, give users={len(files)}",
-            stacklevel=2,
-        )
-    groups = tuple(map(with_packets_read, scenario.groups))
-    return scenario.model_copy(update={"trace": replay.model_copy(update={"files": files}), "groups": groups})
-
-
-def logs_of(scenario: Scenario) -> list[Any]:
-    """A scenario's channel and packet logs: paths, or what was read from them."""
-    return [*scenario.trace.files, *(file for group in scenario.groups for file in group.traffic.files or ())]
-
-
-def with_packets_read(group: Group) -> Group:
-    """The group with each path of a packet log replaced by its flows."""
-    if not (traffic := group.traffic).files:
-        return group
-    options = {name: getattr(traffic, name) for name in read_packets.__kwdefaults__ or ()}
-    read = (read_packets(file, **options) if isinstance(file, str) else [file] for file in traffic.files)
-    files = tuple(flow for flows in read for flow in flows)
-    return group.model_copy(update={"traffic": traffic.model_copy(update={"files": files})})
 
 
 class Logs:

@@ -1,5 +1,6 @@
 """The episodes of a batch of cells, drawn many frames ahead from each cell's own random streams."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from rrm_env.world.channel import make_channels
 from rrm_env.world.conditions import Conditions, draw_conditions
 from rrm_env.world.csi import CsiReporter
 from rrm_env.world.events import EVENT, Events
-from rrm_env.world.replay import with_traces_read
+from rrm_env.world.logs import new_log_notes, with_traces_read
 from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 
@@ -61,6 +62,8 @@ class World:
             feedback = scenario.feedback.model_copy(update={"cqi": False})
             scenario = scenario.model_copy(update={"feedback": feedback})
         self._scenario = scenario = with_traces_read(scenario)
+        if notes := new_log_notes(scenario):
+            warnings.warn("\n".join(notes), stacklevel=2)
         self._threads = threads or Threads(cells)
         self.conditions: list[Conditions | None] = [None] * cells  # None where nothing is randomised
         self._channels = make_channels(scenario, cells)

@@ -134,11 +134,3 @@ def test_one_cell_of_a_batchs_report_is_the_single_environments_report():
     assert (batch.report.cells, batch.report.batched, own.cells, own.batched) == (3, True, 1, False)
     assert_same({name: getattr(own, name) for name in REPORT_FIELDS}, known(single))
     assert single.report.with_cell_axis().rate.shape == (1, 12, 25)
-
-
-def test_writing_to_an_array_of_a_report_does_not_change_it():
-    report = started("Deadline").report
-    for name in REPORT_FIELDS:
-        if isinstance(values := getattr(report, name), np.ndarray) and values.ndim:
-            before, values[...] = values.copy(), values == 0
-            np.testing.assert_array_equal(getattr(report, name), before, err_msg=name)

@@ -48,5 +48,8 @@ def test_all_sites_share_one_warning():
 def test_right_actions_get_none():
     env, rng = make("Slicing"), np.random.default_rng(0)
     assert warnings_of(env, [[1 / 3] * 3, [1, 1, 0], *rng.normal(0, 1, (150, 3))]) == []
+    noise = rng.normal(0, 1, (2, 7 * 12))
+    noise[0, 0] = 5.5
+    assert warnings_of(make("MultiCell"), noise) == []
     expert = baselines.make("margin-split", env)
     assert warnings_of(env, (expert.act(env) for _ in range(100))) == []

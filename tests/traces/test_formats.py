@@ -13,7 +13,7 @@ import pytest
 from scipy.io import savemat
 
 from rrm_env import read_packets, read_trace, read_traces
-from rrm_env.traces.trace import MAX_BYTES
+from rrm_env.traces.limits import MAX_BYTES
 
 TIMES = np.array([0, 0.1, 0.2])
 USERS = np.array([[20.0, 21, 22], [0, 1, 2]])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from rrm_env import Trace, read_trace
 from rrm_env.scenario.tables import mcs_table
-from rrm_env.traces import Trace, read_trace
 
 REAL = Path(__file__).parents[3] / "shared" / "traces"
 

@@ -15,7 +15,7 @@ from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.overrides import Data, merge, nest, parse_value, plain
 from rrm_env.scenario.radio import Replay
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.world.replay import with_traces_read
+from rrm_env.world.logs import new_log_notes, with_traces_read
 
 MAX_CASES = 1000
 
@@ -51,6 +51,7 @@ def cases(sources: Sequence[ScenarioSource], axes: Mapping[str, list[Any]], over
             for key, value in point.items():
                 changes = merge(changes, nest(key, value))
             scenario = _read_once(load_scenario(source, **changes), read)
+            new_log_notes(scenario)  # `bench` shows and stores them, so no environment need
             Batch(scenario)  # refuses what is too large, and features that do not exist
             grid[-1].append(({key: shown(value) for key, value in point.items()}, scenario))
     names = distinct([points[0][1].name for points in grid])

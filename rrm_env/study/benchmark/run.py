@@ -31,8 +31,7 @@ from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.execution.workers import Finished, checked_jobs, on_cluster, on_cores
 from rrm_env.study.policies import candidates
 from rrm_env.study.simulators import NS3, OURS, simulator_class
-from rrm_env.traces.trace import remarks
-from rrm_env.world.replay import logs_of
+from rrm_env.world.logs import log_notes
 
 EPISODES = 20
 MAX_EPISODES = 100_000
@@ -107,7 +106,7 @@ def bench(
         notes.append(f"{', '.join(dict.fromkeys(costly))}: {BOUND_LEFT_OUT}")
     if bound and (networks := [case.name for case in grid if case.scenario.sites > 1]):
         notes.append(f"{', '.join(dict.fromkeys(networks))}: {NO_BOUND}")
-    for remark in remarks(trace for case in grid for trace in logs_of(case.scenario)):
+    for remark in (note for case in grid for note in log_notes(case.scenario)):
         say(remark)
     _check_portable(comparisons, jobs > 1 or cluster is not None, tell)
     store = None if out is None else Store(prepare(Path(out)))

@@ -20,6 +20,7 @@ from rrm_env.study.policies import Builder, Player
 from rrm_env.study.simulators import NS3, OURS
 from rrm_env.study.wrapped import WrappedAgent
 from rrm_env.tasks.base.observer import own_features
+from rrm_env.world.logs import new_log_notes
 
 EPISODES = 10
 _MAX_BYTES = 2**29
@@ -74,6 +75,7 @@ def _attempt(
 ) -> Outcome:
     try:
         scenario = packed.open()
+        new_log_notes(scenario)  # which the process that started the work has shown
         if builder is None:
             return _bound(scenario, seeds)
         with seeded(seeds[0]):

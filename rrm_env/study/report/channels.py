@@ -1,4 +1,4 @@
-"""The figure of a channel log: its users' SNR over time, their ranges, and one user's subchannels."""
+"""The figures of logs: the users' SNR, its ranges and one user's subchannels, or the flows' rates and sizes."""
 
 import matplotlib
 import numpy as np
@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rrm_env.pictures.palette import COLOURS
+from rrm_env.scenario.logs import PacketTrace, Trace
 from rrm_env.study.report.style import SETTINGS, line_styles, new_figure, plain
-from rrm_env.traces import Trace
-from rrm_env.traces.log import User
+from rrm_env.traces.channels import User
 
 _MOST_POINTS = 20_000  # the most points of a curve, and the most columns of the image
 _MOST_LABELS = 12
@@ -42,6 +42,28 @@ def channels(name: str, users: list[User]) -> Figure:
             _draw_ranges(others[0], users)
         if wide is not None:
             _draw_subchannels(figure, others[-1], wide)
+    return figure
+
+
+def flows(name: str, traces: list[PacketTrace]) -> Figure:
+    """Plot each flow's rate over time, and the distribution of its packets' sizes."""
+    shown = traces[: len(COLOURS)]
+    legend = line_styles(trace.name for trace in shown)
+    end_s = max(trace.time_s[-1] for trace in shown)
+    edges = np.linspace(0, end_s, np.clip(max(len(trace.bits) for trace in shown) // 10, 1, 200) + 1)
+    with matplotlib.rc_context(SETTINGS):
+        figure = new_figure(name, 5.2, legend.values() if len(traces) > 1 else (), marker="", linewidth=3)
+        rates, sizes = figure.subplots(2)
+        for trace in shown:
+            bits, colour = np.histogram(trace.time_s, edges, weights=trace.bits)[0], legend[trace.name].color
+            rates.stairs(bits / edges[1] / 1e6, edges, baseline=None, color=colour)
+            sizes.ecdf(trace.bits / 8, compress=True, color=colour)
+        title = f"The first {len(shown)} of {len(traces)} flows" if len(traces) > len(shown) else ""
+        rates.set(title=title, xlabel="Time (s)", ylabel=f"Mbit/s over {edges[1]:.2g} s")
+        rates.set_ylim(0, 1.1 * rates.dataLim.y1)
+        sizes.set(
+            xlabel="Packet size (bytes)", ylabel="Cumulative fraction", xlim=(0, 1.05 * sizes.dataLim.x1)
+        )
     return figure
 
 

@@ -64,7 +64,7 @@ class CheckedAction:
 
     def _doubt(self) -> str | None:
         values = self.values
-        if np.abs(values).max() > _FAR_OUTSIDE:
+        if np.mean(np.abs(values) > _FAR_OUTSIDE) >= 0.03:  # In a large batch, a few are so by chance.
             return "is far outside its Box"
         if self._mode.invariance != "scale" or values.min() < 0 or not np.ptp(values, axis=1).any():
             return None

@@ -50,8 +50,9 @@ def check_ratios(scenario: Scenario) -> None:
         if (rounded := ratios_of(scenario, group)).least > rounded.most or rounded.most == 0 < most:
             raise ValueError(f"{where} can be given no share from {least:g} to {most:g}, as {in_steps}")
         if 0 < dedicated < least and not lends(scenario, group):
+            lend = "slicing.lend" if group.lend is None else f"{where}.lend"
             warnings.warn(
-                f"{where}.dedicated_share has no effect, as this slice never lends; set slicing.lend=true",
+                f"{where}.dedicated_share has no effect, as this slice never lends; set {lend}=true",
                 stacklevel=2,
             )
     if (total := sum(_asked(group).least for group in scenario.groups)) > 1 + _ROUNDING:
@@ -69,14 +70,16 @@ def _asked(group: Group) -> Ratios:
 def keep_within(least: Floats, most: Floats, parts: Floats) -> None:
     """Change `parts`, (cells, S), to clip(factor x parts, least, most), with the factor that keeps their sum.
 
-    The sum rises if the minimums need more, and falls if every slice that asks for anything has its maximum.
+    The minimums first take any band that the parts leave over, so the sum can rise. It falls if every slice
+    that asks for anything has its maximum.
     Each round fixes the slices on the side with the larger excess (Bitran and Hax 1981).
     """
     is_fixed = np.empty(len(least), np.bool_)
     for own in parts:
-        left = 0.0
+        left = clipped = 0.0
         for s in range(len(own)):
-            left, is_fixed[s] = left + own[s], False
+            left, clipped, is_fixed[s] = left + own[s], clipped + min(max(own[s], least[s]), most[s]), False
+        left = max(left, min(clipped, 1.0))
         for _ in range(len(own)):
             asked = lacking = excess = 0.0
             for s in range(len(own)):

@@ -7,9 +7,9 @@ import zipfile
 from rrm_env.text import decode
 from rrm_env.traces.formats import arrays, matlab, omnet, workbook
 from rrm_env.traces.formats.text import read_table
+from rrm_env.traces.limits import MAX_BYTES, check_expanded, reading
 from rrm_env.traces.options import Options
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import MAX_BYTES, check_expanded, reading
 
 
 def read_tables(data: bytes, name: str, options: Options, notes: list[str]) -> list[Table]:
@@ -23,13 +23,11 @@ def read_tables(data: bytes, name: str, options: Options, notes: list[str]) -> l
         return workbook.read_sheets(data, options, notes)
     if options.sheet is not None:
         raise ValueError("sheet is an option for workbooks (xlsx), and this file is none")
-    if options.needs_times:  # a packet log, which is a plain table
-        return [read_table(decode(data, name, options.encoding), options, notes)]
     if data.startswith(b"\x93NUMPY") or any(member.endswith(".npy") for member in members):
         return arrays.as_tables(arrays.read_numpy(data, notes), options, notes)
     if matlab.is_matlab(data, name):
-        return arrays.as_tables(matlab.read_matlab(data), options, notes)
-    text = decode(data, name, options.encoding)
+        return arrays.as_tables(matlab.read_matlab(data, options, notes), options, notes)
+    text = decode(data, name, options.encoding, lambda note: options.warn(note, notes))
     table = omnet.read_vectors(text) if omnet.is_omnet(text) else read_table(text, options, notes)
     if options.axis_names[:1] not in ([], ["time"]):
         return [arrays.transposed(table, options)]

@@ -10,9 +10,9 @@ import numpy as np
 from rrm_env.numerics.arrays import Array
 from rrm_env.traces import headings
 from rrm_env.traces.columns import likely_channel, named
+from rrm_env.traces.limits import MAX_COLUMNS, check_size, check_users, reading
 from rrm_env.traces.options import AXES, Options, give, is_none, listed
 from rrm_env.traces.table import Table, table_of
-from rrm_env.traces.trace import MAX_COLUMNS, check_size, check_users, reading
 
 _MOST_SUBCHANNELS = 275  # the resource blocks of an NR carrier
 _INDICES = re.compile(r"[\d\s,-]+")
@@ -47,6 +47,9 @@ def read_numpy(data: bytes, notes: list[str]) -> dict[str, Array]:
 
 def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -> list[Table]:
     """One table if the channel is in vectors of equal length, and otherwise one for each of its arrays."""
+    if options.packets:
+        raise ValueError("a packet log must be a table; pass these arrays to PacketTrace(time_s, bits)")
+    empty = [name for name, array in variables.items() if headings.quantity(name) and not array.size]
     least_size = 2 if len(variables) > 1 else 1  # beside other arrays, a single number is a setting
     variables = {
         name: array.ravel() if max(array.shape) == array.size and not options.axes else array
@@ -56,6 +59,8 @@ def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -
     check_size(sum(array.size for array in variables.values()), 1, "split the file")
     chosen = _choose(variables, options, notes)
     for name in chosen:
+        if empty and not (headings.quantity(name) or _names_array(options)):
+            raise ValueError(f"{empty[0]!r} is empty; if {name!r} holds the channel, {give('column', name)}")
         if variables[name].dtype.kind == "c":
             raise ValueError("the array is complex, so it is no SNR; save abs(h)**2 * power / noise instead")
     vectors = {name: _as_column(array) for name, array in variables.items() if array.ndim == 1}
@@ -178,7 +183,7 @@ def _table(channel: dict[str, Array], vectors: dict[str, Array], options: Option
     if timed and not set(timed) & set(others) and not is_none(options.time_column):
         raise ValueError(
             f"{timed[0]!r} has {len(vectors[timed[0]])} times, but the channel has {rows}; "
-            f"to do without them, {give('time_column', 'none')} and {give('period_s', 0.001)}"
+            f"to do without them, {give('time_column', 'none')} and {give('period_s')}"
         )
     names = [*channel, *(name if name == options.time_column else _short(name) for name in others)]
     if not others and not any(headings.quantity(name) or headings.user_of(name)[1] for name in names):

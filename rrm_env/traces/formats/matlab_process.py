@@ -1,6 +1,7 @@
 """A script that turns a MATLAB file on its standard input into an `.npz` file on its standard output.
 
 Its argument is the most bytes that the file may expand to. It imports nothing of the package, to start fast.
+A variable that cannot be read becomes an array with no axes.
 """
 
 import contextlib
@@ -40,6 +41,7 @@ def _arrays_in(name: str, value: Any) -> Variables:
     A cell or struct array of single numbers or words is a vector. Otherwise each element is one user's data.
     """
     if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        yield name, None
         return
     if value.dtype.kind not in "OV":
         yield name, value
@@ -66,13 +68,23 @@ def _from_hdf5(data: bytes, limit: int) -> Variables:
         found: list[tuple[str, Any]] = []
         file.visititems(lambda name, item: found.append((name, item)))
         for name, item in found:
-            stored = isinstance(item, h5py.Dataset) and not (item.is_virtual or item.external)
-            text = item.attrs.get("MATLAB_class") == b"char"
-            if stored and item.dtype.kind in "biufc" and item.shape and not text and name[0] != "#":
+            label, marks = name.replace("/", "."), item.attrs
+            if name[0] == "#" or marks.get("MATLAB_class") == b"char" or "MATLAB_sparse" in item.parent.attrs:
+                continue
+            is_array = isinstance(item, h5py.Dataset) and not (item.is_virtual or item.external)
+            if {"MATLAB_object_decode", "MATLAB_sparse"} & set(marks) or (is_array and item.dtype == object):
+                yield label, None
+            elif is_array and marks.get("MATLAB_empty"):  # whose values are its dimensions
+                yield label, np.zeros(0)
+            elif is_array and item.shape:
                 chunk = np.prod(item.chunks or 0, dtype=float) * item.dtype.itemsize
                 if (limit := limit - item.nbytes) < 0 or chunk > _MOST_MEMORY / 16:
                     sys.exit(TOO_LARGE)
-                yield name.replace("/", "."), item[()].T if data.startswith(b"MATLAB") else item[()]
+                array = item[()].T if data.startswith(b"MATLAB") else item[()]
+                yield (
+                    label,
+                    array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array,
+                )
 
 
 def _variables(data: bytes, limit: int) -> Variables:
@@ -98,9 +110,9 @@ def main() -> None:
     converted = io.BytesIO()
     with zipfile.ZipFile(converted, "w") as archive:
         for name, array in _variables(sys.stdin.buffer.read(), int(sys.argv[1])):
-            if array.dtype.kind in "biufcU":
+            if array is None or array.dtype.kind in "biufcU":
                 with archive.open(f"{name}.npy", "w") as member:
-                    np.save(member, np.asarray(array).squeeze(), allow_pickle=False)
+                    np.save(member, 0 if array is None else np.atleast_1d(array), allow_pickle=False)
     sys.stdout.buffer.write(converted.getvalue())
 
 

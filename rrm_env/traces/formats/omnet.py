@@ -9,8 +9,8 @@ import shlex
 from collections.abc import Iterator
 
 from rrm_env.traces.formats.dialect import Row
+from rrm_env.traces.limits import MAX_BYTES, check_lines
 from rrm_env.traces.table import Table, table_of
-from rrm_env.traces.trace import MAX_BYTES, check_lines
 
 _NAMES = ["time_s", "module", "run", "name", "value"]
 _DECLARATION = re.compile(r"^vector \d+\s+\S+\s+\S", re.M)
@@ -55,7 +55,7 @@ def _recorded(lines: list[str]) -> Iterator[Row]:
 
 
 def _exported(lines: list[str], header: int) -> Iterator[Row]:
-    """The samples of a CSV export. Each row holds a whole vector, with spaces between times and values."""
+    """The samples of a CSV export. Each row holds a whole vector, as a list that may be in brackets."""
     separator = max(",;\t", key=lines[header].count)
     names = [name.strip(' "').lower() for name in lines[header].split(separator)]
     limit = csv.field_size_limit(MAX_BYTES)
@@ -66,7 +66,11 @@ def _exported(lines: list[str], header: int) -> Iterator[Row]:
         samples = 0
         for row in reader:
             line = header + 1 + reader.line_num
-            times, values = row.get("vectime", "").split(), row.get("vecvalue", "").split()
+            times, values = (
+                re.findall(r"[^\s\[\]]+(?<!,)", row.get(key, "")) for key in ("vectime", "vecvalue")
+            )
+            if "..." in times:
+                raise ValueError(f"line {line} has '...' in place of most values; export the vectors whole")
             if len(times) != len(values):
                 raise ValueError(f"line {line} has {len(times)} times but {len(values)} values")
             check_lines(samples := samples + len(times))

@@ -8,13 +8,17 @@ from collections.abc import Iterator
 from rrm_env.traces import headings
 from rrm_env.traces.formats.dialect import COMMENT, WHOLE_LINES, Row, filled_width, find_separator, split
 from rrm_env.traces.formats.header import commented_header, find_header, is_data
+from rrm_env.traces.limits import MAX_COLUMNS, check_lines
 from rrm_env.traces.options import Options, count, give
 from rrm_env.traces.table import Table, table_of
-from rrm_env.traces.trace import MAX_COLUMNS, check_lines
 
 _PREAMBLE_ROWS = 200
 _SAMPLE_LINES = 40
 _TOTAL = re.compile(r"\W*(grand total|totals?|sum|mean|average|avg)\b", re.I)
+_STATISTIC = re.compile(
+    r"\W*(count|m(in|ax)(imum)?|median|mode|range|st(d|andard)\w*|var(iance)?|[\d.]+ ?%|(\d+\w* )?percentile)(?![a-z])",
+    re.I,
+)
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(?:,(\d+))?\s*")
 _LEVEL_IN_PROSE = re.compile(r"(snr|sinr|cqi)\w*[ =:]+[+-]?\d", re.I)
 _MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2012\u2013\u2014"), "-")
@@ -116,11 +120,12 @@ def _layout(lines: list[str], original: list[str], options: Options) -> tuple[st
 
 
 def _without_footer(lines: list[str], separator: str, width: int, notes: list[str]) -> list[str]:
-    """The lines without the totals, or the one unfinished row, at the end."""
+    """The lines without the statistics, or the one unfinished row, at the end."""
     filled = (index for index in reversed(range(len(lines))) if lines[index].strip(" \t,;|"))
-    for index in itertools.islice(filled, 5):
-        line = lines[index]
-        if _TOTAL.match(line):
+    for index in itertools.islice(filled, 30):
+        line, label = lines[index], _STATISTIC.match(lines[index])
+        # A label that recurs is a name, such as that of a user.
+        if _TOTAL.match(line) or (label and sum(other.startswith(label[0]) for other in lines) <= 2):
             notes.append(f"skipped the summary on line {index + 1}")
         elif index == len(lines) - 1 and '"' not in line and len(next(split([line], separator))[1]) < width:
             notes.append(f"skipped line {index + 1}, which is cut short")

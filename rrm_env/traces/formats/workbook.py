@@ -3,15 +3,16 @@
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 from rrm_env.names import unknown
 from rrm_env.traces import headings
 from rrm_env.traces.columns import mentions_channel
 from rrm_env.traces.formats.text import read_table
+from rrm_env.traces.limits import MAX_BYTES, MAX_LINES, check_expanded, check_lines, reading
 from rrm_env.traces.options import Options, give, listed
 from rrm_env.traces.table import Table
-from rrm_env.traces.trace import MAX_BYTES, MAX_LINES, check_expanded, check_lines, reading
 
 _HEADER_LINES = 200
 
@@ -32,8 +33,8 @@ def read_sheets(data: bytes, options: Options, notes: list[str]) -> list[Table]:
     if not tables:
         raise ValueError(next(iter(failures.values()), "the workbook is empty"))
     chosen = [title for title, table in tables.items() if mentions_channel(table.names, options)]
-    if len(tables) > 1 and (not chosen or options.needs_times):
-        remedy = "save one as CSV" if options.needs_times else give("sheet", next(iter(tables)))
+    if len(tables) > 1 and (not chosen or options.packets):
+        remedy = "save one as CSV" if options.packets else give("sheet", *list(tables)[:12])
         raise ValueError(f"several sheets hold numbers: {listed(list(tables))}; {remedy}")
     # A summary has no times, and the title of a sheet may say that it is of the uplink.
     chosen = [title for title in chosen if any(map(headings.is_time, tables[title].names))] or chosen
@@ -85,13 +86,16 @@ def _texts(data: bytes, sheet: str | int | None) -> dict[str, str]:
     return texts
 
 
+def _text(value: Any) -> str:
+    if isinstance(value, timedelta):  # whose hours may pass 24
+        return f"{value // timedelta(hours=1)}:{str(value).partition(':')[2]}"
+    return " ".join(str(value).split()).removesuffix(" 00:00:00")
+
+
 def _rows(page: Any) -> Iterator[list[str]]:
     page.reset_dimensions()  # the stated size of a sheet is often wrong
     for values in page.iter_rows(values_only=True):
-        cells = [
-            "" if value is None else " ".join(str(value).split()).removesuffix(" 00:00:00")
-            for value in values
-        ]
+        cells = ["" if value is None else _text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         # A quote must not open a quoted cell, unless the sheet is lines of CSV pasted into one column.

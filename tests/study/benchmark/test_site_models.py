@@ -131,6 +131,7 @@ def test_the_wrong_wrappers_are_refused_in_a_short_message(wrap):
     with pytest.raises(ValueError, match=r"observation space is a Box of shape \(271,\).*wrap=") as refusal:
         scored(study.Agent(model, wrap))
     assert len(str(refusal.value)) < 450
+    assert f"({264 if wrap is None else 3 * 264},)" in str(refusal.value)  # one site's, and not the network's
 
 
 def test_a_model_of_another_action_mode_with_equal_spaces_is_refused():

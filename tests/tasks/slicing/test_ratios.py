@@ -41,6 +41,8 @@ def bits_a_frame(scenario, decision):
         ({"max_share": 0.4}, {}, [0.7, 0.2, 0.1], [40, 40, 20]),
         ({"max_share": 0.4}, {}, [1.0, 0.0, 0.0], [40, 0, 0]),
         ({"min_share": 0.5}, {"max_share": 0.2}, [0.0, 0.9, 0.1], [50, 20, 30]),
+        ({"min_share": 0.4}, {}, [0.1, 0.2, 0.1], [40, 20, 10]),
+        ({"min_share": 0.6}, {}, [0.1, 0.3, 0.3], [60, 20, 20]),
         ({"min_share": 0.3}, {"min_share": 0.2}, [0.0, 0.0, 0.0], [30, 20, 0]),
         ({"min_share": 0.1, "max_share": 0.5}, {}, [0.2, 0.3, 0.1], [20, 30, 10]),
     ],
@@ -55,7 +57,8 @@ def test_the_limited_parts_are_those_that_a_root_finder_gives():
         least = rng.dirichlet(np.ones(6))[:5] * (rng.random(5) < 0.6)
         most = least + rng.random(5) * (1 - least) * rng.choice([0.2, 1])
         asked = rng.dirichlet(np.full(5, 0.5)) * rng.choice([0.6, 1])
-        total = np.clip(asked.sum(), least.sum() + 1e-12, most.sum() - 1e-12)
+        wanted = max(asked.sum(), min(asked.clip(least, most).sum(), 1))
+        total = np.clip(wanted, least.sum() + 1e-12, most.sum() - 1e-12)
         log_factor = brentq(
             lambda x, *own: np.clip(np.exp(x) * own[0], *own[1:3]).sum() - own[3],
             -200,
