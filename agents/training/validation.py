@@ -80,7 +80,8 @@ class ValidationCallback(EventCallback):
         except ValueError as error:
             raise ValueError(
                 f"{str(error).partition(';')[0]}. ValidationCallback plays a model under no wrapper but "
-                "VecNormalize; under others, use EvalCallback on a wrapped environment with the scenario's reward"
+                "VecNormalize; under others, use EvalCallback on a wrapped environment that gives the "
+                "scenario's reward"
             ) from None
         if self._folder is not None:
             Path(self._folder).mkdir(parents=True, exist_ok=True)

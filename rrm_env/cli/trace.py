@@ -20,7 +20,7 @@ def command(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Another option, as in trace.where=rnti=70, or for packets traffic.time_unit=ms. Repeatable.",
+            help="Another option, as in trace.where=rnti=70, or traffic.time_unit=ms. Repeatable.",
         ),
     ] = None,
     packets: Annotated[

@@ -263,9 +263,7 @@ class Replay(Section):
     period_s: Positive | None = key("The seconds between rows, or the period to resample to.", None)
     time_column: str | int | None = key("The time's column, by name or index, or 'none'.", None)
     time_unit: str | None = key("The unit of numeric times, such as 's' or 'ms'.", None)
-    time_format: str | None = key(
-        "A `strptime` format for the times; 'since-previous' or 'until-next' for gaps; or 'unsorted'.", None
-    )
+    time_format: str | None = key("How the times are written; see `help(rrm_env.read_trace)`.", None)
     max_gap_s: Positive | None = key(
         "Gaps longer than these seconds are cut out; shorter ones hold the last value.", None
     )

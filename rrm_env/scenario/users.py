@@ -89,9 +89,7 @@ class Traffic(Section):
     size_bits: Bits | None = key("The size of every packet in bits, for a log that has only times.", None)
     time_column: str | int | None = key("The column of the packets' times, by name or index.", None)
     time_unit: str | None = key("The unit of numeric times, such as 's' or 'ms'.", None)
-    time_format: str | None = key(
-        "A `strptime` format for the times; 'since-previous' or 'until-next' for gaps; or 'unsorted'.", None
-    )
+    time_format: str | None = key("How the times are written; see `help(rrm_env.read_trace)`.", None)
     where: str | None = key("The rows to keep, such as 'direction=down'.", None)
     user_column: str | int | None = key("The columns that tell flows apart, or 'none'.", None)
     decimal: str | None = key("The decimal mark, '.' or ','.", None)

@@ -15,9 +15,9 @@ _MOST_ROWS = 100
 def summary(name: str, users: list[User]) -> str:
     """The columns and the unit, a row for each user, and the reader's notes."""
     facts = {
-        "Channel": [user.channel for user in users],
-        "Unit": [f"{_UNITS[user.unit.name]}, because {user.unit.reason}" for user in users],
-        "Time": [user.times or "no column" for user in users],
+        "Channel": [_in_words(user.channel) for user in users],
+        "Unit": [_UNITS[user.unit] for user in users],
+        "Time": [_in_words(user.times) for user in users],
     }
     lines = [f"{name}: {count(len(users), 'user')}"]
     lines += [f"{fact + ':':9}{_first_few(values)}" for fact, values in facts.items()]
@@ -48,6 +48,12 @@ def _with_table(head: list[str], table: list[list[str]], notes: list[tuple[str, 
     others = remarks((label, note) for label, own in notes for note in own if note not in shared)
     lines += ["", "Notes:" if shared or others else "Nothing was filled, cut or assumed."]
     return printable("\n".join([*lines, *(f"- {note}" for note in (*shared, *others))]))
+
+
+def _in_words(columns: list[str | int]) -> str:
+    if len(columns) > 2:
+        return f"{len(columns)} columns, {columns[0]!r} to {columns[-1]!r}"
+    return ["no column", "column ", "columns "][len(columns)] + " and ".join(map(repr, columns))
 
 
 def _first_few(values: list[str]) -> str:

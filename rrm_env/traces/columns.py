@@ -1,22 +1,15 @@
-"""Chooses the columns that hold a log's channel and its times."""
+"""Chooses the columns that an option names, and those that hold a log's channel."""
 
 import fnmatch
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from rrm_env.names import unknown
-from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import headings
-from rrm_env.traces.cells import has_clock, is_missing
 from rrm_env.traces.levels import has_values, unit_conflict
-from rrm_env.traces.options import NO_COLUMN, Options, give, is_none, listed
+from rrm_env.traces.options import Options, give, is_none, listed
 from rrm_env.traces.table import Table
-from rrm_env.traces.times import unix_unit
-
-_HEAD_ROWS = 50
 
 
 def named(names: list[str], choice: str | int) -> list[int]:
@@ -104,67 +97,6 @@ def with_own_times(table: Table, options: Options) -> list[Table]:
         title = f"{table.title} {user.replace(' ', '')}".strip()
         tables.append(replace(table, names=names, columns=[table.columns[i] for i in kept], title=title))
     return [own for own in tables if mentions_channel(own.names, options)] or tables
-
-
-def time_columns(table: Table, options: Options) -> list[int]:
-    """The time column, or a date column and a time column, or none."""
-    if options.time_column is not None:
-        found = named_if_any(table.names, options.time_column)
-        if len(found) > 2:
-            raise ValueError(f"time_column={options.time_column!r} names {len(found)} columns")
-        return found
-
-    def first(column: int) -> str:
-        return next((cell for cell in table.cells(column, _HEAD_ROWS) if not is_missing(cell)), "")
-
-    found = [i for i, name in enumerate(table.names) if headings.is_time(name)]
-    found = [i for i in found if not all(map(is_missing, table.cells(i)))]
-    found = found or [i for i in range(len(table.names)) if has_clock(cell := first(i)) and cell[0].isdigit()]
-    for is_named_so in (headings.is_arrival_time, headings.is_gap) if options.packets else ():
-        found = found or [i for i, name in enumerate(table.names) if is_named_so(name)]
-    dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first(i))]
-    if len(found) == 2 and len(dates) == 1:
-        found.remove(dates[0])
-        return dates + found if re.match(r"\d+:", first(found[0])) else found
-    if len(found) > 1:
-        choices = [selector(table.names, [i]) for i in found[:12]]
-        raise ValueError(f"several columns hold times; {give('time_column', *choices)}")
-    return found or _unnamed_time(table, options)
-
-
-def clocks(table: Table, columns: Iterable[int]) -> list[str | int]:
-    """The columns that mostly rise, and are named after some time or hold Unix times."""
-    head = table.only(np.arange(min(len(table), 1000)))
-    numbers = {i: head.numbers(i) for i in columns if table.names[i] and i not in table.channel}
-    return [
-        selector(table.names, [i])
-        for i, values in numbers.items()
-        if _rises(values) and (headings.mentions_time(table.names[i]) or unix_unit(values[0], 0))
-    ][:12]
-
-
-def _rises(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool((steps > 0).sum() > 3 * (steps < 0).sum())
-
-
-def _unnamed_time(table: Table, options: Options) -> list[int]:
-    """The time of a packet log of one or two bare columns. Any other likely time must be asked for."""
-    width = len(table.names)
-    if options.packets and table.bare and width <= 2:
-        left = [i for i in range(width) if i not in named_if_any(table.names, options.column)]
-        rising = [i for i in left if _rises(table.numbers(i)) or (i == 0 and _rises(-table.numbers(i)))]
-        fractional = [i for i in left if (table.numbers(i) % 1 > 0).any()]
-        for found in (left, [i for i in rising if i == 0], fractional, rising):
-            if len(found) == 1:
-                return found
-    likely = [] if options.period_s else clocks(table, range(width))
-    if options.packets:
-        likely = likely or [selector(table.names, [i]) for i in range(min(width, 12)) if table.bare]
-        raise ValueError(f"no column is known to hold the packets' times; {give('time_column', *likely)}")
-    if likely:
-        raise ValueError(f"{listed(likely)} may hold the times; {give('time_column', *likely, NO_COLUMN)}")
-    return []
 
 
 def channel_columns(table: Table, times: list[int], options: Options, notes: list[str]) -> list[int]:

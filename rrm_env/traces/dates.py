@@ -11,6 +11,7 @@ from rrm_env.traces.options import give
 
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _DAY_S = 86400.0
+_ORDERS = ("day-first", "month-first")  # values of `time_format`
 _CLOCK = re.compile(r"(?<![\d:+])(\d+):([0-5]\d):([0-5]\d|60)(?:[.,:](\d+))?")
 _MINUTES = re.compile(r"(\d+):([0-5]\d[.,]\d+)")  # how spreadsheets show a time with a fraction
 _YEAR_FIRST = re.compile(
@@ -28,7 +29,7 @@ class BadTime(Exception):
 
 def elapsed(cells: list[str], time_format: str | None) -> Floats:
     """Seconds since the first cell. Times with no date run on past midnight."""
-    if time_format:
+    if time_format and time_format not in _ORDERS:
         dated = re.search("%[dcxj]", time_format)
         cycle_s = None if dated else _DAY_S if re.search("%[HIX]", time_format) else 3600.0
         return _since_first([_formatted(cell, time_format) for cell in cells], cycle_s)
@@ -40,31 +41,11 @@ def elapsed(cells: list[str], time_format: str | None) -> Floats:
     if _MINUTES.fullmatch(cells[0]):
         return _since_first([_minutes(cell) for cell in cells], 3600.0)
     cycle_s = _DAY_S if re.match(r"\d+:[\d:.,]+\s*([ap]m|z)?$", cells[0], re.I) else None
-    readings = [
-        _since_first([_moment(cell, order) for cell in cells], cycle_s) for order in _day_orders(cells)
-    ]
+    orders = [time_format == _ORDERS[0]] if time_format else _day_orders(cells)
+    readings = [_since_first([_moment(cell, order) for cell in cells], cycle_s) for order in orders]
     if not np.array_equal(readings[0], readings[-1]):
-        raise ValueError(
-            f"dates like {cells[0]!r} may have the day or the month first; "
-            f"{give('time_format', _format(cells[0], '%d', '%m'), _format(cells[0], '%m', '%d'))}"
-        )
+        raise ValueError(f"{cells[0]!r} may have the day or the month first; {give('time_format', *_ORDERS)}")
     return readings[0]
-
-
-def _format(cell: str, first: str, second: str) -> str:
-    """The `strptime` format of a cell whose date begins with the fields `first` and `second`."""
-    hour = "%I" if re.search(r"[ap]m\b", cell, re.I) else "%H"
-    for pattern, fields in (
-        (r"(?<![\d./:-])\d\d?([./-])\d\d?([./-])\d{4}", rf"{first}\1{second}\2%Y"),
-        (r"(?<![\d./:-])\d\d?([./-])\d\d?([./-])\d\d", rf"{first}\1{second}\2%y"),
-        (r"\d+:\d\d:\d\d([.,:])\d+", rf"{hour}:%M:%S\1%f"),
-        (r"\d+:\d\d:\d\d", f"{hour}:%M:%S"),
-        (r"[+-]\d\d:?\d\d$", "%z"),
-        (r"\d+:\d\d", f"{hour}:%M"),
-        (r"(?i)[ap]m\b", "%p"),
-    ):
-        cell = re.sub(pattern, fields, cell, count=1)
-    return cell
 
 
 def _since_first(microseconds: list[int], cycle_s: float | None) -> Floats:

@@ -8,41 +8,48 @@ import numpy as np
 from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing
-from rrm_env.traces.columns import clocks, selector
+from rrm_env.traces.columns import selector
 from rrm_env.traces.grid import BY_ROW
-from rrm_env.traces.keys import pair_codes
-from rrm_env.traces.options import GAPS, UNSORTED, Options, count, give, listed
-from rrm_env.traces.rows import with_conditions
-from rrm_env.traces.table import Rows
+from rrm_env.traces.keys import Series, pair_codes
+from rrm_env.traces.options import GAPS, NO_COLUMN, UNSORTED, Options, count, give, listed
+from rrm_env.traces.table import Rows, Table
+from rrm_env.traces.times import clocks
 from rrm_env.traces.users import RowGroups
 
 _CROWDED_ROWS = 4  # this many rows for each time suggest a coarse clock, or several channels
 _FEWEST_STEPS = 6  # fewer say nothing about their order
+_HEAD_ROWS, _MOST_KEYS = 50, 3
 
 
-def check_direction(rows: Rows, values: Floats, options: Options) -> None:
+def check_direction(rows: Rows, split: RowGroups, values: Floats, options: Options) -> None:
     """Refuse rows that go both ways, as a column of directions or a pair of source and destination shows."""
-    table, ends = rows.table, {headings.endpoint(rows.table.names[i]): i for i in reversed(rows.free)}
+    table = rows.table
     if options.user_column is not None or any(headings.is_downlink(table.names[i]) for i in rows.values[:1]):
         return
-    for (role, rest), column in reversed(ends.items()):
-        if role == "destination" and options.packets and ("source", rest) in ends:
-            pairs = set(zip(table.cells(ends["source", rest]), table.cells(column), strict=True))
-            both_ways = any(one != other and (other, one) in pairs for one, other in pairs)
-        elif both_ways := headings.is_direction(table.names[column]):
-            cells, codes = table.coded(column)  # In a channel log, it may be the direction of a drive.
-            takes_turns = options.packets or np.count_nonzero(np.diff(codes)) > max(len(codes) / 10, 2)
-            both_ways = takes_turns and sum(not is_missing(cell) for cell in cells) == 2
-        if both_ways:
-            (cells, codes), key = table.coded(column), selector(table.names, [column])
-            totals = np.bincount(codes, values / 8 if options.packets else None)
-            most, unit = np.argsort(-totals, kind="stable")[:8], "bytes" if options.packets else "rows"
-            found = ", ".join(f"{cells[i]!r} has {totals[i]:,.0f} {unit}" for i in most)
-            choices = [with_conditions(options.where, f"{key}={cells[i]}") for i in most]
-            raise ValueError(
-                f"the rows go both ways: in {table.label(column)}, {found}. To choose the downlink, "
-                f"{give('where', *choices)}; to keep each as a user, {give('user_column', key)}"
-            )
+    for column in (i for i in rows.free if _shows_both_ways(table, i, split, options.packets)):
+        (cells, codes), key = table.coded(column), selector(table.names, [column])
+        totals = np.bincount(codes, values / 8 if options.packets else None)
+        most, unit = np.argsort(-totals, kind="stable")[:8], "bytes" if options.packets else "rows"
+        found = ", ".join(f"{cells[i]!r} has {totals[i]:,.0f} {unit}" for i in most)
+        raise ValueError(
+            f"the rows go both ways: in {table.label(column)}, {found}. To choose the downlink, "
+            f"{give('where', *(options.where_also(f'{key}={cells[i]}') for i in most))}; "
+            f"to keep each as a user, {give('user_column', key)}"
+        )
+
+
+def _shows_both_ways(table: Table, column: int, split: RowGroups, packets: bool) -> bool:
+    role, rest = headings.endpoint(table.names[column])
+    if packets and role == "destination":
+        sources = [i for i, name in enumerate(table.names) if headings.endpoint(name) == ("source", rest)]
+        pairs = {pair for i in sources for pair in zip(table.cells(i), table.cells(column), strict=True)}
+        return any(one != other and (other, one) in pairs for one, other in pairs)
+    if not headings.is_direction(table.names[column]):
+        return False
+    cells, codes = table.coded(column)  # In a channel log, one that seldom changes is that of a drive.
+    changes = sum(int(np.count_nonzero(np.diff(codes[own]))) for own in split.users())
+    alternates = packets or column in split.user_keys or changes > max(len(codes) / 10, 2)
+    return alternates and sum(not is_missing(cell) for cell in cells) == 2
 
 
 def check_order(rows: Rows, split: RowGroups, options: Options, notes: list[str]) -> None:
@@ -61,22 +68,21 @@ def check_order(rows: Rows, split: RowGroups, options: Options, notes: list[str]
     as_gaps = f"if it holds the gaps between the rows, {give('time_format', *GAPS)}"
     if low >= 0 and 0 < high < 1e8 and not (fills_its_span and headings.is_time(rows.table.names[column])):
         as_times = f"; if it holds times, {give('time_format', UNSORTED)}" if span else ""
-        raise ValueError(
-            f"{label} {'is mostly out of order' if span else 'never changes'}; {as_gaps}{as_times}"
-        )
+        raise ValueError(f"{label} is {'mostly out of order' if span else 'constant'}; {as_gaps}{as_times}")
     notes.append(f"read {label} as times, although it is mostly out of order; {as_gaps}")
 
 
 def refuse_crowded(rows: Rows, subchannels: int, options: Options) -> None:
     """Refuse one channel's rows if so many share each time that their mean would hide something."""
-    table, (_, instants, sizes) = rows.table, np.unique(rows.seconds, return_inverse=True, return_counts=True)
+    _, instants, sizes = np.unique(np.array(rows.seconds), return_inverse=True, return_counts=True)
+    table = rows.table
     if len(table) == 1 or (len(sizes) > 1 and (len(table) < _CROWDED_ROWS * len(sizes) or options.period_s)):
         return
-    keys = [i for i in rows.free[:200] if not headings.is_measurement(table.names[i])]
-    keys = [i for i in keys if pair_codes(instants, table.coded(i)[1]).max() + 1 == len(table)]
-    keys = [selector(table.names, [i]) for i in keys if len(table.coded(i)[0]) <= 2 * sizes.max()][:12]
+    others = [i for i in rows.free[:200] if not headings.is_measurement(table.names[i])]
+    apart = [i for i in others if pair_codes(instants, table.coded(i)[1]).max() + 1 == len(table)]
+    keys = [selector(table.names, [i]) for i in apart if len(table.coded(i)[0]) <= 2 * sizes.max()][:12]
     remedies = [f"if {listed(keys)} tells users apart, {give('user_column', *keys)}"] if keys else []
-    if sizes.min() == sizes.max():
+    if sizes.min() == sizes.max() and options.axes is None:
         axes = ["time,user,subchannel"] if subchannels > 1 else ["time,user", "time,subchannel"]
         remedies.append(f"if they are users or subchannels in a fixed order, {give('axes', *axes)}")
     remedies.append(f"if they are one user's samples and the clock is too coarse, then {BY_ROW}")
@@ -98,6 +104,58 @@ def note_unused_columns(rows: Rows, split: RowGroups, options: Options, notes: l
             kind = "subchannel" if headings.may_be_subchannel(name) and not options.packets else "user"
             keys = [selector(table.names, [i]) for i in (*getattr(split, f"{kind}_keys"), column)]
             remedy = give(f"{kind}_column", keys[0] if len(keys) == 1 else ",".join(map(str, keys)))
-            notes.append(
-                f"did not use {table.label(column)}, which changes; if it tells {kind}s apart, {remedy}"
+            notes.append(f"did not use {table.label(column)}; if it tells {kind}s apart, {remedy}")
+
+
+def without_unnamed_keys(
+    table: Table, columns: list[int], seconds: Floats | None, options: Options
+) -> list[int]:
+    """The channel's columns in a table with no header. One that seems to hold the times must be named."""
+    if len(columns) < 2:
+        return columns
+    if seconds is not None:
+        return columns[_leading_keys(table, columns, seconds) :]
+    if options.time_column is None and not _rise_together(table, columns, options):
+        for column in (columns[0], columns[-1]):
+            values = table.numbers(column)
+            repeats = (
+                column == columns[0]
+                and (np.diff(values) >= 0).all()
+                and _leading_keys(table, columns[1:], values)
             )
+            if repeats or _only_rises(values[:_HEAD_ROWS]):
+                raise ValueError(
+                    f"column {column} only rises, so it may be the time and not a subchannel; "
+                    f"{give('time_column', column, NO_COLUMN)}"
+                )
+    return columns
+
+
+def _rise_together(table: Table, columns: list[int], options: Options) -> bool:
+    """Whether the end columns of an array change by the same steps, so that neither stands out as times."""
+    first, last = (np.diff(table.numbers(column)) for column in (columns[0], columns[-1]))
+    return bool((table.lines is None or options.axes) and np.allclose(first, last))
+
+
+def _only_rises(values: Floats) -> bool:
+    steps = np.diff(values).round(9)
+    rises = np.count_nonzero(steps > 0)
+    counts_up = rises >= 2 and len(set(steps)) == 1 and values[0] == 0
+    return bool((steps >= 0).all() and (counts_up or rises >= max(4, len(steps) / 2) or values[0] > 1e8))
+
+
+def _leading_keys(table: Table, columns: list[int], times: Floats) -> int:
+    """How many of the first columns tell apart the rows of each time, and recur regularly."""
+    series, levels = np.zeros(len(table), np.int64), table.numbers(columns[-1]) if columns else times
+    if len(np.unique(times)) == len(times):
+        return 0
+    keys = 0
+    for position, column in enumerate(columns[: min(_MOST_KEYS, len(columns) - 1)]):
+        cells, codes = table.coded(column)
+        if len(cells) == 1:  # a constant counts only if a key follows it
+            continue
+        evidence = Series(series, times, levels).evidence("", codes)
+        if not (evidence and evidence.rank[0]):
+            break
+        series, keys = pair_codes(series, codes), position + 1
+    return keys

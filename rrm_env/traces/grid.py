@@ -7,7 +7,7 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Bools, Floats, Ints
 from rrm_env.traces.keys import pair_codes, ranks
-from rrm_env.traces.limits import MAX_VALUES, check_size
+from rrm_env.traces.limits import MAX_VALUES, check_values
 from rrm_env.traces.options import NO_COLUMN, Options, count, give
 
 _LATE_STEPS = 3.5  # how far back a row's time may lie, and the row still be sorted into place
@@ -56,7 +56,7 @@ def side_by_side(
     """Merge rows of one subchannel each into a row for each time. Without times, they are paired in order."""
     times, row = np.unique(ranks(subchannel) if seconds is None else seconds, return_inverse=True)
     position = np.unique(subchannel, return_inverse=True)[1]
-    check_size(len(times), (position.max() + 1) * snr_db.shape[1], "split the file")
+    check_values(len(times) * (position.max() + 1) * snr_db.shape[1])
     cells = pair_codes(row, position)
     order = np.argsort(cells, kind="stable")
     firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
@@ -85,7 +85,7 @@ def resample(
     if periods > len(times):
         enough = 2 * periods * period_s * snr_db.shape[1] * traces / MAX_VALUES
         longer = float(f"1e{math.ceil(math.log10(np.clip(enough, 1e-300, 1e300)))}")
-        check_size(periods, snr_db.shape[1] * traces, f"for fewer rows, {give('period_s', longer)}")
+        check_values(periods * snr_db.shape[1] * traces, remedy=f"for fewer rows, {give('period_s', longer)}")
     slots = np.floor((times + shift) / period_s).astype(np.int64)
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))
     if merged := len(slots) - len(firsts):

@@ -2,15 +2,12 @@
 
 import functools
 import re
+from collections.abc import Callable
 
-_SNR = re.compile(r"(dl|wb|sb|ss|rs|csi|avg|mean|lte|nr)*(snr|sinr|snir|cinr)s?(db|lin|linear|dl)?")
-_CQI = re.compile(r"(dl|wb|sb|avg|mean|lte|nr|wideband|subband)*cqis?(dl)?")
-_DOWNLINK = re.compile(r"dl|downlink|pdsch|pdcch")
-_UPLINK = re.compile(r"ul|uplink|pusch|pucch|prach|srs|ul(snr|sinr|cqi).*|(snr|sinr|cqi)ul")
-_NOT_A_LEVEL = re.compile(
-    r"std|stdev|stddev|dev|var|variance|min|max|count|samples|offset|target|threshold|margin|gap|delta|diff"
-    r"|err|error|table|age|period|valid|flag|unit|units|type|time|timestamp|neighbou?rs?"
-)
+_DOWNLINK = r"dl|downlink|pdsch|pdcch"
+_UPLINK = r"ul|uplink|pusch|pucch|prach|srs|ul(snr|sinr|cqi).*|(snr|sinr|cqi)ul"
+_COUNTER = r"(sub)? ?frame|sub f|sfn?|slot|sym(bol)?|tti|step|seq\w*|sample|harq|process|pid"
+_PART_OF_BAND = r"(resource )?block( group)?|channel|band|tone|bin|f|freq|frequency"
 _USER = r"ue|user|device|node|terminal|module|imsi|imei|supi|vehicle|veh|car|uav|drone|phone|client"
 _NUMBERED_USER = re.compile(
     rf"\b(?:{_USER}|c? ?rnti|usr|u|dev|mobile|sta|station) "
@@ -19,11 +16,6 @@ _NUMBERED_USER = re.compile(
 _NUMBERED_OTHERWISE = re.compile(r"ant|antenna|rx|port|cell|layer|cw|codeword|cc|beam|sim|run")
 _SUBCHANNEL = r"sb|sc|ch|rb|prb|rbg|sub ?band|sub ?channel|sub ?carrier"
 _INDEX = r"id|idx|index|name|no|num|number"
-_COUNTER = re.compile(r"(sub)? ?frame|sub f|sfn?|slot|sym(bol)?|tti|step|seq\w*|sample|harq|process|pid")
-_MEASUREMENT = re.compile(
-    r"\w*(rsrp|rsrq|rssi|snr|sinr|cqi|mcs|bler|rate|size)\w*|rank|ri|pmi|power|loss|phr|ta|speed|distance"
-    r"|lat|latitude|lon|longitude|altitude|throughput|bytes|bits|buffer|delay|modulation|corrupt|error|rv|ndi"
-)
 _TIME = re.compile(
     r"t|ts|time|times|timestamp|datetime|date|elapsed|epoch|unix|unixtime|utc|zeit|tiempo|temps"
 )
@@ -50,32 +42,55 @@ def words(name: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", spaced.lower())
 
 
-def _has(name: str, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.fullmatch(word) for word in words(name))
+def _all(pattern: str) -> Callable[[str], bool]:
+    """A test of whether a name's words, joined by spaces, match a pattern."""
+    return lambda name: re.fullmatch(pattern, " ".join(words(name))) is not None
 
 
-def is_uplink(name: str) -> bool:
-    """Whether a column is about the uplink."""
-    return _has(name, _UPLINK)
+def _any(pattern: str) -> Callable[[str], bool]:
+    """A test of whether one word of a name matches a pattern."""
+    return lambda name: any(re.fullmatch(pattern, word) for word in words(name))
 
 
-def is_downlink(name: str) -> bool:
-    """Whether a name says that it is about the downlink."""
-    return _has(name, _DOWNLINK)
+is_uplink, is_downlink = _any(_UPLINK), _any(_DOWNLINK)
+is_direction = _all(r"(\w+ )?dir(ection)?|(is )?((up|down)link|[ud]l|(in|out)bound|incoming|outgoing)")
+# A user's identifier is permanent, while a cell gives out an RNTI anew at each connection.
+is_user = _all(rf"(ue )?({_USER})( ?(id|idx|index|name|no))?")
+is_rnti = _all(r"(ue )?c? ?rnti( ?(id|idx|index|name))?")
+is_cell = _all(r"(serving |phys? )?(cell|pci|enb|gnb|e nb|g nb|bs)( ?(id|idx|index))?")
+is_flow = _all(r"(flow|stream)( ?(id|idx|index))?")
+_ends_as_identifier = _all(rf".*\b(id|idx|index|name)|({_USER}) ({_INDEX})")
+# A plain "rb" may count subchannels. It numbers them only if it tells the rows of one time apart.
+is_subchannel = _all(rf"sub ?(band|channel|carrier)|({_SUBCHANNEL}) ?(id|idx|index)")
+may_be_subchannel = _all(rf"({_SUBCHANNEL}|{_PART_OF_BAND})( ?({_INDEX}|[kmg]? ?hz))?")
+names_subchannel = _all(rf".*\b({_SUBCHANNEL})\b.*")  # as "sinr_rb7" does
+# The values of a counter or a measurement repeat even for a single user.
+is_counter = _all(rf"(.* )?({_COUNTER})( ?({_INDEX}))?")
+is_measurement = _any(
+    r"\w*(rsrp|rsrq|rssi|snr|sinr|cqi|mcs|bler|rate|size)\w*|rank|ri|pmi|power|loss|phr|ta|speed|distance"
+    r"|lat|latitude|lon|longitude|altitude|throughput|bytes|bits|buffer|delay|modulation|corrupt|error|rv|ndi"
+)
+# These are 0 while the receiver has no cell.
+shows_connection = _all(r"(is |ue |rrc |in )*(attached|connected|registered|sync(ed)?)|(dl |ss )?rs(rp|si).*")
+mentions_time = _any(rf"{_TIME.pattern}|\w*(time|clock|stamp)")  # as "rx_time" and "rtt_time" do
+_names_snr = _any(r"(dl|wb|sb|ss|rs|csi|avg|mean|lte|nr)*(snr|sinr|snir|cinr)s?(db|lin|linear|dl)?")
+_names_cqi = _any(r"(dl|wb|sb|avg|mean|lte|nr|wideband|subband)*cqis?(dl)?")
+_is_no_level = _any(
+    r"std|stdev|stddev|dev|var|variance|min|max|count|samples|offset|target|threshold|margin|gap|delta|diff"
+    r"|err|error|table|age|period|valid|flag|unit|units|type|time|timestamp|neighbou?rs?"
+)
 
 
 def direction(cell: str) -> str | None:
     """The link that a cell names, "uplink" or "downlink", if it says nothing else. "FTP UL" gives None."""
     rest = " ".join(word for word in words(cell) if word not in ("data", "ctrl", "control"))
-    return "uplink" if _UPLINK.fullmatch(rest) else "downlink" if _DOWNLINK.fullmatch(rest) else None
+    return "uplink" if _all(_UPLINK)(rest) else "downlink" if _all(_DOWNLINK)(rest) else None
 
 
 def quantity(name: str) -> str | None:
     """What a column holds, "snr" or "cqi", in either direction. It is None for any other column."""
-    snr, cqi = _has(name, _SNR), _has(name, _CQI)
-    if snr == cqi or _has(name, _NOT_A_LEVEL):
-        return None
-    return "snr" if snr else "cqi"
+    snr, cqi = _names_snr(name), _names_cqi(name)
+    return None if snr == cqi or _is_no_level(name) else "snr" if snr else "cqi"
 
 
 def stated_unit(name: str) -> str | None:
@@ -89,11 +104,7 @@ def stated_unit(name: str) -> str | None:
 def is_anonymous(name: str) -> bool:
     """Whether a name, like "value", "rb7" or "ue3", leaves open what was measured."""
     rest, user = user_of(name)
-    return _is(rest, rf"(value|db|({_SUBCHANNEL})? ?\d+)( db)?") or (bool(user) and rest in ("", "db"))
-
-
-def _is(name: str, pattern: str) -> bool:
-    return re.fullmatch(pattern, " ".join(words(name))) is not None
+    return _all(rf"(value|db|({_SUBCHANNEL})? ?\d+)( db)?")(rest) or (bool(user) and rest in ("", "db"))
 
 
 def user_of(name: str) -> tuple[str, str]:
@@ -102,11 +113,6 @@ def user_of(name: str) -> tuple[str, str]:
     if found := _NUMBERED_USER.search(text):
         return " ".join(f"{text[: found.start()]} {text[found.end() :]}".split()), found[0]
     return text, ""
-
-
-def names_subchannel(name: str) -> bool:
-    """Whether a numbered name, like "sinr_rb7", says that its number is a subchannel's."""
-    return re.search(rf"\b({_SUBCHANNEL})\b", " ".join(words(name))) is not None
 
 
 def numbering(name: str) -> tuple[tuple[str, ...], int] | None:
@@ -151,17 +157,7 @@ def is_arrival_time(name: str) -> bool:
 def is_gap(name: str) -> bool:
     """Whether a column holds the times between packets, as tshark's "frame.time_delta" does."""
     rest = " ".join(word for word in words(name) if not (time_unit(word) or _GAP_DETAIL.fullmatch(word)))
-    return _is(rest, r"delta|gaps?|iat|dt|diff|interval|inter ?(arrival|departure)?")
-
-
-def mentions_time(name: str) -> bool:
-    """Whether a column is about some time, as "rx_time" and "rtt_time" are."""
-    return any(_TIME.fullmatch(word) or word.endswith(("time", "clock", "stamp")) for word in words(name))
-
-
-def is_direction(name: str) -> bool:
-    """Whether a column says which way each row's data went."""
-    return _is(name, r"(\w+ )?dir(ection)?|(is )?((up|down)link|[ud]l|(in|out)bound|incoming|outgoing)")
+    return _all(r"delta|gaps?|iat|dt|diff|interval|inter ?(arrival|departure)?")(rest)
 
 
 def endpoint(name: str) -> tuple[str, str]:
@@ -172,58 +168,9 @@ def endpoint(name: str) -> tuple[str, str]:
     return ("source" if found[2] else "destination", found[1] + found[3]) if found else ("", name)
 
 
-def is_user(name: str) -> bool:
-    """Whether a column holds permanent identifiers of users, unlike RNTIs."""
-    return _is(name, rf"(ue )?({_USER})( ?(id|idx|index|name|no))?")
-
-
-def is_rnti(name: str) -> bool:
-    """Whether a column holds RNTIs, which a cell gives out anew at each connection."""
-    return _is(name, r"(ue )?c? ?rnti( ?(id|idx|index|name))?")
-
-
-def is_cell(name: str) -> bool:
-    """Whether a column names cells."""
-    return _is(name, r"(serving |phys? )?(cell|pci|enb|gnb|e nb|g nb|bs)( ?(id|idx|index))?")
-
-
-def is_subchannel(name: str) -> bool:
-    """Whether a column surely numbers subchannels. A plain "rb" may count them instead."""
-    return _is(name, rf"sub ?(band|channel|carrier)|({_SUBCHANNEL}) ?(id|idx|index)")
-
-
-def may_be_subchannel(name: str) -> bool:
-    """Whether a column holds subchannels, if it tells the rows of one time apart."""
-    kinds = rf"{_SUBCHANNEL}|(resource )?block( group)?|channel|band|tone|bin|f|freq|frequency"
-    return _is(name, rf"({kinds})( ?({_INDEX}|[kmg]? ?hz))?")
-
-
 def is_identifier(name: str) -> bool:
     """Whether a name says that its column tells things apart, as "vehicle_id" does."""
-    ends_so = _is(name, rf".*\b(id|idx|index|name)|({_USER}) ({_INDEX})")
-    return ends_so or is_user(name) or is_rnti(name) or is_cell(name) or may_be_subchannel(name)
-
-
-def is_counter(name: str) -> bool:
-    """Whether a column counts frames, slots or transmissions. Such values repeat for a single user."""
-    return _is(name, rf"(.* )?({_COUNTER.pattern})( ?({_INDEX}))?")
-
-
-def is_measurement(name: str) -> bool:
-    """Whether a column holds something that is measured or chosen anew in each row."""
-    return _has(name, _MEASUREMENT)
-
-
-def shows_connection(name: str) -> bool:
-    """Whether a column is 0 while the receiver has no cell: a flag, or a received power that starts at 0."""
-    return _is(
-        name, r"(is |ue |rrc |in )*(attached|connected|registered|sync|synced)|(dl |ss )?(rsrp|rssi).*"
-    )
-
-
-def is_flow(name: str) -> bool:
-    """Whether a column of a packet log tells a user's flows apart."""
-    return _is(name, r"(flow|stream)( ?(id|idx|index))?")
+    return any(test(name) for test in (_ends_as_identifier, is_user, is_rnti, is_cell, may_be_subchannel))
 
 
 def is_size(name: str) -> bool:

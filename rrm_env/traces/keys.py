@@ -11,8 +11,7 @@ also show two of these four signs, one of them the first or the second:
 A column named like a measurement or a counter of slots must show more.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,17 +44,11 @@ def ranks(codes: Ints) -> Ints:
     return result
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The evidence that a column is a key.
+class Evidence(NamedTuple):
+    """The evidence that a column is a key."""
 
-    Attributes:
-        rank: Larger for a better key. Its first element says whether signs 1 and 3 both hold.
-        applies: (rows,) whether the row's series is one that the column splits. A user's cell, say, changes
-            at a handover, and tells users apart only where two cells have given out the same RNTI.
-    """
-
-    rank: tuple[bool, bool, int, int]
+    rank: tuple[bool, bool, int, int]  # larger for a better key. The first says whether signs 1 and 3 hold.
+    # Whether the column splits each row's series. A cell does so only where two have given out one RNTI.
     applies: Bools
 
 
@@ -74,6 +67,7 @@ class Series:
         new = (np.diff(self._series, prepend=-1) != 0) | (np.diff(self._times, prepend=np.nan) != 0)
         self._instant = np.cumsum(new) - 1  # a code for each time of each series
         self._shared = np.bincount(self._instant) > 1
+        self._change = _usual_change(self._levels, self._series)
 
     def evidence(self, name: str, values: Ints) -> Evidence | None:
         """The evidence that the column `name` with these coded values is a key, or None if it is not one."""
@@ -128,10 +122,6 @@ class Series:
         applies[self._order] = (split | (np.bincount(series, differs[instant]) > 0))[self._series]
         signs = separates + regular + smoother + headings.is_identifier(name)
         return Evidence((separates and regular, not headings.is_measurement(name), len(rows), signs), applies)
-
-    @cached_property
-    def _change(self) -> float:
-        return _usual_change(self._levels, self._series)
 
 
 def _is_commonest(series: Ints, parts: Ints) -> Bools:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from rrm_env.numerics.arrays import Bools, Floats
 from rrm_env.scenario.tables import mcs_table
 from rrm_env.traces import headings
 from rrm_env.traces.cells import is_missing, numeral, split_db
-from rrm_env.traces.limits import check_size
+from rrm_env.traces.limits import check_values
 from rrm_env.traces.options import Options, count, give
 from rrm_env.traces.table import Table
 
@@ -34,13 +33,6 @@ _NO_MEASUREMENT = {
 }
 
 
-class Unit(NamedTuple):
-    """The unit of a log's values ("db", "cqi" or "linear"), and how the reader determined it."""
-
-    name: str
-    reason: str
-
-
 def has_values(table: Table, columns: list[int], options: Options) -> bool:
     """Whether any cell of these columns is more than a missing value."""
     unit = options.unit or _named_unit(table.names[columns[0]]) or "db"
@@ -49,31 +41,33 @@ def has_values(table: Table, columns: list[int], options: Options) -> bool:
     )
 
 
-def find_unit(table: Table, columns: list[int], options: Options, notes: list[str]) -> Unit:
-    """The unit of the channel's columns."""
+def find_unit(table: Table, columns: list[int], options: Options, notes: list[str]) -> str:
+    """The unit of the channel's columns: "db", "cqi" or "linear"."""
     names = [table.names[column] for column in columns]
     stated = headings.stated_unit(names[0])
     if options.unit:
         if options.column is None and stated not in (None, options.unit):
             raise ValueError(unit_conflict(options.unit, names[0]))
-        return Unit(options.unit, "it was given" + _table_in_words(options.unit, options))
+        return options.unit
     units = {_named_unit(name) for name in names}
     if len(units) == 1 and stated:
-        return Unit(stated, "the name says so" + _table_in_words(stated, options))
+        return stated
     if any(split_db(cell)[1] for cell in table.cells(columns[0], 5)):
-        return Unit("db", "the cells say so")
+        return "db"
     if units != {"db"}:
         fitting = _fitting_units(table, columns, options) or list(_RANGES)
         raise ValueError(f"nothing says whether the numbers are CQI or SNR in dB; {give('unit', *fitting)}")
     if reason := _shows_linear(table, columns):
         notes.append(f"read {names[0]!r} as linear, as {reason}; if it is in dB, {give('unit', 'db')}")
-        return Unit("linear", reason)
-    return Unit("db", "an SNR is in dB unless the log shows otherwise")
+        return "linear"
+    if not (table.numbers(columns[0]) <= 0).any():
+        notes.append(f"read {names[0]!r} as dB; if it is linear, {give('unit', 'linear')}")
+    return "db"
 
 
 def read_levels(table: Table, columns: list[int], unit: str, options: Options, notes: list[str]) -> Floats:
     """The SNR in dB, (rows, columns), with NaN where a value is missing."""
-    check_size(len(table), len(columns), "split the file")
+    check_values(len(table) * len(columns))
     decimal = options.decimal
     if unit == "linear" and not decimal and isinstance(table.columns[columns[0]], str):
         decimal = table.decimal_mark(cell for column in columns for cell in table.cells(column))
@@ -99,6 +93,8 @@ def read_levels(table: Table, columns: list[int], unit: str, options: Options, n
     if unit == "cqi":
         if weak := int((values < 1).sum()):
             notes.append(f"took {count(weak, 'CQI')} below 1 as out of range")
+        if not options.cqi_table:
+            notes.append(f"turned CQI into SNR by table 1; for a 256-QAM cell, {give('cqi_table', 2)}")
         thresholds_db = mcs_table(f"cqi{int(options.cqi_table or 1)}")[0]
         values = np.interp(values, np.arange(16), (CQI_0_SNR_DB, *thresholds_db))
     elif unit == "linear":
@@ -109,13 +105,6 @@ def read_levels(table: Table, columns: list[int], unit: str, options: Options, n
 def unit_conflict(unit: str | None, name: str) -> str:
     """The error message for a `unit` option that contradicts a column's name."""
     return f"unit={unit!r} does not fit {name!r}; drop it, or to insist, {give('column', name)}"
-
-
-def _table_in_words(unit: str, options: Options) -> str:
-    if unit != "cqi":
-        return ""
-    other = "" if options.cqi_table else f"; for a 256-QAM cell, {give('cqi_table', 2)}"
-    return f". It was turned into SNR by CQI table {options.cqi_table or 1}{other}"
 
 
 def _named_unit(name: str) -> str | None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 MAX_BYTES = 64 * 2**20  # of a file, and of what a compressed file expands to
 MAX_LINES = 2_000_000
@@ -11,30 +12,22 @@ MAX_VALUES = 20_000_000  # time x users x subchannels, both as read and as resam
 MAX_USERS = 10_000
 
 
-def check_size(rows: float, columns: int, remedy: str) -> None:
-    """Refuse an array of more than `MAX_VALUES` values."""
-    if rows * columns > MAX_VALUES:
-        raise ValueError(
-            f"{rows:,.0f} rows of {columns} would pass the limit of {MAX_VALUES:,} values; {remedy}"
-        )
+def check_limit(amount: float, limit: int, things: str, remedy: str = "split the file") -> None:
+    """Refuse more than a limit allows."""
+    if amount > limit:
+        raise ValueError(f"{amount:,.0f} {things} would pass the limit of {limit:,} {things}; {remedy}")
+
+
+check_lines = partial(check_limit, limit=MAX_LINES, things="lines")
+check_columns = partial(check_limit, limit=MAX_COLUMNS, things="columns")
+check_values = partial(check_limit, limit=MAX_VALUES, things="values")
+check_users = partial(check_limit, limit=MAX_USERS, things="users")
 
 
 def check_expanded(size: int) -> None:
     """Refuse a compressed file that expands to more than `MAX_BYTES`."""
     if size > MAX_BYTES:
         raise ValueError(f"the file expands to more than the limit of {MAX_BYTES // 2**20} MiB; split it")
-
-
-def check_lines(lines: int) -> None:
-    """Refuse a table of more than `MAX_LINES` lines."""
-    if lines > MAX_LINES:
-        raise ValueError(f"the file has more than the limit of {MAX_LINES:,} lines; split it")
-
-
-def check_users(users: int, remedy: str) -> None:
-    """Refuse a log of more than `MAX_USERS` users."""
-    if users > MAX_USERS:
-        raise ValueError(f"{users:,} users would pass the limit of {MAX_USERS:,}; {remedy}")
 
 
 @contextmanager

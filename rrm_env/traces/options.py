@@ -16,6 +16,8 @@ AXES = ("time", "user", "subchannel")
 BITS = {"bits": 1.0, "bytes": 8.0}
 GAPS, UNSORTED = ("since-previous", "until-next"), "unsorted"  # values of `time_format`
 
+_CONDITION = re.compile(r"(.*?)(=)(.*)|([^=]*)([<>]) *([+-]?\d*\.?\d+) *", re.S)
+_NEXT_CONDITION = re.compile(r",(?=[^,]*=|[^,]*[<>][ \d.+-]+(?:,|$))")  # A value may hold commas too.
 _FLAGS = {
     "column": "--trace-column",
     "unit": "--trace-unit",
@@ -84,12 +86,8 @@ class Options:
     @property
     def conditions(self) -> list[tuple[str, ...]]:
         """The name, the sign and the value of each condition in `where`."""
-        parts = (
-            [] if self.where is None else re.split(r",(?=[^,]*=|[^,]*[<>][ \d.+-]+(?:,|$))", str(self.where))
-        )
-        found = [
-            re.fullmatch(r"(.*?)(=)(.*)|([^=]*)([<>]) *([+-]?\d*\.?\d+) *", part, re.S) for part in parts
-        ]
+        parts = [] if self.where is None else _NEXT_CONDITION.split(str(self.where))
+        found = list(map(_CONDITION.fullmatch, parts))
         if not all(found):
             raise ValueError(f"where must read like 'rnti=70' or 'time<10', not {self.where!r}")
         return [tuple(word.strip() for word in one.groups() if word is not None) for one in found if one]
@@ -99,11 +97,15 @@ class Options:
         """What several values of one time are, according to `axes`: "subchannel", "user" or None."""
         return next((name for name in ("subchannel", "user") if name in self.axis_names), None)
 
+    def where_also(self, condition: str) -> str:
+        """The option `where` with one more condition."""
+        return f"{self.where},{condition}" if self.where else condition
+
     def warn(self, note: str, notes: list[str]) -> None:
         """Add a note that even a direct call of a reader must not miss."""
         notes.append(note)
         if self.warns:
-            warnings.warn(note, stacklevel=2)
+            warnings.warn(for_packets(note) if self.packets else note, stacklevel=2)
 
 
 def is_none(choice: str | int | None) -> bool:
@@ -134,9 +136,8 @@ def give(option: str, *values: object) -> str:
 
 def for_packets(message: str) -> str:
     """A message with the flags of a packet log, whose options are keys of `traffic`."""
-    return message.replace("--trace-time-column ", "--set trace.time_column=").replace(
-        "t trace.", "t traffic."
-    )
+    message = message.replace("--trace-time-column ", "--set trace.time_column=")
+    return message.replace("--set trace.", "--set traffic.")
 
 
 def listed(names: Sequence[object], most: int = 12) -> str:

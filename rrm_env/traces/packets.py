@@ -13,11 +13,9 @@ from rrm_env.traces.cells import is_missing, numeral, shown_mark
 from rrm_env.traces.columns import named, selector
 from rrm_env.traces.log import read_rows, tables_of, users_of
 from rrm_env.traces.options import BITS, Options, count, for_packets, give, listed
-from rrm_env.traces.rows import with_conditions
 from rrm_env.traces.table import Table
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*(B|[Bb]ytes?|[Bb]its?)")
-_FAST_BPS = 1e9  # more than nearly any cell gives to one user
 
 
 def read_flows(path: str | os.PathLike[str], options: Options) -> list[PacketTrace]:
@@ -28,7 +26,8 @@ def read_flows(path: str | os.PathLike[str], options: Options) -> list[PacketTra
         bits = _read_bits(rows.table, rows.values, options, notes)
         if not bits.all():
             notes.append(f"skipped {count(int((bits == 0).sum()), 'row')} with no size")
-        (table, _, _, seconds), bits = (rows := rows.only(bits > 0)), bits[bits > 0]
+        rows, bits = rows.only(bits > 0), bits[bits > 0]
+        table, seconds = rows.table, rows.seconds
         if seconds is None or not len(bits):
             raise ValueError("no row has both a time and a size")
         split = users_of(rows, bits, options, notes)
@@ -44,21 +43,18 @@ def read_flows(path: str | os.PathLike[str], options: Options) -> list[PacketTra
         if lone:
             notes.append(f"left out {count(len(lone), 'flow')} with only one time: {listed(lone)}")
     traces = []
-    for label, own in zip(labels, flows, strict=True):
-        if span_s := np.ptp(seconds[own]):
-            fast = f"its rate is {bits[own].sum() / span_s / 1e9:.3g} Gbit/s, more than a cell gives a user"
-            doubt = [f"{fast}; check the units of its times and sizes"] * bool(
-                bits[own].sum() > _FAST_BPS * span_s
-            )
-            name = f"{Path(path).name} {label.partition('=')[2] if label.count('=') == 1 else label}".strip()
-            remarks = tuple(map(for_packets, notes + doubt))
-            traces.append(PacketTrace(seconds[own] - seconds.min(), bits[own], name, remarks))
+    for label, own in ((label, own) for label, own in zip(labels, flows, strict=True) if label not in lone):
+        gbps, said = bits[own].sum() / np.ptp(seconds[own]) / 1e9, tuple(map(for_packets, notes))
+        if gbps > 1:
+            said += (f"its rate is {gbps:.3g} Gbit/s, more than a cell gives a user; check the units",)
+        name = f"{Path(path).name} {label.partition('=')[2] if label.count('=') == 1 else label}".strip()
+        traces.append(PacketTrace(seconds[own] - seconds.min(), bits[own], name, said))
     return traces
 
 
 def _size_columns(table: Table, times: list[int], options: Options, notes: list[str]) -> list[int]:
     """The column of the sizes, or none if `size_bits` gives them."""
-    others = [i for i in range(len(table.names)) if i not in times]
+    others = [i for i, name in enumerate(table.names) if i not in times and not headings.is_identifier(name)]
     if options.size_bits:
         return []
     if options.column is not None:
@@ -66,9 +62,7 @@ def _size_columns(table: Table, times: list[int], options: Options, notes: list[
     else:
         sizes = others if table.bare else [i for i in others if headings.is_size(table.names[i])]
     if len(sizes) != 1:
-        choices = [
-            selector(table.names, [i]) for i in sizes or others if not np.isnan(table.numbers(i)).all()
-        ]
+        choices = [selector(table.names, [i]) for i in sizes or others if (table.numbers(i) > 0).any()]
         remedies = [give("size_column", *choices[:12])] * bool(choices)
         remedies.append(f"for one size for all packets, {give('size_bits')}")
         found = "several columns could" if sizes else "no column is known to"
@@ -89,25 +83,19 @@ def _read_bits(table: Table, columns: list[int], options: Options, notes: list[s
     unit = options.size_unit or headings.size_unit(table.names[column])
     decimal = options.decimal or _decimal_mark([number for number, _ in parts if not is_missing(number)])
     sizes = [0.0 if is_missing(number) else float(numeral(number, decimal) or "nan") for number, _ in parts]
-    bits: Floats = (np.array(sizes) * [BITS[headings.size_unit(own) or unit or "bytes"] for _, own in parts])[
-        codes
-    ]
+    units = [headings.size_unit(own) or unit for _, own in parts]
+    bits: Floats = (np.array(sizes) * [BITS[own or "bytes"] for own in units])[codes]
     bad, remedy = (bits != 0) & ~((abs(bits) >= 1) & (abs(bits) <= MOST_PACKET_BITS)), ""
-    if not bad.any() and bits.min() < 0 < bits.max():
-        ways = [with_conditions(options.where, f"{selector(table.names, columns)}{sign}0") for sign in "<>"]
-        totals = (
-            f"{-bits[bits < 0].sum() / 8:,.0f} negative and {bits[bits > 0].sum() / 8:,.0f} positive bytes"
-        )
-        bad, remedy = bits < 0, f". If the sign is the direction, with {totals}, {give('where', *ways)}"
+    if not bad.any() and bits.min() < 0 and (bits.max() > 0 or options.where is None):
+        ways = [options.where_also(f"{selector(table.names, columns)}{sign}0") for sign in "<>"]
+        totals = f"{-bits[bits < 0].sum() / 8:,.0f} and {bits[bits > 0].sum() / 8:,.0f} bytes"
+        bad, remedy = bits < 0, f". If its sign is the direction ({totals}), {give('where', *ways)}"
     if bad.any():
         cell = cells[codes[row := int(bad.argmax())]][:40]
         raise ValueError(f"{table.place(row)}, {label}: {cell!r} is not a packet's size{remedy}")
-    if not unit and any(size and not own for size, (_, own) in zip(sizes, parts, strict=True)):
+    if any(size and not own for size, own in zip(sizes, units, strict=True)):
         options.warn(
-            for_packets(
-                f"{label} states no unit, and is read as bytes; {give('size_unit', 'bytes', 'bits')}"
-            ),
-            notes,
+            f"{label} has no unit, and is read as bytes; {give('size_unit', 'bytes', 'bits')}", notes
         )
     return abs(bits)
 
@@ -118,7 +106,5 @@ def _decimal_mark(sizes: list[str]) -> str:
     whole = [mark for mark, numbers in readings.items() if all(map(float.is_integer, numbers))]
     if len(whole) == 2 and readings["."] != readings[","]:
         doubtful = next(size for size in sizes if numeral(size, ".") != numeral(size, ","))
-        raise ValueError(
-            f"the mark in {doubtful!r} may be for decimals or thousands; {give('decimal', *'.,')}"
-        )
+        raise ValueError(f"{doubtful!r} may have decimals or thousands; {give('decimal', *'.,')}")
     return next(iter(whole), None) or next(filter(None, map(shown_mark, sizes)), ".")

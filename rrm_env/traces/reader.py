@@ -58,7 +58,8 @@ def read_trace(
             neither plays one row a frame.
         time_column: The times' name or index, or "none" to take the rows as they come.
         time_unit: The unit of numeric times: "s", "ms", "us", "ns", "min", "h" or "day".
-        time_format: A `strptime` format; "since-previous" or "until-next" for gaps; or "unsorted".
+        time_format: A `strptime` format, "day-first" or "month-first"; "since-previous" or "until-next" for
+            the gaps between rows; or "unsorted" for times in any order.
         max_gap_s: Longer gaps are cut out, shorter ones hold the last value. By default 60 s or 10 steps,
             whichever is longer.
         where: The rows to keep, like "rnti=70" or "time<10".
@@ -78,7 +79,7 @@ def read_trace(
     if others:
         raise ValueError(
             f"{path}: the log holds {len(users)} users: {listed([one.label for one in users], 4)}. Read them "
-            f"all with read_traces, or to keep the first, {give(*first.choice or ('user', 0))}"
+            f"all with read_traces, or to keep one, {give('user', *range(min(len(users), 4)))}"
         )
     return first.trace
 

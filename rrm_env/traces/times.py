@@ -1,24 +1,94 @@
-"""Reads a log's time column as seconds."""
+"""Finds a log's time column, and reads it as seconds."""
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
 
 from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import dates, headings
-from rrm_env.traces.cells import is_missing, numeral
+from rrm_env.traces.cells import has_clock, is_missing, numeral
+from rrm_env.traces.columns import named_if_any, selector
 from rrm_env.traces.grid import usual_step
-from rrm_env.traces.options import GAPS, NO_COLUMN, SECONDS, UNSORTED, Options, give
+from rrm_env.traces.options import GAPS, NO_COLUMN, SECONDS, UNSORTED, Options, give, listed
 from rrm_env.traces.table import Table
 
+_HEAD_ROWS = 50
 _UNITS = ("s", "ms", "us", "ns")
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (36_000, 73_000)  # 1998 to 2099
 _LONGEST_PLAIN_STEP_S = 5.0
 _COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\.\d+)?")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)")
+
+
+def time_columns(table: Table, options: Options) -> list[int]:
+    """The time column, or a date column and a time column, or none."""
+    if options.time_column is not None:
+        found = named_if_any(table.names, options.time_column)
+        if len(found) > 2:
+            raise ValueError(f"time_column={options.time_column!r} names {len(found)} columns")
+        return found
+
+    def first(column: int) -> str:
+        return next((cell for cell in table.cells(column, _HEAD_ROWS) if not is_missing(cell)), "")
+
+    found = [i for i, name in enumerate(table.names) if headings.is_time(name)]
+    found = [i for i in found if not all(map(is_missing, table.cells(i)))]
+    found = found or [i for i in range(len(table.names)) if has_clock(cell := first(i)) and cell[0].isdigit()]
+    for is_named_so in (headings.is_arrival_time, headings.is_gap) if options.packets else ():
+        found = found or [i for i, name in enumerate(table.names) if is_named_so(name)]
+    dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first(i))]
+    if len(found) == 2 and len(dates) == 1:
+        found.remove(dates[0])
+        return dates + found if re.match(r"\d+:", first(found[0])) else found
+    if len(found) > 1:
+        choices = [selector(table.names, [i]) for i in found[:12]]
+        raise ValueError(f"several columns hold times; {give('time_column', *choices)}")
+    return found or _unnamed_time(table, options)
+
+
+def clocks(table: Table, columns: Iterable[int]) -> list[str | int]:
+    """The columns that mostly rise, and are named after some time or hold Unix times."""
+    head = table.only(np.arange(min(len(table), 1000)))
+    numbers = {i: head.numbers(i) for i in columns if table.names[i] and i not in table.channel}
+    return [
+        selector(table.names, [i])
+        for i, values in numbers.items()
+        if _rises(values) and (headings.mentions_time(table.names[i]) or unix_unit(values[0], 0))
+    ][:12]
+
+
+def holds_gaps(table: Table, column: int) -> bool:
+    """Whether a column is named like the gaps between rows, and holds numbers that do not simply rise."""
+    steps = np.diff(table.numbers(column)) if headings.is_gap(table.names[column]) else np.zeros(0)
+    return bool(np.isfinite(steps).any() and (len(steps) < 4 or (steps < 0).any() or not steps[1:].any()))
+
+
+def _rises(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).sum() > 3 * (steps < 0).sum())
+
+
+def _unnamed_time(table: Table, options: Options) -> list[int]:
+    """The time of a packet log of one or two bare columns. Any other likely time must be asked for."""
+    width = len(table.names)
+    if options.packets and table.bare and width <= 2:
+        left = [i for i in range(width) if i not in named_if_any(table.names, options.column)]
+        rising = [i for i in left if _rises(table.numbers(i)) or (i == 0 and _rises(-table.numbers(i)))]
+        fractional = [i for i in left if (table.numbers(i) % 1 > 0).any()]
+        for found in (left, [i for i in rising if i == 0], fractional, rising):
+            if len(found) == 1:
+                return found
+    likely = [] if options.period_s else clocks(table, range(width))
+    if options.packets:
+        likely = likely or [selector(table.names, [i]) for i in range(min(width, 12)) if table.bare]
+        raise ValueError(f"no column is known to hold the packets' times; {give('time_column', *likely)}")
+    if likely:
+        raise ValueError(f"{listed(likely)} may hold the times; {give('time_column', *likely, NO_COLUMN)}")
+    return []
 
 
 def read_times(table: Table, columns: list[int], options: Options, notes: list[str]) -> Floats:

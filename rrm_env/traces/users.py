@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -23,17 +24,10 @@ _MOST_CANDIDATES = 200  # columns that are tried as keys
 
 @dataclass
 class RowGroups:
-    """The user and the subchannel of each row of a table.
+    """The user and the subchannel of each row of a table, and the columns that tell them apart."""
 
-    Attributes:
-        user: (rows,) a code for each user, or -1 for a row of no known user.
-        subchannel: (rows,) a code for each subchannel, rising with its number.
-        user_keys: The columns that tell users apart.
-        subchannel_keys: The columns that tell subchannels apart.
-    """
-
-    user: Ints
-    subchannel: Ints
+    user: Ints  # a code for each user, or -1 for a row of no known user
+    subchannel: Ints  # a code for each subchannel, rising with its number
     user_keys: list[int] = field(default_factory=list)
     subchannel_keys: list[int] = field(default_factory=list)
 
@@ -104,7 +98,7 @@ def split_rows(
                 f"took {table.label(column)} to tell users apart; if it holds subchannels, "
                 f"{give('subchannel_column', key)}, and if it holds neither, {give('user_column', NO_COLUMN)}"
             )
-    check_users(len(np.unique(split.user)), f"to keep some, {give('where')}")
+    check_users(len(np.unique(split.user)), remedy=f"to keep some, {give('where')}")
     return split
 
 
@@ -129,7 +123,7 @@ def in_fixed_order(split: RowGroups, times: Floats, kind: str) -> None:
             f"the times have from {sizes[0]} to {sizes[-1]} rows, so their order cannot tell {kind}s apart; "
             f"add a column that names each row's {kind}"
         )
-    check_users(int(sizes[0]), "check the time column")
+    check_users(int(sizes[0]), remedy="check the time column")
     if kind == "user":
         split.user = ranks(instants)
     else:
@@ -162,7 +156,7 @@ class _Splitter:
             self._values[column] = list(index), np.array([index[value] for value in held])[codes]
         return self._values[column][1]
 
-    def best_key(self, candidates: list[int], levels: Floats) -> tuple[int, Bools] | None:
+    def best_key(self, candidates: list[int], levels: Floats) -> tuple[int, Callable[[Ints], bool]] | None:
         """The column that best tells apart rows that are still together, and the rows that it applies to."""
         rows = np.flatnonzero(self.split.user >= 0)
         series = Series(
@@ -175,7 +169,8 @@ class _Splitter:
         if not found:
             return None
         column = max(found, key=lambda column: found[column].rank)
-        return column, np.isin(self.split.user, self.split.user[rows[found[column].applies]])
+        users = set(self.split.user[rows[found[column].applies]].tolist())
+        return column, lambda own: self.split.user[own[0]] in users
 
     def by_subchannel(self, column: int) -> None:
         """Give each value of a column its own subchannel."""
@@ -190,33 +185,27 @@ class _Splitter:
 
         A user with an identifier of its own may also get an earlier RNTI again, a few times.
         """
-        codes, applies = self.codes(column), np.zeros(len(self._table), bool)
+        codes = self.codes(column)
         cells = np.zeros_like(codes) if cell is None else self.codes(cell)
-        for rows in self.split.users():
-            unknown = self._unassigned(column, rows)
-            real = rows[~unknown]
+
+        def holds_several(rows: Ints) -> bool:
+            real = rows[~self._unassigned(column, rows)]
             overlap = (self._overlap(real[part], codes) for part in grouped(cells[real]) if len(real))
             is_known = any(identity(self._table.only(rows[-1:]).cells(i)[0]) for i in user_ids)
             reconnects = is_known and self._returns(rows, codes) <= min(_MOST_RETURNS, len(rows) / 10)
-            applies[rows] = (not reconnects and any(overlap)) or self._rows_at_once(
-                rows
-            ) > self._rows_at_once(real) > 0
-        if applies.any():
-            self.by_user(column, applies)
+            return (not reconnects and any(overlap)) or self._rows_at_once(rows) > self._rows_at_once(
+                real
+            ) > 0
+
+        self.by_user(column, holds_several)
 
     def by_cell(self, column: int, rnti: int, part: float = 0.0) -> None:
-        """Split rows that go back to a cell and its RNTI often, and in over a `part` of them.
+        """Split rows that often return to a cell and its RNTI. A handover would bring a new RNTI."""
+        pairs = pair_codes(self.codes(column), self.codes(rnti))
+        self.by_user(column, lambda rows: self._returns(rows, pairs) > max(_MOST_RETURNS, part * len(rows)))
 
-        A handover brings a new RNTI.
-        """
-        pairs, applies = pair_codes(self.codes(column), self.codes(rnti)), np.zeros(len(self._table), bool)
-        for rows in self.split.users():
-            applies[rows] = self._returns(rows, pairs) > max(_MOST_RETURNS, part * len(rows))
-        if applies.any():
-            self.by_user(column, applies)
-
-    def by_user(self, column: int, applies: Bools | None = None) -> None:
-        """Give each value of a column its own user, among all rows or those that it `applies` to."""
+    def by_user(self, column: int, applies: Callable[[Ints], bool] = lambda rows: True) -> None:
+        """Give each value of a column its own user, within each user so far whose rows it `applies` to."""
         codes, nobody = self.codes(column).copy(), np.zeros(len(self._table), bool)
         users = self.split.users()
         for rows in users:
@@ -224,7 +213,7 @@ class _Splitter:
             real = rows[~unknown]
             # A lone user keeps its rows from before it attached, unless they hold other users too.
             alone = len(np.unique(codes[real])) < 2 and self._rows_at_once(rows) <= self._rows_at_once(real)
-            if alone or not len(real) or (applies is not None and not applies[rows[0]]):
+            if alone or not len(real) or not applies(rows):
                 codes[rows] = codes[(real if len(real) else rows)[0]]
             else:
                 nobody[rows[unknown]] = True

@@ -103,7 +103,7 @@ def remarks(notes: Iterable[tuple[str, str]]) -> list[str]:
     for name, note in notes:
         kind = re.sub(r"\b\d[\d.e+-]*( \w+?)?s?\b", r"\1", note)
         similar.setdefault(kind, {})[f"{name}: {note}"] = note
-    lines = []
+    lines: list[str] = []
     for texts in similar.values():
         first, *rest = texts
         if len(rest) < 2 and len(set(texts.values())) == len(texts):

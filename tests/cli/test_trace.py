@@ -27,7 +27,7 @@ def test_it_shows_what_was_read(capsys, log, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = run(capsys, "trace", log)
     assert status == 0
-    for expected in ["4 users", "column 'sinr_linear'", "linear SNR, because the name", "column 'time_ms'"]:
+    for expected in ["4 users", "column 'sinr_linear'", "Unit:    linear SNR", "column 'time_ms'"]:
         assert expected in out
     assert re.search(r"\n3 who=3 +4 +1 +0.002 +0.008 +30.0 +30.0 +30.0\n", out)
     assert "- who=1: filled 1 missing value of 4" in out
@@ -68,3 +68,26 @@ def test_a_benchmark_gives_a_note_on_many_users_once(capsys, log):
     assert status == 0
     assert err.count("to tell users apart") == 1
     assert "likewise in 3 more traces" in err
+
+
+def test_it_shows_the_flows_of_a_packet_log(capsys, tmp_path):
+    rows = [f"{t / 100},{ue},{500 * ue + 100 * (t % 2)}" for t in range(100) for ue in (1, 2)]
+    (path := tmp_path / "packets.csv").write_text("\n".join(["time_s,ue,bytes", *rows]))
+    status, out, _ = run(capsys, "trace", path, "--out", tmp_path / "plot.png")
+    assert status == 0
+    assert [line.split() for line in out.splitlines()[4:6]] == [
+        ["0", "1", "100", "1", "0.44", "500", "550", "600"],
+        ["1", "2", "100", "1", "0.84", "1000", "1050", "1100"],
+    ]
+    assert Image.open(tmp_path / "plot.png").width > 500
+
+
+def test_the_flags_in_the_hints_of_a_packet_log_can_be_pasted(capsys, tmp_path):
+    (path := tmp_path / "packets.txt").write_text(
+        "".join(f"{20 + t % 3} {-500 if t % 2 else 50}\n" for t in range(30))
+    )
+    flags = ["--packets"]
+    while (result := run(capsys, "trace", path, *flags))[0] and len(flags) < 12:
+        flags += shlex.split(re.search(r"command line, (.*?)\)", result[2])[1])
+    assert result[1].splitlines()[4].split()[1::5] == ["15", "500"]
+    assert "--set traffic.time_unit=ms" in " ".join(flags)

@@ -5,6 +5,8 @@ import pytest
 
 from rrm_env import read_traces
 
+HINT = r"(?:give|or) (\w+)=('[^']*'|[\d.e-]+)"
+
 
 @pytest.fixture
 def log(tmp_path):
@@ -30,6 +32,23 @@ def values():
 
 
 @pytest.fixture
+def readings():
+    """Tries every hint of every error. Returns what they lead to: results, and errors that have no hint."""
+
+    def read(reader, path, **options):
+        assert len(options) < 8, f"the hints lead nowhere: {options}"
+        try:
+            return [reader(path, **options)]
+        except ValueError as caught:
+            error = caught
+        hints = [(key, ast.literal_eval(value)) for key, value in re.findall(HINT, str(error))]
+        assert not options.items() & hints, f"a hint repeats {options}: {error}"
+        return [one for hint in hints for one in read(reader, path, **options | dict([hint]))] or [error]
+
+    return read
+
+
+@pytest.fixture
 def follow():
     """Reads a file as a user would who takes the first hint of every error."""
 
@@ -38,7 +57,7 @@ def follow():
             try:
                 return reader(path, **options)
             except ValueError as error:
-                hint = re.search(r"give (\w+)=('[^']*'|[\d.e-]+)", str(error))
+                hint = re.search(HINT, str(error))
                 if not hint:
                     raise
                 options[hint[1]] = ast.literal_eval(hint[2])

@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import pickle
+import re
 import zipfile
 
 import h5py
@@ -11,6 +12,7 @@ import numpy as np
 import openpyxl
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from rrm_env import read_packets, read_trace, read_traces
 from rrm_env.traces.limits import MAX_BYTES
@@ -44,8 +46,21 @@ def mat_73(**arrays):
     file = io.BytesIO()
     with h5py.File(file, "w", userblock_size=512) as book:
         for name, array in arrays.items():
-            book.create_dataset(name, data=np.atleast_2d(array).T, compression="gzip")
+            if callable(array):
+                array(book, name)
+            else:
+                book.create_dataset(name, data=np.atleast_2d(array).T, compression="gzip")
     return b"MATLAB 7.3 MAT-file".ljust(116) + file.getvalue()[116:]
+
+
+def marked(attribute, values):
+    """A variable of format 7.3 that holds dimensions or handles, as the attribute says."""
+    return lambda book, name: book.create_dataset(name, data=np.uint64(values)).attrs.create(attribute, 1)
+
+
+def sparse_73(book, name):
+    book.create_group(name).attrs.create("MATLAB_sparse", 3)
+    book[name].update(data=USERS[0], ir=[0, 1, 2], jc=[0, 3])
 
 
 def xlsx(**sheets):
@@ -96,6 +111,16 @@ def xlsx(**sheets):
             {},
             TWO[1:],
             1,
+        ),
+        (mat(snr=USERS.T[:, None]), {"axes": "time,user,subchannel"}, [USERS.T.tolist()], None),
+        (mat(snr=USERS.T), {"axes": "time,user,subchannel"}, TWO, None),
+        (mat(snr=USERS.T[:, None]), {"axes": "time,user"}, TWO, None),
+        (mat_73(snr=USERS[0], note=marked("MATLAB_object_decode", [7, 2, 1])), {}, TWO[:1], None),
+        (
+            xlsx(a=[["time", "snr"], *([datetime.timedelta(seconds=86399.5 + t / 2), t] for t in range(3))]),
+            {},
+            TWO[1:],
+            0.5,
         ),
         (mat("4", snr=USERS[0]), {}, TWO[:1], None),
         (mat_73(t=TIMES, snr=USERS.T), {"axes": "time,user"}, TWO, 0.1),
@@ -171,12 +196,20 @@ A-0,attr,Net.ue[0].phy,measuredSinrDl:vector,unit,dB,,
 A-0,vector,Net.ue[1].phy,measuredSinrDl:vector,,,0.1 0.2 0.3,0 1 2
 A-0,vector,Net.ue[0].phy,measuredSinrUl:vector,,,0.21,5
 """
+BRACKETED = re.sub(r",,,([^,]+),(.*)", r',,,[\1],"[ \2]"', EXPORT)  # as pandas writes arrays
 
 
 @pytest.mark.parametrize(
     "text",
-    [VEC, VEC + "0\t40", EXPORT, "Title\n" + EXPORT.replace("vectime,", " VecTime ,")],
-    ids=["vec", "unfinished", "export", "edited"],
+    [
+        VEC,
+        VEC + "0\t40",
+        EXPORT,
+        "Title\n" + EXPORT.replace("vectime,", " VecTime ,"),
+        BRACKETED,
+        BRACKETED.replace("0 21 ", "0, 21, "),
+    ],
+    ids=["vec", "unfinished", "export", "edited", "arrays", "lists"],
 )
 def test_omnet_vectors(log, values, follow, text):
     path = log(text)
@@ -264,6 +297,13 @@ def test_the_size_limit_holds_for_what_a_file_expands_to(log, make):
         (npz(time=TIMES[:2], snr=USERS[0]), {}, "'time' has 2 times, but the channel has 3"),
         (gzip.compress(b"snr\n1\n2\n")[:-9], {}, "gzip file is damaged"),
         (mat(snr=USERS)[:-9], {}, "MATLAB file is damaged"),
+        (mat(snr=np.zeros((0, 0)), rate=USERS[0]), {"unit": "db"}, "'snr' is empty"),
+        (mat_73(snr=marked("MATLAB_empty", [0, 5]), rate=USERS[0]), {"unit": "db"}, "'snr' is empty"),
+        (mat_73(snr=marked("MATLAB_object_decode", [7, 2, 1]), rate=USERS[0]), {}, "'snr' cannot be read"),
+        (mat_73(snr=sparse_73, rate=USERS[0]), {"unit": "db"}, "'snr' cannot be read"),
+        (mat(snr=csc_array(USERS), rate=USERS[0]), {"unit": "db"}, "'snr' cannot be read"),
+        (mat_73(snr=np.rec.fromarrays(USERS, names="real,imag"), rate=USERS[0]), {}, "complex"),
+        (EXPORT.replace("0.2 0.3,20 21", "... 0.3,20 ..."), {}, "export the vectors whole"),
         (mat(remark="text"), {}, "no numeric array"),
         (xlsx(a=[[1, 5], [3, 4]], b=[[5, 6], [7, 8]]), {"unit": "db"}, "several sheets.*sheet='a'"),
         (xlsx(a=ROWS, b=[["snr", "time"], [1, 2], ["bad", 3]]), {}, "b: line 3, column 'snr': 'bad'"),

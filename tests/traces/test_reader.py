@@ -176,7 +176,7 @@ def test_a_long_run_of_missing_values_is_cut_out_like_a_gap(read, cells, expecte
 def test_a_log_with_no_times_plays_one_row_a_frame(read):
     trace = read("snr\n1\n2\n")
     assert trace.period_s is None
-    assert "one frame" in trace.notes[0]
+    assert "one frame" in trace.notes[-1]
     assert read("snr\n1\n2\n", period_s=0.04).period_s == 0.04
 
 
@@ -247,7 +247,7 @@ def test_a_period_that_the_clock_cannot_spell_loses_no_row(read):
         ("7\n8\n", {}, "unit='cqi' or unit='db' .*--trace-unit"),
         ("snr,sinr\n1,2\n", {}, "'snr', 'sinr'.*column='snr'.*--trace-column snr"),
         ("snr,snr\n1,2\n", {}, "column=0"),
-        ("snr_ue1,snr_ue2\n1,2\n", {}, "2 users.*read_traces.*column='snr_ue1'"),
+        ("snr_ue1,snr_ue2\n1,2\n", {}, "2 users.*read_traces.*user=0"),
         ("snr_ant1,snr_ant2\n1,2\n", {}, "several columns"),
         ("cqi,cqi_0,cqi_1\n1,2,3\n", {}, r"'cqi', 'cqi_\*'"),
         ("time,SNR,CQI\n0,-,-\n1,-,-\n", {}, "no SNR or CQI values"),
@@ -274,7 +274,7 @@ def test_a_period_that_the_clock_cannot_spell_loses_no_row(read):
             "console log",
         ),
         ("10:00:01 [PHY] rnti=70, snr=21.0\n10:00:02 [PHY] rnti=70, snr=22.5\n", {}, "console log"),
-        ("ue,snr\n1,5\n2,6\n1,7\n", {}, "where='ue=1'"),
+        ("ue,snr\n1,5\n2,6\n1,7\n", {}, "'ue=1', 'ue=2'.*user=0"),
         ("ue,snr\n1,5\n", {"where": "ue=3"}, "no row has ue=3"),
         ("time,timestamp,snr\n0,0,1\n", {}, "--trace-time-column time"),
         (timed([0, 250, 500]), {}, "trace.time_unit=ms"),

@@ -27,7 +27,7 @@ def long_form(key, first=1, second=2, offset=0.0):
 def test_any_column_that_tells_the_rows_of_a_time_apart_splits_them(log, values, follow, key, names):
     path = log(long_form(key, *names))
     assert values(path) == TWO
-    with pytest.raises(ValueError, match=r"holds 2 users.*read_traces.*give where="):
+    with pytest.raises(ValueError, match=r"holds 2 users.*read_traces.*give user=0 or user=1"):
         read_trace(path)
     assert follow(read_trace, path).snr_db[:, 0].tolist() == TWO[0]
 
@@ -192,8 +192,8 @@ def test_uplink_rows_are_left_out_with_a_note(log, values, down, up):
 
 
 def test_bare_columns_are_subchannels_with_a_note(log):
-    assert "axes='time,user'" in read_trace(log(" 7,13,\n 8,13,\n"), unit="cqi").notes[0]
-    assert read_trace(log("snr_rb0,snr_rb1\n1,2\n"), period_s=1).notes == ()
+    assert "axes='time,user'" in read_trace(log(" 7,13,\n 8,13,\n"), unit="cqi", cqi_table=1).notes[0]
+    assert read_trace(log("snr_rb0,snr_rb1\n-1,2\n"), period_s=1).notes == ()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The figures of logs: the users' SNR, its ranges and one user's subchannels, or the flows' rates and sizes."""
+"""The figures of logs: the users' SNR, its ranges and one user's subchannels, or rates and sizes."""
 
 import matplotlib
 import numpy as np

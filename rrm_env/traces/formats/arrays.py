@@ -10,7 +10,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Array
 from rrm_env.traces import headings
 from rrm_env.traces.columns import likely_channel, named
-from rrm_env.traces.limits import MAX_COLUMNS, check_size, check_users, reading
+from rrm_env.traces.limits import check_columns, check_users, check_values, reading
 from rrm_env.traces.options import AXES, Options, give, is_none, listed
 from rrm_env.traces.table import Table, table_of
 
@@ -56,7 +56,7 @@ def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -
         for name, array in variables.items()
         if array.size >= least_size and array.ndim and array.itemsize and array.dtype.kind != "V"
     }
-    check_size(sum(array.size for array in variables.values()), 1, "split the file")
+    check_values(sum(array.size for array in variables.values()))
     chosen = _choose(variables, options, notes)
     for name in chosen:
         if empty and not (headings.quantity(name) or _names_array(options)):
@@ -68,7 +68,7 @@ def as_tables(variables: dict[str, Array], options: Options, notes: list[str]) -
     if {variables[name].shape for name in chosen} == {(variables[chosen[0]].size,)} and not own_times:
         return [_table({name: vectors[name] for name in chosen}, vectors, options)]
     tables = [table for name in chosen for table in _tables(name, variables[name], vectors, options)]
-    check_users(len(tables), "split the file")
+    check_users(len(tables))
     return tables if len(tables) > 1 else [replace(tables[0], title="")]
 
 
@@ -139,9 +139,8 @@ def _tables(name: str, array: Array, vectors: dict[str, Array], options: Options
     if array.ndim == 1:
         yield replace(_table({name: array}, vectors, options), title=name)
         return
-    if array.shape[-1] > MAX_COLUMNS:
-        raise ValueError(f"the array has more than the limit of {MAX_COLUMNS:,} columns")
-    check_users(array.shape[1] if array.ndim == 3 else 1, "check the order of axes")
+    check_columns(array.shape[-1], remedy="give each time a row")
+    check_users(array.shape[1] if array.ndim == 3 else 1, remedy="check the order of axes")
     per_user = array.swapaxes(0, 1) if array.ndim == 3 else [array]
     for index, values in enumerate(per_user):
         columns = {f"{name}[{column}]": vector for column, vector in enumerate(values.T)}

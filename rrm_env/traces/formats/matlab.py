@@ -25,7 +25,7 @@ def is_matlab(data: bytes, name: str) -> bool:
 
 
 def read_matlab(data: bytes, options: Options, notes: list[str]) -> dict[str, Array]:
-    """The arrays by name, with axes of length 1 only if `axes` names them. Structs and cell arrays are opened."""
+    """The arrays by name, with axes of length 1 only if `axes` names them. Structs and cells are opened."""
     script = Path(__file__).with_name("matlab_process.py")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:

@@ -8,17 +8,15 @@ from collections.abc import Iterator
 from rrm_env.traces import headings
 from rrm_env.traces.formats.dialect import COMMENT, WHOLE_LINES, Row, filled_width, find_separator, split
 from rrm_env.traces.formats.header import commented_header, find_header, is_data
-from rrm_env.traces.limits import MAX_COLUMNS, check_lines
+from rrm_env.traces.limits import check_columns, check_lines
 from rrm_env.traces.options import Options, count, give
 from rrm_env.traces.table import Table, table_of
 
 _PREAMBLE_ROWS = 200
 _SAMPLE_LINES = 40
 _TOTAL = re.compile(r"\W*(grand total|totals?|sum|mean|average|avg)\b", re.I)
-_STATISTIC = re.compile(
-    r"\W*(count|m(in|ax)(imum)?|median|mode|range|st(d|andard)\w*|var(iance)?|[\d.]+ ?%|(\d+\w* )?percentile)(?![a-z])",
-    re.I,
-)
+_STATISTICS = r"count|m(in|ax)(imum)?|median|mode|range|st(d|andard)\w*|var(iance)?|(\d+\w* )?percentile"
+_STATISTIC = re.compile(rf"\W*({_STATISTICS}|[\d.]+ ?%)(?![a-z])", re.I)
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(?:,(\d+))?\s*")
 _LEVEL_IN_PROSE = re.compile(r"(snr|sinr|cqi)\w*[ =:]+[+-]?\d", re.I)
 _MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2012\u2013\u2014"), "-")
@@ -57,8 +55,7 @@ def _read(text: str, options: Options, notes: list[str]) -> Table:
     original = text.split("\n")
     lines = ["" if COMMENT.match(line) else line for line in original]
     separator, width = _layout(lines, original, options)
-    if width > MAX_COLUMNS:
-        raise ValueError(f"the file has more than the limit of {MAX_COLUMNS:,} columns; give each time a row")
+    check_columns(width, remedy="give each time a row")
     top = list(itertools.islice((row for row in split(lines, separator) if any(row[1])), _PREAMBLE_ROWS))
     names, start = find_header(top, width, options, notes)
     if start is None:
@@ -122,14 +119,16 @@ def _layout(lines: list[str], original: list[str], options: Options) -> tuple[st
 def _without_footer(lines: list[str], separator: str, width: int, notes: list[str]) -> list[str]:
     """The lines without the statistics, or the one unfinished row, at the end."""
     filled = (index for index in reversed(range(len(lines))) if lines[index].strip(" \t,;|"))
+    skipped = []
     for index in itertools.islice(filled, 30):
         line, label = lines[index], _STATISTIC.match(lines[index])
         # A label that recurs is a name, such as that of a user.
         if _TOTAL.match(line) or (label and sum(other.startswith(label[0]) for other in lines) <= 2):
-            notes.append(f"skipped the summary on line {index + 1}")
+            skipped = [f"skipped the summary from line {index + 1} on"]
         elif index == len(lines) - 1 and '"' not in line and len(next(split([line], separator))[1]) < width:
             notes.append(f"skipped line {index + 1}, which is cut short")
         else:
             break
         lines = lines[:index]
+    notes += skipped
     return lines

@@ -28,7 +28,8 @@ def read_sheets(data: bytes, options: Options, notes: list[str]) -> list[Table]:
             failures[title] = f"sheet {title!r}: {error}"
     # A damaged sheet of measurements must not pass for a sheet of remarks.
     for title, failure in failures.items():
-        if "no rows of numbers" not in failure and _has_heading(texts[title], options):
+        top = texts[title].split("\n", _HEADER_LINES)[:_HEADER_LINES]
+        if "no rows of numbers" not in failure and any(mentions_channel(x.split("\t"), options) for x in top):
             raise ValueError(failure)
     if not tables:
         raise ValueError(next(iter(failures.values()), "the workbook is empty"))
@@ -43,11 +44,6 @@ def read_sheets(data: bytes, options: Options, notes: list[str]) -> list[Table]:
         notes.append(f"read the sheet {listed(chosen)}, and not {listed(others)}")
     notes += dict.fromkeys(note for title in chosen for note in own_notes[title])
     return [replace(tables[title], title=title if len(chosen) > 1 else "") for title in chosen]
-
-
-def _has_heading(text: str, options: Options) -> bool:
-    lines = text.split("\n", _HEADER_LINES)[:_HEADER_LINES]
-    return any(mentions_channel(line.split("\t"), options) for line in lines)
 
 
 def _texts(data: bytes, sheet: str | int | None) -> dict[str, str]:
