@@ -37,6 +37,7 @@ def command(
     """
     from rrm_env.study.log_summary import packet_summary, summary
     from rrm_env.traces.channels import read_users
+    from rrm_env.traces.headings import is_size
     from rrm_env.traces.options import Options
     from rrm_env.traces.packets import read_flows
 
@@ -46,7 +47,8 @@ def command(
     options = parse(text.removeprefix("trace.").removeprefix("traffic.") for text in texts)
     options |= reader_options(trace_column, trace_unit, trace_period, trace_time_column)
     packets = packets or any(text.startswith("traffic.") for text in texts)
-    packets = packets or (not {"column", "unit"} & options.keys() and _has_only_sizes(file))
+    names = None if packets or {"column", "unit"} & options.keys() else _names_without_a_channel(file)
+    packets = packets or any(map(is_size, names or ()))
     _check_keys(options, packets)
     found: Any
     if packets:
@@ -54,7 +56,10 @@ def command(
             file, Options(options.pop("size_column", None), **options, packets=True, warns=False)
         )
     else:
-        found = read_users(file, Options(**options, warns=False))
+        try:
+            found = read_users(file, Options(**options, warns=False))
+        except ValueError as error:
+            raise ValueError(f"{error}{'; if it is a packet log, add --packets' if names else ''}") from None
     print((packet_summary if packets else summary)(file.name, found))
     if out is not None:
         from rrm_env.study.report.channels import channels, flows
@@ -74,14 +79,14 @@ def _check_keys(options: Data, packets: bool) -> None:
             raise ValueError(unknown("key", f"{table}.{name}", known))
 
 
-def _has_only_sizes(file: Path) -> bool:
-    """Whether a log has a column of sizes, and none of a channel."""
-    from rrm_env.traces import headings
+def _names_without_a_channel(file: Path) -> list[str] | None:
+    """The names of a table's columns, unless one is that of an SNR or a CQI."""
+    from rrm_env.traces.headings import quantity
     from rrm_env.traces.log import tables_of
     from rrm_env.traces.options import Options
 
     try:
         with tables_of(file, Options(packets=True, warns=False), []) as (table, *_):
-            return any(map(headings.is_size, table.names)) and not any(map(headings.quantity, table.names))
+            return None if any(map(quantity, table.names)) else table.names
     except ValueError:  # Reading it as a channel then names the cause.
-        return False
+        return None

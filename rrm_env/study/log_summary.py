@@ -31,10 +31,10 @@ def packet_summary(name: str, flows: list[PacketTrace]) -> str:
     """A row for each flow, with its rate and its sizes, and the reader's notes."""
     table = [["Flow", "Packets", "Length s", "Mbit/s", "Min bytes", "Mean bytes", "Max bytes"]]
     labels = [flow.name.removeprefix(name).strip() for flow in flows]
-    for index, flow in enumerate(flows[:_MOST_ROWS]):
+    for label, flow in zip(labels, flows[:_MOST_ROWS], strict=False):
         timing = [f"{flow.duration_s:.5g}", f"{flow.bits.sum() / flow.duration_s / 1e6:.4g}"]
         sizes = [f"{statistic(flow.bits) / 8:.0f}" for statistic in (np.min, np.mean, np.max)]
-        table.append([f"{index} {labels[index]}".strip(), str(len(flow.bits)), *timing, *sizes])
+        table.append([label or "all", str(len(flow.bits)), *timing, *sizes])
     notes = [(label, flow.notes) for label, flow in zip(labels, flows, strict=True)]
     return _with_table([f"{name}: {count(len(flows), 'flow')} of packets"], table, notes)
 

@@ -7,49 +7,61 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Floats
 from rrm_env.traces import headings
-from rrm_env.traces.cells import is_missing
-from rrm_env.traces.columns import selector
+from rrm_env.traces.cells import is_missing, is_number
+from rrm_env.traces.columns import named_if_any, selector
 from rrm_env.traces.grid import BY_ROW
 from rrm_env.traces.keys import Series, pair_codes
-from rrm_env.traces.options import GAPS, NO_COLUMN, UNSORTED, Options, count, give, listed
+from rrm_env.traces.options import GAPS, NO_COLUMN, UNSORTED, Options, count, give, is_none, listed
 from rrm_env.traces.table import Rows, Table
 from rrm_env.traces.times import clocks
 from rrm_env.traces.users import RowGroups
 
 _CROWDED_ROWS = 4  # this many rows for each time suggest a coarse clock, or several channels
 _FEWEST_STEPS = 6  # fewer say nothing about their order
+_WAYS = ("down up", "in out", "rx tx", "r s", "received sent", "receive send", "-1 1")
 _HEAD_ROWS, _MOST_KEYS = 50, 3
 
 
 def check_direction(rows: Rows, split: RowGroups, values: Floats, options: Options) -> None:
     """Refuse rows that go both ways, as a column of directions or a pair of source and destination shows."""
-    table = rows.table
-    if options.user_column is not None or any(headings.is_downlink(table.names[i]) for i in rows.values[:1]):
+    table, chosen = rows.table, named_if_any(rows.table.names, options.user_column)
+    found = [i for i in rows.free[:200] if _shows_both_ways(rows, i, split, options.packets)]
+    is_downlink = any(headings.is_downlink(table.names[i]) for i in rows.values[:1])
+    if not found or is_downlink or is_none(options.user_column) or set(found) & set(chosen):
         return
-    for column in (i for i in rows.free if _shows_both_ways(table, i, split, options.packets)):
-        (cells, codes), key = table.coded(column), selector(table.names, [column])
-        totals = np.bincount(codes, values / 8 if options.packets else None)
-        most, unit = np.argsort(-totals, kind="stable")[:8], "bytes" if options.packets else "rows"
-        found = ", ".join(f"{cells[i]!r} has {totals[i]:,.0f} {unit}" for i in most)
-        raise ValueError(
-            f"the rows go both ways: in {table.label(column)}, {found}. To choose the downlink, "
-            f"{give('where', *(options.where_also(f'{key}={cells[i]}') for i in most))}; "
-            f"to keep each as a user, {give('user_column', key)}"
-        )
+    (cells, codes), key = table.coded(found[0]), selector(table.names, found[:1])
+    totals = np.bincount(codes, values / 8 if options.packets else None)
+    most, unit = np.argsort(-totals, kind="stable")[:8], "bytes" if options.packets else "rows"
+    amounts = ", ".join(f"{cells[i]!r} has {totals[i]:,.0f} {unit}" for i in most)
+    raise ValueError(
+        f"the rows go both ways: in {table.label(found[0])}, {amounts}. To choose the downlink, "
+        f"{give('where', *(options.where_also(f'{key}={cells[i]}') for i in most))}; to keep each as a user, "
+        f"{give('user_column', _keys(table, *split.user_keys, found[0]))}"
+    )
 
 
-def _shows_both_ways(table: Table, column: int, split: RowGroups, packets: bool) -> bool:
-    role, rest = headings.endpoint(table.names[column])
-    if packets and role == "destination":
-        sources = [i for i, name in enumerate(table.names) if headings.endpoint(name) == ("source", rest)]
-        pairs = {pair for i in sources for pair in zip(table.cells(i), table.cells(column), strict=True)}
-        return any(one != other and (other, one) in pairs for one, other in pairs)
-    if not headings.is_direction(table.names[column]):
+def _shows_both_ways(rows: Rows, column: int, split: RowGroups, packets: bool) -> bool:
+    table, name = rows.table, rows.table.names[column]
+    if not (packets or headings.is_direction(name)):
         return False
-    cells, codes = table.coded(column)  # In a channel log, one that seldom changes is that of a drive.
-    changes = sum(int(np.count_nonzero(np.diff(codes[own]))) for own in split.users())
-    alternates = packets or column in split.user_keys or changes > max(len(codes) / 10, 2)
-    return alternates and sum(not is_missing(cell) for cell in cells) == 2
+    cells, codes = table.coded(column)
+    ways = {headings.direction(cell) or cell.lower() for cell in cells[:5] if not is_missing(cell)}
+    if not packets:  # A direction that seldom changes is that of a drive.
+        changes = sum(int(np.count_nonzero(np.diff(codes[own]))) for own in split.users())
+        return len(ways) == 2 and (column in split.user_keys or changes > max(len(codes) / 10, 2))
+    if " ".join(sorted(ways)) in _WAYS or (headings.is_direction(name) and len(ways) > 1):
+        return True
+    sources = [i for i in rows.free if headings.is_source(table.names[i])] * headings.is_destination(name)
+    if not (sources or is_number(cells[0]) or headings.is_source(name)):  # addresses under any names, or none
+        sources = [i for i in rows.free if i < column]
+    sources = [i for i in sources if set(table.coded(i)[0]) & set(cells)]
+    pairs = (set(zip(table.cells(i), table.cells(column), strict=True)) for i in sources)
+    return any(one != other and (other, one) in own for own in pairs for one, other in own)
+
+
+def _keys(table: Table, *columns: int) -> str | int:
+    keys = [selector(table.names, [i]) for i in dict.fromkeys(columns)]
+    return keys[0] if len(keys) == 1 else ",".join(map(str, keys))
 
 
 def check_order(rows: Rows, split: RowGroups, options: Options, notes: list[str]) -> None:
@@ -60,6 +72,7 @@ def check_order(rows: Rows, split: RowGroups, options: Options, notes: list[str]
     order, span = np.argsort(series, kind="stable"), np.ptp(rows.seconds)
     steps = np.diff(rows.seconds[order])[np.diff(series[order]) == 0]
     is_mixed = len(steps) < 4 * np.count_nonzero(steps < -span / 50) and (steps > 0).any()
+    is_mixed = is_mixed and abs(np.corrcoef(rows.seconds, np.arange(len(series)))[0, 1]) < 0.6  # no trend
     if not (is_mixed or (options.packets and not span)):
         return
     numbers, label = rows.table.numbers(column), rows.table.label(column)
@@ -90,20 +103,24 @@ def refuse_crowded(rows: Rows, subchannels: int, options: Options) -> None:
 
 
 def note_unused_columns(rows: Rows, split: RowGroups, options: Options, notes: list[str]) -> None:
-    """Name each column that looks like a clock, or like an identifier that changes within a user's rows."""
+    """Name each column that looks like a clock, or like an identifier that changes within a user's rows.
+
+    In a packet log, any column with a few recurring values may mark who or what a row is about.
+    """
     table, known = rows.table, split.user >= 0
     if options.time_column is None and (others := clocks(table, rows.free)):
         notes.append(f"did not use {listed(others)}; if that is the time, {give('time_column', *others)}")
     series = pair_codes(split.user[known], split.subchannel[known])
-    for column, name in ((i, table.names[i]) for i in rows.free if options.user_column is None):
-        of_users = headings.is_identifier(name) or headings.is_direction(name) or headings.endpoint(name)[0]
-        if not of_users or headings.is_counter(name) or column in (*split.user_keys, *split.subchannel_keys):
+    for column in () if is_none(options.user_column) else rows.free[:200]:
+        name = table.names[column]
+        by_name = headings.is_direction(name) or headings.is_identifier(name)
+        if not (by_name or options.packets) or column in (*split.user_keys, *split.subchannel_keys):
             continue
-        parts = pair_codes(series, table.coded(column)[1][known]).max() + 1
-        if series.max() + 1 < parts and (parts <= len(series) / 2 or headings.is_rnti(name)):
+        parts, users = pair_codes(series, table.coded(column)[1][known]).max() + 1, series.max() + 1
+        recurs = parts <= 0.6 * len(series) and (by_name or parts <= 20 * users)
+        if users < parts and (recurs or headings.is_rnti(name)) and not headings.is_counter(name):
             kind = "subchannel" if headings.may_be_subchannel(name) and not options.packets else "user"
-            keys = [selector(table.names, [i]) for i in (*getattr(split, f"{kind}_keys"), column)]
-            remedy = give(f"{kind}_column", keys[0] if len(keys) == 1 else ",".join(map(str, keys)))
+            remedy = give(f"{kind}_column", _keys(table, *getattr(split, f"{kind}_keys"), column))
             notes.append(f"did not use {table.label(column)}; if it tells {kind}s apart, {remedy}")
 
 
@@ -118,12 +135,8 @@ def without_unnamed_keys(
     if options.time_column is None and not _rise_together(table, columns, options):
         for column in (columns[0], columns[-1]):
             values = table.numbers(column)
-            repeats = (
-                column == columns[0]
-                and (np.diff(values) >= 0).all()
-                and _leading_keys(table, columns[1:], values)
-            )
-            if repeats or _only_rises(values[:_HEAD_ROWS]):
+            leads = column == columns[0] and (np.diff(values) >= 0).all()
+            if (leads and _leading_keys(table, columns[1:], values)) or _only_rises(values[:_HEAD_ROWS]):
                 raise ValueError(
                     f"column {column} only rises, so it may be the time and not a subchannel; "
                     f"{give('time_column', column, NO_COLUMN)}"

@@ -54,6 +54,8 @@ def _any(pattern: str) -> Callable[[str], bool]:
 
 is_uplink, is_downlink = _any(_UPLINK), _any(_DOWNLINK)
 is_direction = _all(r"(\w+ )?dir(ection)?|(is )?((up|down)link|[ud]l|(in|out)bound|incoming|outgoing)")
+is_destination = _any(r"dst\w*|dest(ination)?|receiver|to|d(a|addr|port)")
+is_source = _any(r"src\w*|source|sender|from|s(a|addr|port)")
 # A user's identifier is permanent, while a cell gives out an RNTI anew at each connection.
 is_user = _all(rf"(ue )?({_USER})( ?(id|idx|index|name|no))?")
 is_rnti = _all(r"(ue )?c? ?rnti( ?(id|idx|index|name))?")
@@ -157,15 +159,7 @@ def is_arrival_time(name: str) -> bool:
 def is_gap(name: str) -> bool:
     """Whether a column holds the times between packets, as tshark's "frame.time_delta" does."""
     rest = " ".join(word for word in words(name) if not (time_unit(word) or _GAP_DETAIL.fullmatch(word)))
-    return _all(r"delta|gaps?|iat|dt|diff|interval|inter ?(arrival|departure)?")(rest)
-
-
-def endpoint(name: str) -> tuple[str, str]:
-    """Whether a column names a "source", a "destination" or neither (""), and the rest of its name."""
-    found = re.fullmatch(
-        r"(.*)\b(?:(src|source|sender|from)|dst|destination|dest|receiver|to\b)(.*)", " ".join(words(name))
-    )
-    return ("source" if found[2] else "destination", found[1] + found[3]) if found else ("", name)
+    return _all(r"gaps?|iat|inter ?(arrival|departure)")(rest) or (rest == "delta" and mentions_time(name))
 
 
 def is_identifier(name: str) -> bool:
@@ -176,16 +170,18 @@ def is_identifier(name: str) -> bool:
 def is_size(name: str) -> bool:
     """Whether a column holds packets' sizes. "queue_length" and "header_bytes" do not."""
     parts = [word for word in words(name) if not _SIZE_DETAIL.fullmatch(word)]
-    return bool(parts) and all(
-        word in ("size", "sizes", "len", "length") or size_unit(word) for word in parts
-    )
+    return bool(parts) and all(re.fullmatch(r"sizes?|len(gth)?|(bit|byte|octet)s?", word) for word in parts)
 
 
 def size_unit(name: str) -> str | None:
     """The unit of size that a column's name states. A capital B means bytes."""
-    parts = set(words(name))
-    if parts & {"bit", "bits"}:
+    if _any(r"(k|m|kilo|mega)?bits?")(name):
         return "bits"
-    if parts & {"byte", "bytes", "octet", "octets"} or re.search(r"(^|[\W_])B($|\W)", name):
-        return "bytes"
-    return None
+    is_bytes = _any(r"(k|m|kilo|mega)?(byte|octet)s?")(name) or re.search(r"(^|[\W_])([kKM]i?)?B($|\W)", name)
+    return "bytes" if is_bytes else None
+
+
+def size_factor(name: str) -> float:
+    """What a prefix in a column's unit stands for, as in "size_kB"."""
+    found = re.search(r"(?<![a-zA-Z])([kKmM])(i|ilo|ega)?_?[Bb](yte|it|\b|_)", name)
+    return (1024.0 if found[2] == "i" else 1000.0) ** (1 + (found[1] in "mM")) if found else 1.0

@@ -14,13 +14,13 @@ import numpy as np
 from rrm_env.numerics.arrays import Floats
 from rrm_env.text import read_bytes
 from rrm_env.traces import doubts, headings
-from rrm_env.traces.cells import identity, is_missing
+from rrm_env.traces.cells import identity
 from rrm_env.traces.columns import likely_channel, mentions_channel, named, with_own_times
 from rrm_env.traces.formats import read_tables
 from rrm_env.traces.limits import MAX_BYTES
 from rrm_env.traces.options import GAPS, UNSORTED, Options, count, for_packets, give, listed
 from rrm_env.traces.table import Rows, Table
-from rrm_env.traces.times import holds_gaps, read_times, time_columns
+from rrm_env.traces.times import read_times, time_columns
 from rrm_env.traces.users import RowGroups, in_fixed_order, split_rows, steps_of_rows
 
 _FLAGS = {"true": "1", "false": "0"}
@@ -49,7 +49,7 @@ def read_rows(
         table = _downlink_rows(table, options, notes)
     if not times:
         return Rows(table, times, values, None)
-    if options.time_format is None and holds_gaps(table, times[0]):
+    if options.time_format is None and headings.is_gap(table.names[times[0]]):
         other = f"if it is the time until the next row, {give('time_format', GAPS[1])}"
         notes.append(f"read {table.label(times[0])} as the time since the file's previous row; {other}")
         options = replace(options, time_format=GAPS[0])
@@ -93,16 +93,13 @@ def _selected_rows(table: Table, options: Options) -> Table:
 
 
 def _downlink_rows(table: Table, options: Options, notes: list[str]) -> Table:
-    """The table without its uplink rows, if some column says of each row that it is DL or UL."""
-    for column in _text_columns(table):
-        if not headings.direction(table.cells(column, 1)[0]):
-            continue
+    """The table without its uplink rows, if some column marks rows as DL and as UL."""
+    for column in (i for i in _text_columns(table) if any(map(headings.direction, table.cells(i, 5)))):
         cells, codes = table.coded(column)
         directions = [headings.direction(cell) for cell in cells]
-        named_all = all(headings.direction(cell) or is_missing(cell) for cell in cells)
-        if named_all and "downlink" not in directions and options.where is None:
-            notes.append(f"read uplink rows as the downlink, as {table.label(column)} shows no others")
-        if named_all and {"uplink", "downlink"} <= set(directions):
+        if "uplink" in directions and "downlink" not in directions and options.where is None:
+            notes.append(f"read uplink rows as the downlink, as {table.label(column)} marks none as that")
+        if {"uplink", "downlink"} <= set(directions):
             kept = np.array([direction != "uplink" for direction in directions])[codes]
             choice = f"{table.names[column] or column}={cells[directions.index('uplink')]}"
             notes.append(

@@ -13,7 +13,7 @@ UNITS = ("db", "cqi", "linear")
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "day": 86400.0}
 NO_COLUMN = "none"
 AXES = ("time", "user", "subchannel")
-BITS = {"bits": 1.0, "bytes": 8.0}
+BITS = {"bytes": 8.0, "bits": 1.0}
 GAPS, UNSORTED = ("since-previous", "until-next"), "unsorted"  # values of `time_format`
 
 _CONDITION = re.compile(r"(.*?)(=)(.*)|([^=]*)([<>]) *([+-]?\d*\.?\d+) *", re.S)

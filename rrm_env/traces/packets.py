@@ -68,9 +68,7 @@ def _size_columns(table: Table, times: list[int], options: Options, notes: list[
         found = "several columns could" if sizes else "no column is known to"
         raise ValueError(f"{found} hold the packets' sizes; {'; '.join(remedies)}")
     if sizes[0] in times:
-        raise ValueError(
-            f"{table.label(sizes[0])} cannot be both the time and the size; columns count from 0"
-        )
+        raise ValueError(f"{table.label(sizes[0])} cannot be both time and size; columns count from 0")
     return sizes
 
 
@@ -78,13 +76,14 @@ def _read_bits(table: Table, columns: list[int], options: Options, notes: list[s
     """Each row's size in bits, and 0 where it is missing."""
     if not columns:
         return np.full(len(table), options.size_bits, float)
-    (cells, codes), label = table.coded(column := columns[0]), table.label(columns[0])
+    (cells, codes), label, name = table.coded(columns[0]), table.label(columns[0]), table.names[columns[0]]
     parts = [found.groups() if (found := _WITH_UNIT.fullmatch(cell)) else (cell, "") for cell in cells]
-    unit = options.size_unit or headings.size_unit(table.names[column])
-    decimal = options.decimal or _decimal_mark([number for number, _ in parts if not is_missing(number)])
+    unit, factor = options.size_unit or headings.size_unit(name), headings.size_factor(name)
+    given = [number for number, _ in parts if not is_missing(number)]
+    decimal = options.decimal or (table.decimal_mark(given) if factor > 1 else _decimal_mark(given))
     sizes = [0.0 if is_missing(number) else float(numeral(number, decimal) or "nan") for number, _ in parts]
     units = [headings.size_unit(own) or unit for _, own in parts]
-    bits: Floats = (np.array(sizes) * [BITS[own or "bytes"] for own in units])[codes]
+    bits: Floats = factor * (np.array(sizes) * [BITS[own or "bytes"] for own in units])[codes]
     bad, remedy = (bits != 0) & ~((abs(bits) >= 1) & (abs(bits) <= MOST_PACKET_BITS)), ""
     if not bad.any() and bits.min() < 0 and (bits.max() > 0 or options.where is None):
         ways = [options.where_also(f"{selector(table.names, columns)}{sign}0") for sign in "<>"]
@@ -94,9 +93,7 @@ def _read_bits(table: Table, columns: list[int], options: Options, notes: list[s
         cell = cells[codes[row := int(bad.argmax())]][:40]
         raise ValueError(f"{table.place(row)}, {label}: {cell!r} is not a packet's size{remedy}")
     if any(size and not own for size, own in zip(sizes, units, strict=True)):
-        options.warn(
-            f"{label} has no unit, and is read as bytes; {give('size_unit', 'bytes', 'bits')}", notes
-        )
+        options.warn(f"{label} has no unit, and is read as bytes; {give('size_unit', *BITS)}", notes)
     return abs(bits)
 
 

@@ -16,7 +16,8 @@ from rrm_env.traces.options import GAPS, NO_COLUMN, SECONDS, UNSORTED, Options, 
 from rrm_env.traces.table import Table
 
 _HEAD_ROWS = 50
-_UNITS = ("s", "ms", "us", "ns")
+_TIME = re.compile(r"(?!(\d{1,3}\.){3}\d+:|(.*:){5}|.*::)\d")  # It starts with a digit, and is no address.
+_UNITS = ("ms", "s", "us", "ns")
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (36_000, 73_000)  # 1998 to 2099
 _LONGEST_PLAIN_STEP_S = 5.0
@@ -37,7 +38,7 @@ def time_columns(table: Table, options: Options) -> list[int]:
 
     found = [i for i, name in enumerate(table.names) if headings.is_time(name)]
     found = [i for i in found if not all(map(is_missing, table.cells(i)))]
-    found = found or [i for i in range(len(table.names)) if has_clock(cell := first(i)) and cell[0].isdigit()]
+    found = found or [i for i in range(len(table.names)) if has_clock(one := first(i)) and _TIME.match(one)]
     for is_named_so in (headings.is_arrival_time, headings.is_gap) if options.packets else ():
         found = found or [i for i, name in enumerate(table.names) if is_named_so(name)]
     dates = [i for i in found if headings.words(table.names[i]) == ["date"] and not has_clock(first(i))]
@@ -54,17 +55,9 @@ def clocks(table: Table, columns: Iterable[int]) -> list[str | int]:
     """The columns that mostly rise, and are named after some time or hold Unix times."""
     head = table.only(np.arange(min(len(table), 1000)))
     numbers = {i: head.numbers(i) for i in columns if table.names[i] and i not in table.channel}
-    return [
-        selector(table.names, [i])
-        for i, values in numbers.items()
-        if _rises(values) and (headings.mentions_time(table.names[i]) or unix_unit(values[0], 0))
-    ][:12]
-
-
-def holds_gaps(table: Table, column: int) -> bool:
-    """Whether a column is named like the gaps between rows, and holds numbers that do not simply rise."""
-    steps = np.diff(table.numbers(column)) if headings.is_gap(table.names[column]) else np.zeros(0)
-    return bool(np.isfinite(steps).any() and (len(steps) < 4 or (steps < 0).any() or not steps[1:].any()))
+    found = [i for i, values in numbers.items() if _rises(values)]
+    found = [i for i in found if headings.mentions_time(table.names[i]) or unix_unit(numbers[i][0], 0)]
+    return [selector(table.names, [i]) for i in found[:12]]
 
 
 def _rises(values: Floats) -> bool:
@@ -120,7 +113,7 @@ def read_times(table: Table, columns: list[int], options: Options, notes: list[s
     except dates.BadTime as bad:
         row, cell = next(pair for pair in enumerate(cells) if pair[1].startswith(bad.args[0]))
         # If the first cell is a time, no option makes one of this cell.
-        remedy = "correct or delete that row" if cell != given[0] else give("time_format") + without
+        remedy = "correct or delete that row" + f", or {give('time_format')}{without}" * (cell == given[0])
         raise ValueError(f"{table.place(row)}, {label}: {cell[:40]!r} is not a time; {remedy}") from None
     return seconds
 
@@ -141,10 +134,8 @@ def _ticks(cells: list[str], decimal: str | None) -> tuple[float, Floats]:
 
 def unix_unit(value: float, step: float) -> str | None:
     """The unit in which a value is a Unix time of our age, with less than 100 s in a `step`."""
-    return next(
-        (u for u in _UNITS if _UNIX_S[0] <= value * SECONDS[u] <= _UNIX_S[1] and step * SECONDS[u] < 100),
-        None,
-    )
+    fitting = (unit for unit in _UNITS if _UNIX_S[0] <= value * SECONDS[unit] <= _UNIX_S[1])
+    return next((unit for unit in fitting if step * SECONDS[unit] < 100), None)
 
 
 def _unit(first: float, ticks: Floats, label: str, options: Options, notes: list[str]) -> str:
@@ -162,8 +153,6 @@ def _unit(first: float, ticks: Floats, label: str, options: Options, notes: list
     if _SPREADSHEET_DAYS[0] <= first <= _SPREADSHEET_DAYS[1] and step < 1e-2:
         raise ValueError(f"{label} may be a spreadsheet's days, or seconds; {give('time_unit', 'day', 's')}")
     if step > _LONGEST_PLAIN_STEP_S or (options.size_bits and not (ticks % 1).any()):
-        raise ValueError(
-            f"{label} rises by {step:g} a row, in no stated unit; {give('time_unit', 'ms', 's', 'us', 'ns')}"
-        )
+        raise ValueError(f"{label} rises by {step:g} a row, in no stated unit; {give('time_unit', *_UNITS)}")
     notes.append(f"read {label} as seconds; if it is not, {give('time_unit', 'ms')}")
     return "s"

@@ -68,6 +68,7 @@ def split_rows(
     user_ids = [i for i in free if finds_users and headings.is_user(names[i])]
     if cell is not None:  # beside a cell, a plain "node" is its base station
         user_ids = [i for i in user_ids if headings.words(names[i]) != ["node"]]
+    splitter.has_placeholders = not (options.packets and chosen[0])  # There, -1 may be a direction.
     for column in chosen[0] or sorted(user_ids, key=lambda i: -len(table.coded(i)[0]))[:1]:
         splitter.by_user(column)
     for column in [i for i in free if finds_users and headings.is_rnti(names[i])]:
@@ -140,6 +141,8 @@ def _natural_order(value: Decimal | str | None) -> tuple[int, Decimal, list[str]
 
 class _Splitter:
     """Refines the `RowGroups`, key by key."""
+
+    has_placeholders = True
 
     def __init__(self, table: Table, times: Floats, notes: list[str]) -> None:
         self._table, self._times, self._notes = table, times, notes
@@ -256,7 +259,8 @@ class _Splitter:
         codes, name = self.codes(column)[rows], self._table.names[column]
         values = self._values[column][0]
         used = np.unique(codes)
-        absent = [code for code in used if (value := values[code]) is None or value == -1]
+        marks = (None, -1) if self.has_placeholders else (None,)
+        absent = [code for code in used if values[code] in marks]
         unknown = np.isin(codes, absent)
         zero = np.isin(codes, [code for code in used if values[code] == 0])
         others = rows[~unknown & ~zero]

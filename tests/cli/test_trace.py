@@ -76,8 +76,8 @@ def test_it_shows_the_flows_of_a_packet_log(capsys, tmp_path):
     status, out, _ = run(capsys, "trace", path, "--out", tmp_path / "plot.png")
     assert status == 0
     assert [line.split() for line in out.splitlines()[4:6]] == [
-        ["0", "1", "100", "1", "0.44", "500", "550", "600"],
-        ["1", "2", "100", "1", "0.84", "1000", "1050", "1100"],
+        ["1", "100", "1", "0.44", "500", "550", "600"],
+        ["2", "100", "1", "0.84", "1000", "1050", "1100"],
     ]
     assert Image.open(tmp_path / "plot.png").width > 500
 
@@ -86,6 +86,7 @@ def test_the_flags_in_the_hints_of_a_packet_log_can_be_pasted(capsys, tmp_path):
     (path := tmp_path / "packets.txt").write_text(
         "".join(f"{20 + t % 3} {-500 if t % 2 else 50}\n" for t in range(30))
     )
+    assert "add --packets" in run(capsys, "trace", path)[2]
     flags = ["--packets"]
     while (result := run(capsys, "trace", path, *flags))[0] and len(flags) < 12:
         flags += shlex.split(re.search(r"command line, (.*?)\)", result[2])[1])

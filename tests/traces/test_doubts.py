@@ -49,6 +49,15 @@ def test_uplink_packets_are_left_out_with_a_note(log):
     [
         ("Source,Destination", "s,c", "c,s", "Destination"),
         ("ip.src,ip.dst,udp.srcport,udp.dstport", "h,h,80,9", "h,h,9,80", "udp.dstport"),
+        (
+            "wlan.sa,wlan.da",
+            "08:00:27:4e:66:a1,52:54:00:12:35:02",
+            "52:54:00:12:35:02,08:00:27:4e:66:a1",
+            "wlan.da",
+        ),
+        ("a,b", "10.0.0.1:80,10.0.0.2:443", "10.0.0.2:443,10.0.0.1:80", "b"),
+        ("event", "Rx", "Tx", "event"),
+        ("x", "-1", "1", "x"),
         ("direction", "in", "out", "direction"),
         ("is_uplink", "0", "1", "is_uplink"),
     ],
@@ -64,6 +73,55 @@ def test_packets_both_ways_ask_for_one_with_the_bytes_of_each(log, follow, heade
     assert mbps(follow(read_packets, path)) == [0.4]
     assert mbps(read_packets(path, user_column=column)) == [0.08, 0.4]
     assert len(read_packets(path, user_column="none")[0].bits) == 200
+
+
+def test_a_hint_to_keep_both_ways_keeps_the_users_apart_too(log):
+    path = log(
+        table("time_s,ue,direction,bytes", ((t, t // 2 % 2, ["in", "out"][t % 2], 9) for t in range(16)))
+    )
+    for options in ({}, {"user_column": "ue"}):
+        with pytest.raises(ValueError, match="give user_column='ue,direction'"):
+            read_packets(path, **options)
+    assert len(read_packets(path, user_column="ue,direction")) == 4
+
+
+def test_a_third_kind_of_link_does_not_bring_the_uplink_back(log):
+    rows = ((t, ["SL", "DL", "UL", "dl"][t % 4], 1 + t % 4) for t in range(16))
+    (flow,) = read_packets(log(table("time_s,link,bits", rows)))
+    assert set(flow.bits) == {1, 2, 4}
+    assert "did not use column 'link'" in notes([flow])
+
+
+def test_any_column_of_a_packet_log_with_a_few_recurring_values_is_noted(log):
+    flows = read_packets(log(table("time_s,tcp.stream,seq,bytes", ((t, t % 2, t, 9) for t in range(99)))))
+    assert [note.partition(";")[0] for note in flows[0].notes] == ["did not use column 'tcp.stream'"]
+
+
+def test_an_address_is_no_time_of_day(log):
+    path = log(
+        table("frame.time_relative,eth.src,bytes", ((t / 4, "08:00:27:4e:66:a1", 9) for t in range(3)))
+    )
+    assert read_packets(path)[0].time_s.tolist() == [0, 0.25, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("name", "bits"), [("size_kB", 8000), ("size_kBytes", 8000), ("len (kbit)", 1000), ("MiB", 2**23)]
+)
+def test_a_prefix_of_the_unit_counts(log, name, bits):
+    (flow,) = read_packets(log(f"time_s,{name}\n0,1.500\n1,2.250\n"), size_column=1)
+    assert flow.bits.tolist() == [1.5 * bits, 2.25 * bits]
+
+
+def test_gaps_that_never_fall_are_still_gaps(log):
+    (flow,) = read_packets(log("iat_ms,bytes\n0,1\n20,1\n20,1\n20,1\n21,1\n"))
+    assert flow.time_s[-1] == pytest.approx(0.081)
+
+
+def test_pictures_in_the_order_of_decoding_are_sorted(log):
+    rows = ((0.04 * t, t + 1) for t in (0, 3, 1, 2, 6, 4, 5, 9, 7, 8))
+    assert read_packets(log(table("pts_time,bits", rows)), time_column=0)[0].bits.tolist() == list(
+        range(1, 11)
+    )
 
 
 def test_packets_one_way_to_several_destinations_are_one_flow_with_a_note(log):
@@ -96,9 +154,10 @@ def test_a_column_that_is_named_as_gaps_counts_the_rows_that_are_left_out(log):
     assert "since the file's previous row" in flow.notes[0]
 
 
-def test_rising_times_are_times_whatever_their_column_is_called(log):
-    path = log(table("delta,snr", ((t / 2, -t) for t in range(9))))
-    assert read_trace(path, time_column="delta").period_s == 0.5
+@pytest.mark.parametrize("name", ["delta", "dt", "Interval"])
+def test_a_name_that_may_mean_either_does_not_make_gaps(log, name):
+    path = log(table(f"{name},snr", ((t / 2, -t) for t in range(9))))
+    assert read_trace(path, time_column=name).period_s == 0.5
 
 
 def test_shuffled_times_are_sorted_with_a_note_or_when_asked(log):

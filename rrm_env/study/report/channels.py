@@ -50,7 +50,7 @@ def flows(name: str, traces: list[PacketTrace]) -> Figure:
     shown = traces[: len(COLOURS)]
     legend = line_styles(trace.name for trace in shown)
     end_s = max(trace.time_s[-1] for trace in shown)
-    edges = np.linspace(0, end_s, np.clip(max(len(trace.bits) for trace in shown) // 10, 1, 200) + 1)
+    edges = np.linspace(0, end_s, np.clip(max(len(trace.bits) for trace in shown) // 4, 1, 200) + 1)
     with matplotlib.rc_context(SETTINGS):
         figure = new_figure(name, 5.2, legend.values() if len(traces) > 1 else (), marker="", linewidth=3)
         rates, sizes = figure.subplots(2)
