@@ -85,9 +85,8 @@ class Agent:
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space
         has_its_space = getattr(self._predictor.model, "observation_space", None) == space
-        sites = (
-            1 if self.per_site or has_its_space or self._has_actions_of_one_site(scenario) else scenario.sites
-        )
+        per_site = self.per_site or has_its_space or self._has_actions_of_one_site(scenario)
+        sites = 1 if per_site else scenario.sites
         layout = Layout(1, sites, batched=False)
         self.check(scenario, layout.joint_space(space), layout.joint_space(mode.space))
         if self._predictor.takes_masks:

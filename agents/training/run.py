@@ -185,10 +185,8 @@ class _Run:
                 seen.append(batch.cell_observations())
             return guide.allocate(batch.simulator.report(batched=True))
 
-        self._progress.expert, self._progress.expert_reward = (
-            name or "round-robin",
-            validation_reward(batch, decide),
-        )
+        self._progress.expert = name or "round-robin"
+        self._progress.expert_reward = validation_reward(batch, decide)
         self._learner.calibrate_inputs(np.concatenate(seen or [batch.cell_observations()]))
 
     def _checkpoint(self, stage: str) -> None:

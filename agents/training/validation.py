@@ -10,6 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback, EventCallback
 from rrm_env import seeds
 from rrm_env.agents.models.checks import layers_of
 from rrm_env.agents.models.user_agent import Agent
+from rrm_env.baselines.policy import Policy
 from rrm_env.envs.batch import Batch
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 
@@ -76,7 +77,7 @@ class ValidationCallback(EventCallback):
             )
         self._scenario = load_scenario(source, **self._overrides)
         try:
-            Agent(self.model).policy(self._scenario)  # refuses a model that does not fit, before it trains
+            self._policy()  # refuses a model that does not fit, before it trains
         except ValueError as error:
             raise ValueError(
                 f"{str(error).partition(';')[0]}. ValidationCallback plays a model under no wrapper but "
@@ -92,12 +93,14 @@ class ValidationCallback(EventCallback):
     def _on_training_end(self) -> None:
         self._validate()
 
+    def _policy(self) -> Policy:
+        return Agent(self.model, normalizer=self.model.get_vec_normalize_env() or False).policy(
+            self._scenario
+        )
+
     def _validate(self) -> bool:
         """Returns whether training is to go on."""
-        policy, batch = (
-            Agent(self.model).policy(self._scenario),
-            Batch(self._scenario, self._episodes, observed=False),
-        )
+        policy, batch = self._policy(), Batch(self._scenario, self._episodes, observed=False)
         reward = validation_reward(batch, lambda: policy.allocate(batch.simulator.report(batched=True)))
         self.last_mean_reward = reward
         self.curve.append((self.model.num_timesteps, reward))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import StopTrainingOnRewardThreshold
 from stable_baselines3.common.vec_env import VecNormalize
 from toys import make
@@ -67,3 +67,13 @@ def test_it_refuses_before_the_training_what_it_could_not_measure():
     with pytest.raises(ValueError, match="observation space"):
         model.learn(4, agents.ValidationCallback(users=8))
     assert model.num_timesteps == 0
+
+
+@pytest.mark.parametrize(("name", "keys"), [("Deadline", {"levels": 5}), ("Slicing", {"action": "split"})])
+def test_a_model_that_it_saved_within_a_step_of_dqn_can_be_benchmarked(name, keys, tmp_path):
+    callback = agents.ValidationCallback(eval_freq=3, n_eval_episodes=2, best_model_save_path=tmp_path)
+    model = DQN("MlpPolicy", agents.make_training_env(name, 2, frames=100, **keys), buffer_size=1000, seed=0)
+    model.learn(8 * model.n_envs, callback)
+    env = make(name, frames=100, action=keys.get("action", "weights"))
+    reward = in_a_plain_loop(study.Agent(tmp_path / "best_model.zip").policy(env), env, 2)
+    assert reward == pytest.approx(callback.best_mean_reward, rel=1e-3)
