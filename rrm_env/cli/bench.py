@@ -64,10 +64,8 @@ def command(
     }
     options.check_overrides(scenarios, overrides, swept=axes)
     kept = None if out is None else f"{out} holds the finished episodes"
-    with (
-        resumable(kept),
-        contextlib.redirect_stdout(sys.stderr),
-    ):  # a user's module may print as it is imported
+    # A user's module may print as it is imported.
+    with resumable(kept), contextlib.redirect_stdout(sys.stderr):
         results = bench(
             scenarios,
             policy or None,

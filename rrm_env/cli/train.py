@@ -66,11 +66,12 @@ def command(
     from rrm_env.agents.training.run import train
     from rrm_env.agents.training.run_folder import Point
 
-    printed: list[Point] = []
+    printed: Point | None = None
 
     def tell(done: int, total: int, at: Point) -> None:
-        if at not in printed:
-            printed.append(at)
+        nonlocal printed
+        if at != printed:
+            printed = at
             where = f"{at.stage:<10}{at.frames:>12,} frames{at.seconds:>7.0f} s"
             print(f"{where}   validation reward {at.reward:.4g}", flush=True)
         show(done, total, at.stage)

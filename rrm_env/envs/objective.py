@@ -39,13 +39,13 @@ class Objective:
         self.penalty = None if scenario.penalty is None else np.zeros(cells)
         self.user_penalty: Floats | None = None
         self.cost = None if scenario.cost is None else np.zeros(cells)
-        self._reads_info = scenario.penalty is not None or callable(scenario.cost)
-        self.calls_python = self._reads_info or callable(scenario.reward)
+        reads_info = scenario.penalty is not None or callable(scenario.cost)
+        self.calls_python = reads_info or callable(scenario.reward)
         self._counts, self._costs = np.zeros((cells, len(scenario.groups)), _COUNTS), np.zeros(cells, _COST)
         self.before_frame: list[BoundKernel] = []
         self.after_frame: list[BoundKernel] = []
         bind, profiles, results = simulator.bind, (simulator.config.profiles,), simulator.results
-        if self._reads_info or scenario.cost == "sla_violations":
+        if reads_info or scenario.cost == "sla_violations":
             self.before_frame.append(bind(_count_present, profiles, (simulator.users, self._counts)))
             self.after_frame.append(bind(_count_missing, profiles, (results.per_user, self._counts)))
         if isinstance(scenario.cost, str):
@@ -110,10 +110,8 @@ class Objective:
         info["sla_violations"] = self._counts["missing"] / np.maximum(self._counts["present"], 1)
         if key == "penalty" and self.cost is not None:
             info["cost"] = self._costs["frame"].copy()
-        result, (cells, users) = (
-            call(label, function, info, simulator.report(batched=True)),
-            simulator.users.shape,
-        )
+        result = call(label, function, info, simulator.report(batched=True))
+        cells, users = simulator.users.shape
         values = checked_array(label, result, "(cells,)", (cells,), ("(cells, K)", (cells, users)))
         check_range(label, values)
         return (values, None) if values.ndim == 1 else (values.sum(axis=1), values)

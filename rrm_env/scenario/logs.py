@@ -103,3 +103,8 @@ class PacketTrace:
 
     def __hash__(self) -> int:
         return hash((len(self.bits), self.bits[0]))
+
+
+def replay_rate_bps(flow: PacketTrace) -> float:
+    """The mean arrival rate of a flow that is replayed in a loop."""
+    return float(flow.bits.sum() / flow.duration_s)

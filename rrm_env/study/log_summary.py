@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrm_env.scenario.logs import PacketTrace
+from rrm_env.scenario.logs import PacketTrace, replay_rate_bps
 from rrm_env.study.display import printable, terminal_width, text_table
 from rrm_env.traces.channels import User
 from rrm_env.traces.options import count
@@ -32,7 +32,7 @@ def packet_summary(name: str, flows: list[PacketTrace]) -> str:
     table = [["Flow", "Packets", "Length s", "Mbit/s", "Min bytes", "Mean bytes", "Max bytes"]]
     labels = [flow.name.removeprefix(name).strip() for flow in flows]
     for label, flow in zip(labels, flows[:_MOST_ROWS], strict=False):
-        timing = [f"{flow.duration_s:.5g}", f"{flow.bits.sum() / flow.duration_s / 1e6:.4g}"]
+        timing = [f"{flow.duration_s:.5g}", f"{replay_rate_bps(flow) / 1e6:.4g}"]
         sizes = [f"{statistic(flow.bits) / 8:.0f}" for statistic in (np.min, np.mean, np.max)]
         table.append([label or "all", str(len(flow.bits)), *timing, *sizes])
     notes = [(label, flow.notes) for label, flow in zip(labels, flows, strict=True)]

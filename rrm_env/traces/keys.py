@@ -11,6 +11,7 @@ also show two of these four signs, one of them the first or the second:
 A column named like a measurement or a counter of slots must show more.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,10 @@ class Series:
         new = (np.diff(self._series, prepend=-1) != 0) | (np.diff(self._times, prepend=np.nan) != 0)
         self._instant = np.cumsum(new) - 1  # a code for each time of each series
         self._shared = np.bincount(self._instant) > 1
-        self._change = _usual_change(self._levels, self._series)
+
+    @cached_property
+    def _change(self) -> float:
+        return _usual_change(self._levels, self._series)
 
     def evidence(self, name: str, values: Ints) -> Evidence | None:
         """The evidence that the column `name` with these coded values is a key, or None if it is not one."""

@@ -5,15 +5,11 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from rrm_env.scenario.logs import PacketTrace, Trace
+from rrm_env.scenario.logs import PacketTrace, Trace, replay_rate_bps
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import Group, Traffic
 
 _NOT_READ_OPTIONS = {"files", "fading", "offset_db"}
-_PACKET_OPTIONS = (
-    "size_unit", "size_bits", "time_column", "time_unit", "time_format", "where", "user_column", "decimal",
-    "encoding",
-)  # fmt: skip
 _HIGHEST_EFFICIENCY = 10.0  # bits per symbol, which no MCS passes
 _TOLD: set[tuple[str, float]] = set()  # each note that this process has shown, with a checksum of its logs
 
@@ -35,10 +31,8 @@ def with_traces_read(scenario: Scenario) -> Scenario:
             f"{scenario.users} are replayed; to replay all, give users={len(files)}",
             stacklevel=2,
         )
-    groups, replay = (
-        tuple(map(with_packets_read, scenario.groups)),
-        replay.model_copy(update={"files": tuple(files)}),
-    )
+    groups = tuple(map(with_packets_read, scenario.groups))
+    replay = replay.model_copy(update={"files": tuple(files)})
     return scenario.model_copy(update={"trace": replay, "groups": groups})
 
 
@@ -51,18 +45,19 @@ def with_packets_read(group: Group) -> Group:
     """The group with each path of a packet log replaced by its flows."""
     if not (traffic := group.traffic).files:
         return group
-    read = (flows_in(file, traffic) if isinstance(file, str) else [file] for file in traffic.files)
+    read = (_flows_in(file, traffic) if isinstance(file, str) else [file] for file in traffic.files)
     files = tuple(flow for flows in read for flow in flows)
     return group.model_copy(update={"traffic": traffic.model_copy(update={"files": files})})
 
 
-def flows_in(path: str, traffic: Traffic) -> list[PacketTrace]:
+def _flows_in(path: str, traffic: Traffic) -> list[PacketTrace]:
     """The flows of a packet log, under the options in a table of traffic."""
     from rrm_env.traces.options import Options
     from rrm_env.traces.packets import read_flows
+    from rrm_env.traces.reader import read_packets
 
-    given = {name: getattr(traffic, name) for name in _PACKET_OPTIONS}
-    return read_flows(path, Options(column=traffic.size_column, packets=True, warns=False, **given))
+    given = {name: getattr(traffic, name) for name in read_packets.__kwdefaults__ or ()}
+    return read_flows(path, Options(given.pop("size_column"), **given, packets=True, warns=False))
 
 
 def log_notes(scenario: Scenario) -> list[str]:
@@ -73,7 +68,7 @@ def log_notes(scenario: Scenario) -> list[str]:
         flows = group.traffic.files or ()
         if len(flows) > group.users:
             notes.append(f"the group {group.name} replays only the first {group.users} of {len(flows)} flows")
-        rates = ((flow.name, flow.bits.sum() / flow.duration_s) for flow in flows[: group.users])
+        rates = ((flow.name, replay_rate_bps(flow)) for flow in flows[: group.users])
         notes += remarks(
             (name, f"its mean rate is {bps / 1e6:.4g} Mbit/s, more than the whole cell could carry")
             for name, bps in rates

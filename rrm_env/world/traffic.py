@@ -8,6 +8,7 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Array, Floats, Ints
 from rrm_env.numerics.jit import leaf
+from rrm_env.scenario.logs import replay_rate_bps
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.users import XR_JITTER_LIMIT, XR_SIZE_DEVIATION, XR_SIZE_LIMIT, Group, Traffic
 from rrm_env.user_functions import check_range, checked_array
@@ -183,7 +184,7 @@ def mean_rate_bps(group: Group) -> float:
     traffic = group.traffic
     on = traffic.on_s / (traffic.on_s + traffic.off_s)
     if traffic.kind == "trace":
-        return float(np.mean([flow.bits.sum() / flow.duration_s for flow in traffic.files or ()]))
+        return float(np.mean([replay_rate_bps(flow) for flow in traffic.files or ()]))
     if group.stay and group.leaves_when_done:
         return traffic.file_bits / group.stay.stay_s
     return {

@@ -30,11 +30,11 @@ def xr_sweeps(rows: Sequence[Result], scenarios: Mapping[str, dict[str, Any]]) -
         scenario = scenarios[row.title]
         groups = {name: one for name, one in scenario["groups"].items() if one["traffic"]["kind"] == "xr"}
         counting = {"users", *(f"groups.{name}.users" for name in groups)}
+        if not (any(one["users"] for one in groups.values()) and counting & row.sweep.keys()):
+            continue
         is_xr = np.array(
             [name in groups for name, one in scenario["groups"].items() for _ in range(one["users"])]
         )
-        if not (is_xr.any() and counting & row.sweep.keys()):
-            continue
         others = {key: value for key, value in row.sweep.items() if key not in counting}
         sweep = sweeps.setdefault(title(row.scenario, others), Sweep({}, []))
         satisfied = row.episodes.user_satisfied.reshape(-1, len(is_xr))[:, is_xr]

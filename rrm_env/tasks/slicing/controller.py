@@ -76,7 +76,8 @@ class SliceController(Controller):
             parts = decision.parts.reshape(self._counters.shape)
             parts = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1.0)
         else:
-            return self._owned.fill(0)
+            self._owned.fill(0)
+            return
         if self._delay:
             self._newest[:] = self._allowed(parts)
         else:
