@@ -17,6 +17,7 @@ MAX_SUBCHANNELS = 16_384
 
 Metres = Annotated[float, Field(ge=1, le=1e6)]
 Speed = Annotated[float, Field(ge=0, le=1e4)]
+NamedScheduler = Literal["round-robin", "pf", "max-rate", "mlwdf"]
 
 
 class Cell(Section):

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rrm_env.scenario.radio import Metres, Speed, ordered, paths_or_traces
+from rrm_env.scenario.radio import Metres, NamedScheduler, Speed, ordered, paths_or_traces
 from rrm_env.scenario.section import Decibels, NonNegative, Positive, Section, key
 from rrm_env.scenario.utility import Utility
-from rrm_env.tasks.slicing.table import Share, SliceScheduler
+from rrm_env.tasks.slicing.table import Share
 
 MAX_USERS = 10_000
 SOURCE_KEYS = {"model": "model", "files": "trace"}  # each of these keys belongs to one kind of traffic
@@ -179,7 +179,7 @@ class Group(Section):
         "The range of distances in metres, if it differs from the channel's.", None
     )
     speed_mps: Speed | None = key("The speed in m/s, if it differs from the channel's.", None)
-    scheduler: SliceScheduler | None = key(
+    scheduler: NamedScheduler | None = key(
         "The scheduler inside this group's slice, if it differs from slicing.scheduler.", None
     )
     lend: bool | None = key("Whether this slice lends what it leaves unused, in place of slicing.lend.", None)

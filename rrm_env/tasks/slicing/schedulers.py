@@ -1,17 +1,9 @@
-"""The schedulers inside the slices. Each decides as the baseline of its name does with default parameters."""
-
-import math
+"""Divides the band between the slices, runs the scheduler of each, and lends what they leave unused."""
 
 import numpy as np
 
-from rrm_env.cell.mac.grants import (
-    free_units,
-    grant_parts,
-    grant_what_is_free,
-    log_throughput,
-    relative_weights,
-    take_turns,
-)
+from rrm_env.cell.mac.grants import free_units, grant_parts
+from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_users
 from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.state import Config, Grants, SchedulerState
@@ -20,9 +12,6 @@ from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.vectors import clear, scale, total_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.slicing.ratios import lends, ratios_of
-
-SCHEDULERS = ("round-robin", "pf", "max-rate", "mlwdf")
-ROUND_ROBIN, PF, MAX_RATE, MLWDF = range(4)
 
 # A slice's users are those from `first` up to `end`. The last three fields are its `Ratios`.
 SLICE = record_type(
@@ -141,28 +130,4 @@ def _schedule(
     share: Floats,
 ) -> None:
     """Grant what is `free`, (N,) in units, to the users of one slice."""
-    setup, first, end = config.setup[0], own.first, own.end
-    users, snr = all_users[first:end], state.snr[b, first:end]
-    if own.scheduler == ROUND_ROBIN:
-        rate, needed = np.empty((len(users), len(free))), np.empty(len(users))
-        for k in range(len(users)):
-            needed[k] = users[k].queue / setup.frame_s
-            for n in range(len(free)):
-                rate[k, n] = (
-                    subchannel_bps(setup, users[k], snr[k], n) if free[n] > 0.0 and needed[k] > 0.0 else 0.0
-                )
-        take_turns(rate, needed, setup.units, state.cells[b].frame, free, share[first:end])
-        return
-    log_weights, weights = np.zeros(len(users)), np.empty(len(users))
-    equal_bps = setup.symbols_hz * setup.subchannels / len(all_users)
-    for k in range(len(users)):
-        if users[k].queue <= 0.0:
-            continue
-        if own.scheduler == MLWDF and not config.profiles[first + k].full_buffer:
-            efficiency = math.log2(1.0 + state.mean_snr[b, first + k] * setup.equal_w) + 1e-9
-            log_weights[k] = math.log((state.flows[b, first + k].hol_delay + 1) / efficiency)
-        else:  # under max-rate, the average throughput only breaks ties
-            exponent = 1e-5 if own.scheduler == MAX_RATE else 1.0
-            log_weights[k] = -exponent * log_throughput(users[k], equal_bps)
-    relative_weights(users, log_weights, weights)
-    grant_what_is_free(setup, users, snr, weights, True, 0.0, free, share[first:end])
+    schedule_users(config, own.scheduler, own.first, own.end, state, b, all_users, free, share)

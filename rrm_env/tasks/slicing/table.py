@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, field_validator
 
+from rrm_env.scenario.radio import NamedScheduler
 from rrm_env.scenario.section import NonNegative, Section, key
 
-SliceScheduler = Literal["round-robin", "pf", "max-rate", "mlwdf"]
 SLICE_MODES = ("slices", "split")  # the action modes that divide the band
 _MOST_SPLITS = 64  # that are made up where none are listed
 
@@ -26,7 +26,7 @@ Share = Annotated[NonNegative, AfterValidator(_fraction)]
 class Slicing(Section):
     """Network slicing, in which each group is a slice. It is for the action modes 'slices' and 'split'."""
 
-    scheduler: SliceScheduler = key(
+    scheduler: NamedScheduler = key(
         "The scheduler inside each slice, unless the group names its own. It has its default parameters.",
         "pf",
     )

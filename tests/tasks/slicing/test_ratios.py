@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from toys import make, play, sampler, started, steady
 
 from rrm_env import Allocation, ExternalCell, Split, load_scenario
+from rrm_env.cell.mac.schedulers import SCHEDULERS
 from rrm_env.tasks.slicing.ratios import keep_within
-from rrm_env.tasks.slicing.schedulers import SCHEDULERS
 
 GRAINS = {
     "fluid": {},

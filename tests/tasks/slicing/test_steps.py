@@ -10,8 +10,8 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 from toys import LEDGER, assert_same, expert, make, play, sampler, started, steady
 
 from rrm_env import Split, load_scenario
+from rrm_env.cell.mac.schedulers import SCHEDULERS
 from rrm_env.study import rollout
-from rrm_env.tasks.slicing.schedulers import SCHEDULERS
 
 each_mode = pytest.mark.parametrize("mode", ["slices", "split"])
 each_scheduler = pytest.mark.parametrize("scheduler", SCHEDULERS)
