@@ -1,9 +1,10 @@
 """Tunes the baselines' parameters for a scenario, on validation seeds, and picks its reference."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 import tomli_w
@@ -126,34 +127,65 @@ def _ranking_seeds(episodes: int) -> range:
 def _tune_one(
     scenario: Scenario, name: str, earlier: Tuned | None, episodes: int, trials: int | None
 ) -> Tuned:
-    """One search. The second, from an `earlier` result, is twice as long and starts with steps half as large.
+    """One search for each combination of the listed values, or one more from an `earlier` result."""
+    best = earlier or _evaluated(scenario, name, {}, episodes)
+    axes, length = _axes(scenario, name, earlier), 1 if earlier is None else 2
+    for chosen in _choices(scenario, name, earlier):
+        parameters = chosen | (
+            _search(scenario, name, chosen, axes, length, episodes, trials) if axes else {}
+        )
+        if (
+            parameters
+            and (reward := _reward(scenario, name, parameters, _ranking_seeds(episodes))) > best.reward
+        ):
+            best = Tuned(name, parameters, reward, best.default_reward)
+    return best
+
+
+def _search(
+    scenario: Scenario,
+    name: str,
+    chosen: dict[str, Any],
+    axes: Sequence[_Axis],
+    length: int,
+    episodes: int,
+    trials: int | None,
+) -> dict[str, Any]:
+    """The settings that CMA-ES finds. With a `length` of 2, it is twice as long, with steps half as large.
 
     The settings of one generation meet the same episodes, so that chance hardly affects their ranks. Each
     generation has new ones, so that the search cannot fit itself to a few.
     """
     from cmaes import CMA
 
-    axes, length = _axes(scenario, name, earlier), 1 if earlier is None else 2
-    best = earlier or _evaluated(scenario, name, {}, episodes)
-    if not axes:
-        return best
+    def loss(point: Floats, episode_seeds: range) -> float:
+        """Ties, as beyond a parameter's limits, go to the point that is nearer to the start."""
+        reward = _reward(scenario, name, chosen | _parameters(axes, point), episode_seeds)
+        return -reward + 1e-12 * abs(reward) * float(point @ point)
+
     search, means = CMA(np.zeros(len(axes)), sigma=1 / length, seed=length), []
     budget = length * (trials or _TRIALS_PER_PARAMETER * len(axes))
     for generation in range(math.ceil(budget / search.population_size)):
         shared = seeds.for_validation(episodes, first=(_CONFIRMATION + 2 * generation + length) * episodes)
         points = [search.ask() for _ in range(search.population_size)]
-        search.tell([(point, _loss(scenario, name, axes, point, shared)) for point in points])
+        search.tell([(point, loss(point, shared)) for point in points])
         means.append(search.mean.copy())
-    settled = np.mean(means[len(means) * 3 // 4 :], axis=0)  # averaging takes out some of the noise
-    parameters = _parameters(axes, settled)
-    reward = _reward(scenario, name, parameters, _ranking_seeds(episodes))
-    return Tuned(name, parameters, reward, best.default_reward) if reward > best.reward else best
+    return _parameters(axes, np.mean(means[len(means) * 3 // 4 :], axis=0))  # averaging takes out some noise
 
 
-def _loss(scenario: Scenario, name: str, axes: Sequence[_Axis], point: Floats, episode_seeds: range) -> float:
-    """Ties, as beyond a parameter's limits, go to the point that is nearer to the start."""
-    reward = _reward(scenario, name, _parameters(axes, point), episode_seeds)
-    return -reward + 1e-12 * abs(reward) * float(point @ point)
+def _listed(scenario: Scenario, name: str) -> dict[str, tuple[Any, ...]]:
+    """The values of each tunable parameter that is a `Literal`."""
+    policy = policy_class(name)
+    types = {key: policy.Parameters.model_fields[key].annotation for key in policy.tunable_in(scenario)}
+    return {key: get_args(one) for key, one in types.items() if get_origin(one) is Literal}
+
+
+def _choices(scenario: Scenario, name: str, earlier: Tuned | None) -> list[dict[str, Any]]:
+    """Every combination of the listed values, or only that of an earlier result."""
+    listed = _listed(scenario, name)
+    if earlier is not None:
+        return [{key: value for key, value in earlier.parameters.items() if key in listed}]
+    return [dict(zip(listed, values, strict=True)) for values in itertools.product(*listed.values())]
 
 
 def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
@@ -161,6 +193,8 @@ def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
     policy, axes = policy_class(name), []
     starts = policy.Parameters(**earlier.parameters if earlier else {}).model_dump()
     for key in policy.tunable_in(scenario):
+        if key in _listed(scenario, name):
+            continue
         if key in _BY_GROUP and isinstance(starts[key], dict):
             limits, step = _BY_GROUP[key]
             # Only the differences of biases count, so the last group's stays at 0.
