@@ -17,6 +17,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.scenario.utility import Utility
 from rrm_env.tasks.base.task import register
+from rrm_env.tasks.energy.task import ENERGY
 from rrm_env.tasks.power.task import POWER
 from rrm_env.tasks.scheduling.task import SCHEDULING
 from rrm_env.tasks.slicing.split import SliceReport, Split
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 register(SCHEDULING)
 register(SLICING)
 register(POWER)
+register(ENERGY)
 
 SCENARIOS = tuple(built_in_scenarios())
 

@@ -15,7 +15,7 @@ import numpy as np
 from rrm_env.cell.state import UTILITY
 from rrm_env.envs.batch import Batch
 from rrm_env.numerics.arrays import Array, Floats
-from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.scenario import Scenario, charges_energy
 from rrm_env.seeds import for_training
 from rrm_env.tasks.base.credit import Credit, memory_frames
 from rrm_env.tasks.base.interference_credit import (
@@ -68,7 +68,7 @@ class _Difference(Signal):
     credit = InterferenceCredit
 
     def of_step(self, batch: Batch) -> Array:
-        return difference_rewards(batch.row_rewards, batch.objective.penalty)
+        return difference_rewards(batch.row_rewards, batch.objective.deduction())
 
 
 class _OfRows(Signal):
@@ -125,9 +125,8 @@ def why_plain(name: str, scenario: Scenario) -> str | None:
     """What a signal needs and the scenario lacks, so that training gets the plain reward; or None."""
     if name == "gain" and scenario.reward != "gain":
         # Gains add up to the last frame's utility alone, which every frame's penalty would outweigh.
-        return (
-            None if scenario.reward == "sum" and scenario.penalty is None else "reward='sum' and no penalty"
-        )
+        is_plain = scenario.reward == "sum" and scenario.penalty is None and not charges_energy(scenario)
+        return None if is_plain else "reward='sum' and no penalty or price of energy"
     if name != "lasting" or _charges_interference(scenario):
         return None
     if scenario.reward != "sum":

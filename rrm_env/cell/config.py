@@ -1,5 +1,7 @@
 """Turns a scenario into the records that compiled code reads."""
 
+import math
+
 import numpy as np
 
 from rrm_env.cell import state
@@ -7,6 +9,7 @@ from rrm_env.cell.state import Config
 from rrm_env.cell.utility.curves import value
 from rrm_env.cell.utility.packing import pack
 from rrm_env.numerics.arrays import Records
+from rrm_env.scenario.energy import powers_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import (
     LTE_CQIS,
@@ -131,6 +134,11 @@ def _setup(scenario: Scenario) -> Records:
             resource_blocks=resource_blocks(scenario),
             block_sizes=lte()["block_bits"] * (1 - link.overhead),
         )
+    if (energy := scenario.energy) is not None:
+        powers = powers_of(energy)
+        times_s = 0, powers.light.transition_s, powers.deep.transition_s
+        setup["wake_frames"] = [math.ceil(time_s / cell.frame_s - 1e-9) for time_s in times_s]
+        setup["sync_frames"] = energy.sync_period_s and max(round(energy.sync_period_s / cell.frame_s), 1)
     return setup
 
 

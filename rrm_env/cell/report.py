@@ -189,6 +189,19 @@ class Report:
         return self._shaped(self._state.cells["credit"])
 
     @property
+    def sleep(self) -> Any:
+        """The depth of the base station's sleep: 0 if it is awake, 1 in light sleep, and 2 in deep sleep."""
+        depth = self._state.cells["sleep"].copy()
+        return depth if self._batched else depth[0]
+
+    @property
+    def wake_s(self) -> Any:
+        """The seconds until the base station can send, if it starts or continues to wake now; 0 if awake."""
+        cells = self._state.cells
+        frames = np.where(cells["waking"], cells["waking"], self._setup("wake_frames")[cells["sleep"]])
+        return self._shaped(frames * self._setup("frame_s"))
+
+    @property
     def frame(self) -> int:
         """Frames since the episode began; the same in every cell."""
         return int(self._state.cells["frame"][0])

@@ -8,6 +8,7 @@ from rrm_env.cell import state
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.base_station import BaseStation, copy_records
 from rrm_env.cell.config import ring_size
+from rrm_env.cell.energy import EnergyMeter
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
 from rrm_env.cell.layout import Layout
 from rrm_env.cell.limits import check_size
@@ -54,6 +55,7 @@ class Simulator(BaseStation):
         arrays = self.cells, self.users, self.coupling, queues, self.pipeline, self.scheduler_state
         arrays_of_frame = world.now, world.ahead, self._grants_on_air(), self.results, scratch
         self.run_frame = self.bind(run_frame, (self.config,), (*arrays, *arrays_of_frame))
+        self.meter = None if scenario.energy is None else EnergyMeter(self, scenario.energy)
 
     def _make_pipeline(self) -> Pipeline | None:
         """Give the scheduler a state of its own, and return the arrays between that and the truth."""

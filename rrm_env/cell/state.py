@@ -17,6 +17,7 @@ EQUAL, PER_FRAME, AVERAGE, AVERAGE_PER_USER = range(4)  # cell.power
 EACH_SUBCHANNEL, MEAN_CQI, LOWEST_CQI = range(3)  # link.block_mcs
 OF_RATE, OF_MOVING, OF_MEAN, OF_ON_TIME = range(4)  # utility.of
 SUM, GAIN, EQUIVALENT, MAX_MIN = range(4)  # reward
+AWAKE, LIGHT, DEEP, LEAVING_LIGHT, LEAVING_DEEP = range(5)  # the base station's power states
 UTILITY, SERVED, ARRIVED, DROPPED, BACKLOG = range(5)  # the rows of `FrameResults.per_user`
 
 # The cell's fixed configuration
@@ -60,6 +61,8 @@ SETUP = record_type(
     eesm_beta=(float, MAX_MCS),  # of that MCS's exponential effective SNR; 0 for the mean of ln(1 + SNR)
     resource_blocks=np.int64,  # of a subchannel, if the next field gives the blocks' sizes; otherwise 0
     block_sizes=(np.float32, (MAX_RESOURCE_BLOCKS, LTE_CQIS)),  # bits, by resource blocks and MCS
+    wake_frames=(np.int64, 3),  # that a wake-up takes, by the depth of sleep
+    sync_frames=np.int64,  # the period of the synchronisation signals; 0 if the cell sends none
 )
 
 # A user's fixed QoS profile: its utility and its traffic
@@ -103,6 +106,9 @@ CELL = record_type(
     last_objective=float,  # the last frame's utility sum or least total utility, for rewards that are changes
     energy=float,  # watt-frames so far
     airtime=float,  # subchannel-frames granted so far
+    sleep=np.int64,  # AWAKE, LIGHT or DEEP. It becomes AWAKE only once a wake-up is complete.
+    waking=np.int64,  # the frames that are left of a wake-up
+    power_state=np.int64,  # that of the last frame
 )
 
 # A user's buffer. Positions count the bits that it has admitted: done <= sent <= admitted.

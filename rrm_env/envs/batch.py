@@ -36,7 +36,7 @@ class Batch:
     Attributes:
         observations: (cells, rows, width).
         results: The step's results for each environment, and `cell_results` for each of their sites.
-        objective: The step's penalty and cost, if the scenario has them.
+        objective: The step's penalty, energy and cost, if the scenario has them.
         row_rewards: With a `credit`, the reward of each row.
         watch: If it is set, it is called after each frame.
     """
@@ -81,7 +81,9 @@ class Batch:
         self._fills_from_report = observed and observe is None
         self._reads_report = self._fills_from_report or (observed and bool(self.observer.own))
         self._calls_python = objective.calls_python or credit is not None
-        self._is_plain = self.task.runs_anywhere and not (self._holds or self._calls_python or scenario.cost)
+        self._is_plain = self.task.runs_anywhere and not (
+            self._holds or self._calls_python or objective.after_frame
+        )
         self.has_extra_info = bool(self.extra_cell_info())
 
         controller = self.controller

@@ -1,4 +1,4 @@
-"""What a scenario adds to the sum of utilities: a reward function, a penalty, and a constraint cost."""
+"""What a scenario adds to the sum of utilities: a reward function, a penalty, energy and a cost."""
 
 import numbers
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class Objective:
 
     Attributes:
         calls_python: Whether the scenario has a function, so that `call_functions` has anything to do.
-        before_frame, after_frame: The stages that count SLA violations and a built-in cost, if needed.
+        before_frame, after_frame: The stages that count energy, SLA violations and a cost, if needed.
         penalty: (cells,) the mean of what the penalty subtracted in the last step, if there is one.
         user_penalty: (cells, K) each user's part of it, if the function gives that.
         cost: (cells,) the mean cost of the last step, if there is one.
@@ -43,7 +43,8 @@ class Objective:
         self.calls_python = reads_info or callable(scenario.reward)
         self._counts, self._costs = np.zeros((cells, len(scenario.groups)), _COUNTS), np.zeros(cells, _COST)
         self.before_frame: list[BoundKernel] = []
-        self.after_frame: list[BoundKernel] = []
+        self._meter, self._frames = simulator.meter, 1
+        self.after_frame: list[BoundKernel] = [self._meter.stage] if self._meter else []
         bind, profiles, results = simulator.bind, (simulator.config.profiles,), simulator.results
         if reads_info or scenario.cost == "sla_violations":
             self.before_frame.append(bind(_count_present, profiles, (simulator.users, self._counts)))
@@ -55,6 +56,8 @@ class Objective:
     def reset(self) -> None:
         """Start an episode."""
         self._costs.fill(0)
+        if self._meter:
+            self._meter.reset()
 
     def begin_step(self) -> None:
         """Start the sums of a step."""
@@ -62,6 +65,8 @@ class Objective:
             self.penalty, self.user_penalty = np.zeros_like(self.penalty), None
         if self.cost is not None:
             self._costs["step"] = 0
+        if self._meter:
+            self._meter.counts["step"] = 0
 
     def call_functions(self, frames: int) -> None:
         """Apply the scenario's functions to the last frame, which is one of the step's `frames`."""
@@ -90,24 +95,34 @@ class Objective:
         """Close a step of so many frames."""
         if self.cost is not None:
             self.cost = self._costs["step"] / frames
+        self._frames = frames
+
+    def deduction(self) -> Floats | float:
+        """(cells,) the mean of what the penalty and the price of energy took from the last step's reward."""
+        for_energy = self._meter.price * self._meter.counts["step"] / self._frames if self._meter else 0.0
+        return for_energy + (0.0 if self.penalty is None else self.penalty)
 
     def info(self) -> dict[str, Floats]:
         """What the last step adds to `info`, in new arrays with a row for each cell."""
-        both = {"penalty": self.penalty, "cost": self.cost}
-        return {name: values.copy() for name, values in both.items() if values is not None}
+        energy = self._meter.counts["step"] if self._meter else None
+        keys = {"penalty": self.penalty, "cost": self.cost, "energy": energy}
+        return {name: values.copy() for name, values in keys.items() if values is not None}
 
     def metrics(self) -> dict[str, Floats]:
-        """The mean cost per frame and site in the episodes so far, (envs,), if there is a cost."""
-        if self.cost is None:
-            return {}
-        total = self._simulator.layout.sum_of_sites
-        return {"cost": total(self._costs["episode"]) / np.maximum(total(self._simulator.cells["frame"]), 1)}
+        """Those of energy and the mean cost per frame and site in the episodes so far, (envs,) each."""
+        metrics, total = self._meter.metrics() if self._meter else {}, self._simulator.layout.sum_of_sites
+        if self.cost is not None:
+            frames = np.maximum(total(self._simulator.cells["frame"]), 1)
+            metrics["cost"] = total(self._costs["episode"]) / frames
+        return metrics
 
     def _call(self, key: str, function: Callable[..., Any]) -> tuple[Floats, Floats | None]:
         """The function's value for each cell, and each user's part of it if the function gives that."""
         simulator, label = self._simulator, f"the {key} {name_of(function)}"
         info = info_of_many(simulator.results)
         info["sla_violations"] = self._counts["missing"] / np.maximum(self._counts["present"], 1)
+        if self._meter:
+            info["energy"] = self._meter.counts["frame"].copy()
         if key == "penalty" and self.cost is not None:
             info["cost"] = self._costs["frame"].copy()
         result = call(label, function, info, simulator.report(batched=True))

@@ -173,4 +173,4 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             return self._batch.results.reward.repeat(self.scenario.sites)
         if self._agent_reward == "own":
             return self._batch.cell_results.reward
-        return difference_rewards(self._batch.row_rewards, self._batch.objective.penalty)
+        return difference_rewards(self._batch.row_rewards, self._batch.objective.deduction())

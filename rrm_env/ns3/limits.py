@@ -15,6 +15,7 @@ PACKET_BYTES = 10, 2047  # A packet holds a PDCP header and its own name. RLC jo
 # What ns-3's LTE module fixes
 _FIXED: dict[str, Any] = {
     "sites": 1,
+    "energy": None,
     "cell.frame_s": 1e-3,
     "cell.grain": "subchannel",
     "cell.power": "equal",

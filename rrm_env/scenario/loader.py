@@ -85,6 +85,8 @@ def _check_effect(scenario: Scenario, overrides: Data) -> None:
         if other.table and other.name in overrides and other is not rules_of(scenario.action):
             modes = " or ".join(map(repr, other.modes))
             raise ValueError(f"{other.name} counts only in that task; also give action={modes}")
+    if "scheduler" in (overrides.get("energy") or ()) and scenario.action != "sleep":
+        raise ValueError("energy.scheduler counts only in that task; also give action='sleep'")
     if "network" in overrides and scenario.sites == 1:
         raise ValueError("network counts only with several sites; also give sites=7 or 19")
     if overrides.get("load") is not None and all(one.traffic.kind == "full" for one in scenario.groups):

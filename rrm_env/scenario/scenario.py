@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, ValidationError, field_validator, model_validator
 
 from rrm_env.names import unknown
+from rrm_env.scenario.energy import Energy
 from rrm_env.scenario.network import MAX_GAINS, SITE_COUNTS, Network
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
@@ -96,6 +97,7 @@ class Scenario(Section):
     feedback: Feedback = key("The delay, period and quantisation of CSI reports.", factory=Feedback)
     trace: Replay = key("Logged channels to replay in place of `channel`.", factory=Replay)
     network: Network = key("The grid of several sites, and how they interfere.", factory=Network)
+    energy: Energy | None = key("If given, the base station's energy is counted, and can have a price.", None)
     slicing: Slicing = key(
         "The schedulers inside the slices, lending, and the listed splits.", factory=Slicing
     )
@@ -191,7 +193,7 @@ class Scenario(Section):
         if not isinstance(data, dict):
             return data
         task = rules_of(data.get("action", DEFAULT_ACTION))
-        data = {"reference": task.reference, **with_origin(data)}
+        data = {"reference": task.reference, **task.defaults, **with_origin(data)}
         if task.holds_decisions(data.get("format", 1)):
             data.setdefault("decision_frames", task.decision_frames)
         elif data.get("decision_frames", 1) not in (1, cls.model_fields["decision_frames"].default):
@@ -229,6 +231,8 @@ class Scenario(Section):
             raise ValueError("cost='sla_violations' needs a group with a utility.target, which is its SLA")
         if self.cost == "loss" and all(one.traffic.kind == "full" for one, _ in self.spans):
             raise ValueError("cost='loss' counts lost packets, but every user has a full buffer")
+        if charges_energy(self) and self.reward != "sum":
+            raise ValueError("energy.price is subtracted from the sum of utilities, so it needs reward='sum'")
         _check_sites(self)
         _check_pipeline(self)
         rules_of(self.action).check(self)
@@ -248,6 +252,11 @@ class Scenario(Section):
                 group.traffic.at_load(ranges.load[1]) if ranges.load else group.traffic,
                 self.cell.frame_s,
             )
+
+
+def charges_energy(scenario: Scenario) -> bool:
+    """Whether energy has a price, which the reward then includes."""
+    return scenario.energy is not None and scenario.energy.price > 0
 
 
 def _check_sites(scenario: Scenario) -> None:

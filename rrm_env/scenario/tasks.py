@@ -1,7 +1,7 @@
 """The registry of tasks, and the part of a task that decides how a scenario is read and checked."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ class TaskRules:
         check: It is given a scenario, and raises a ValueError if the task cannot run there.
         reference: The baseline that scores 1, unless the scenario names another.
         decision_frames: The frames for which an action lasts, unless the scenario says otherwise.
+        defaults: Further keys that its scenarios have unless they give them, such as physics that it needs.
         scenarios: The files of its built-in scenarios. The folders `tuned/` and `recipes/` beside a file
             may hold a file of the same name, with the baselines' parameters and with the training recipe.
     """
@@ -36,6 +37,7 @@ class TaskRules:
     check: Callable[[Any], None] = _accept_any
     reference: str = "gradient"
     decision_frames: int = 1
+    defaults: Mapping[str, Any] = field(default_factory=dict)
     scenarios: tuple[Path, ...] = ()
 
     def holds_decisions(self, scenario_format: Any) -> bool:

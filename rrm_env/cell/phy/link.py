@@ -57,6 +57,15 @@ def subchannel_bps(setup: Record, user: Record, snr: Singles, n: int) -> float:
     return float(setup.symbols_hz * spectral_efficiency(setup, received, user.offset))
 
 
+@leaf
+def band_bps(setup: Record, user: Record, snr: Singles) -> float:
+    """A user's bit/s on the whole band at equal power."""
+    total = 0.0
+    for n in range(len(snr)):
+        total += subchannel_bps(setup, user, snr, n)
+    return float(total * setup.subchannels / len(snr))
+
+
 @inline
 def select_mcs(setup: Record, snr: float, offset: float) -> int:
     """The highest MCS whose threshold is met, counted from 1; 0 if there is none.

@@ -10,7 +10,7 @@ from rrm_env.cell.state import OF_ON_TIME, Config
 from rrm_env.cell.utility import curves
 from rrm_env.numerics.arrays import Bools, Floats, Singles
 from rrm_env.numerics.threads import BoundKernel
-from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.scenario import Scenario, charges_energy
 from rrm_env.tasks.base.controller import Controller
 
 # This only prevents overflow. A utility falls at once after a loss and recovers slowly, so a clip that cut
@@ -47,6 +47,8 @@ class Credit:
         """What the scenario lacks before its agent can learn from these rewards, or None."""
         if scenario.reward != "sum":
             return "reward='sum', because they divide the sum of the utilities between the users"
+        if charges_energy(scenario):
+            return "energy.price=0, because energy belongs to the whole cell"
         return None
 
     @staticmethod

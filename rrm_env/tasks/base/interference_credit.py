@@ -47,10 +47,10 @@ class InterferenceCredit(Credit):
         return RowRewards(self._values, self._prices, self._values - self._prices, self._ended)
 
 
-def difference_rewards(rows: RowRewards, penalty: Floats | None) -> Floats:
-    """(cells,) the value of all that each site sent, less its interference price and any penalty."""
-    rewards: Floats = rows.rewards.sum(axis=1)
-    return rewards if penalty is None else rewards - penalty
+def difference_rewards(rows: RowRewards, deduction: Floats | float) -> Floats:
+    """(cells,) the value of all that each site sent, less its interference price and its `deduction`."""
+    rewards: Floats = rows.rewards.sum(axis=1) - deduction
+    return rewards
 
 
 def check_difference_rewards(scenario: Scenario) -> None:
