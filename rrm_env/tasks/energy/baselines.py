@@ -6,9 +6,11 @@ import numpy as np
 
 from rrm_env.baselines import ActingPolicy, key, register
 from rrm_env.cell.config import config_of
+from rrm_env.cell.energy import UNIT_S
 from rrm_env.cell.report import Report, task_state_of
-from rrm_env.cell.state import AWAKE
+from rrm_env.cell.state import DEEP, LIGHT
 from rrm_env.numerics.arrays import Array
+from rrm_env.scenario.energy import powers_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.energy.actions import DEEP_SLEEP, HOLD, LIGHT_SLEEP, SEND
 
@@ -85,31 +87,61 @@ class NPolicy(ActingPolicy):
 
 @register("just-in-time")
 class JustInTime(ActingPolicy):
-    """Sleeps as deeply and as long as the deadlines allow, and then sends everything at once.
+    """The cell sleeps as deeply and as long as its deadlines allow, and sends early only if that pays.
+
+        spare = slack_ahead - caution x due work - one step
+        gain  = patience_s x waiting cost + price x (energy to send the backlog) x (channel - threshold)
+        send if spare - margin_s < the time to wake, or if gain > price x (wake_energy, or frame_energy)
+        else take the deepest sleep whose wake-up fits in spare, and whose saving is worth its risk
+
+    `slack_ahead` is how long the cell can stay silent and still meet the deadlines of the queued packets, and
+    of those that the users' periods announce. The waiting cost is the utility that users without a deadline
+    lose by waiting, and they rule out deep sleep. `channel` is the present rate over the usual one. It counts
+    for one step, and not in deep sleep, as it will have changed by then. Data always joins the
+    synchronisation signals.
 
     Source: ours.
     """
 
     needs = (_can_sleep,)
-    tunable = ("margin", "caution", "fill", "patience", "deep_margin")
+    tunable = ("margin_s", "caution", "patience_s", "threshold", "wake_energy", "frame_energy", "risk")
 
     class Parameters(ActingPolicy.Parameters):
-        margin: float = key("", 1.0, ge=-20, le=1e3)
-        caution: float = key("", 0.3, ge=0, le=10)
-        fill: float = key("", 0.5, ge=0.001, le=100)
-        patience: float = key("", 1, ge=0.001, le=1e3)
-        deep_margin: float = key("", 5, ge=-20, le=1e3)
+        margin_s: float = key("The seconds by which it wakes earlier than it must.", 0.005, ge=0, le=1e3)
+        caution: float = key("The part of the work that it adds for a worse channel.", 0.3, ge=0, le=100)
+        patience_s: float = key("The waiting that it expects to save by sending now.", 0.03, ge=1e-6, le=1e3)
+        threshold: float = key("The channel from which sending early saves energy.", 0.65, ge=0, le=10)
+        wake_energy: float = key("The energy that it charges for an early wake-up.", 200.0, ge=1e-3, le=1e9)
+        frame_energy: float = key("The same for sending early while it is awake.", 40.0, ge=1e-3, le=1e9)
+        risk: float = key(
+            "The utility that unforeseen packets cost in each frame, for each second that a wake-up takes.",
+            0.3,
+            ge=1e-6,
+            le=1e9,
+        )
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
-        _, self._light, self._deep = config_of(scenario).setup["wake_frames"][0]
+        assert scenario.energy is not None
+        powers, own, frame_s = powers_of(scenario.energy), self.parameters, scenario.cell.frame_s
+        self._wake_frames = config_of(scenario).setup["wake_frames"][0]
+        per_power = scenario.energy.price * frame_s / UNIT_S  # the price of a relative power of 1 for a frame
+        self._sending_cost = per_power * (powers.active - powers.light.power)
+        self._early_costs = scenario.energy.price * np.array(
+            [own.frame_energy, own.wake_energy, own.wake_energy]
+        )
+        costs = per_power * np.array([powers.micro, powers.light.power, powers.deep.power])
+        self._deepest = int(np.argmin(costs + own.risk * frame_s * self._wake_frames))
 
     def choose(self, report: Report) -> Array:
         status, own, step = task_state_of(report), self.parameters, self.scenario.step_frames
-        time = status["slack_ahead"] - own.margin - own.caution * status["due_work"] - step
-        awake = status["sleep"] == AWAKE
-        sends = (time < status["wake"]) | (status["waiting_cost"] > 0)
-        sends |= (status["wake"] < step) & (status["work"] > own.fill)
-        rest = np.where(time >= self._deep + own.deep_margin, DEEP_SLEEP, LIGHT_SLEEP)
-        rest = np.where(awake & (time < self._light), HOLD, rest)
-        return np.where(sends, SEND, rest)
+        work, waiting_cost, frame_s = status["work"], status["waiting_cost"], self.scenario.cell.frame_s
+        spare = status["slack_ahead"] - own.caution * status["due_work"] - step
+        channel = status["usual_work"] / np.maximum(work, 1e-300)
+        of_channel = self._sending_cost * np.minimum(work, step) * (channel - own.threshold)
+        gain = own.patience_s / frame_s * waiting_cost + np.where(status["sleep"] == DEEP, 0.0, of_channel)
+        pays = (gain >= self._early_costs[status["sleep"]]) | (status["sync"] < step)
+        sends = (spare - own.margin_s / frame_s < status["wake"]) | (pays & (work > 0))
+        fitting = np.searchsorted(self._wake_frames[1:], spare, side="right")
+        depth = np.minimum(fitting, np.where(waiting_cost > 0, min(self._deepest, LIGHT), self._deepest))
+        return np.where(sends, SEND, HOLD + depth)
