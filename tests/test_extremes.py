@@ -163,6 +163,19 @@ def test_any_mix_of_options_with_slices(mix, mode, slicing, decision_frames):
     check(valid(blank, **mix, slicing=slicing, decision_frames=decision_frames))
 
 
+@settings(SEEDED, max_examples=30)
+@given(
+    MIXES,
+    table(category=[2], price=[1e-3, 1e12], sync_period_s=[0, 1e-9, 3e-3]),
+    st.sampled_from([1e-3, 0.1]),
+    st.sampled_from([1, 3, 50]),
+)
+def test_any_mix_of_options_with_sleep(mix, energy, frame_s, decision_frames):
+    cell = {"frame_s": frame_s, "subchannel_hz": 180e3, **mix["cell"]}
+    mix |= {"cell": cell, "action": "sleep", "observation": "features", "reward": "sum"}
+    check(valid(blank, **mix, energy=energy, decision_frames=decision_frames))
+
+
 @settings(SEEDED, max_examples=25)
 @given(
     MIXES,

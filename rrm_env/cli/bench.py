@@ -54,6 +54,9 @@ def command(
         str,
         typer.Option(metavar="rrm|ns3", help="Play in this package's simulator, or in ns-3's LTE module."),
     ] = OURS,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="First tune the baselines at each point, which can take minutes.")
+    ] = False,
     *,
     overrides: Data,
 ) -> None:
@@ -79,6 +82,7 @@ def command(
             costly_bound=costly_bound,
             simulator=simulator,
             plot=plot or (),
+            tune=tune,
             **overrides,
         )
     print(results.to_json() if json else results.table())

@@ -76,10 +76,12 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         slices       Box (S,)            Each slice's part of the band. The S groups are the slices.
         split        Discrete            One of the scenario's listed ways to divide the band.
         power        Box (N,)            With several sites, a site's power on each subchannel.
+        sleep        Discrete (4)        Send (0), hold the data back (1), sleep lightly (2) or deeply (3).
 
         In every mode, `step` also takes an `Allocation` in physical units, which lasts for one frame. An
         action or a `Split` lasts for `scenario.step_frames` frames, which the key `decision_frames` sets.
         The reward is then the mean over those frames. With slices, the observation has a row for each slice.
+        Under action="sleep", it has one row for the cell, with its sleep state and the time to its deadlines.
 
     Observations
         A flat float32 Box in [-1, 1], which reshapes to one row for each user. `feature_names` names the
@@ -90,6 +92,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
     Reward
         The sum of the users' utilities in this frame, unless the scenario's `reward` says otherwise. A
         utility is a function of the user's rate, its average throughput, or its share of bits on time.
+        With the table `energy`, the reward is less `energy.price` times the frame's energy.
 
     Several sites
         With `sites=7` or 19, as in MultiCell, each site has such a cell, and all send on the same band. The
@@ -149,6 +152,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
             power_w        the frame's mean transmit power in watts
             penalty        only with a `penalty` function: what it subtracted from the reward
             cost           only with the key `cost`: the constraint cost, for constrained RL
+            energy         only with the table `energy`: the step's, in relative power x milliseconds
             frames         only with `decision_frames`: the frames that the step played
             metrics        only in the last frame: the episode's throughput, fairness, delay and loss
 

@@ -47,19 +47,19 @@ class Picture:
 class Canvas:
     """A figure of a fixed size, with a title and a palette's legend. It needs no pyplot or display."""
 
-    def __init__(self, palette: Palette | None = None) -> None:
+    def __init__(self, palette: Palette | None = None, unused: bool = True) -> None:
         self.figure = Figure((WIDTH / _DPI, HEIGHT / _DPI), _DPI, facecolor="white")
         self.figure.set_layout_engine("none")
         self._canvas = FigureCanvasAgg(self.figure)
         self._title = self.figure.text(0.5, 0.965, "", ha="center", va="center", size=11, parse_math=False)
         if palette is None:
             return
-        legend = {short(name): to_hex(tuple(colour)) for name, colour in palette.legend.items()} | {
-            "unused": "white"
-        }
+        legend = {short(name): to_hex(tuple(colour)) for name, colour in palette.legend.items()}
+        if unused:  # the white of a resource grid
+            legend["unused"] = "white"
         handles = [Patch(facecolor=colour, edgecolor="#999999", linewidth=0.5) for colour in legend.values()]
         self.figure.legend(
-            handles, legend, loc="lower center", ncols=len(legend), frameon=False, fontsize=POINTS,
+            handles, legend, loc="lower center", ncols=len(legend) or 1, frameon=False, fontsize=POINTS,
             handlelength=1.2, handletextpad=0.4, columnspacing=1.0, borderaxespad=0.2,
         )  # fmt: skip
 

@@ -26,6 +26,7 @@ _OF_EACH_SITE = (
     "dropped_bits",
     "utility",
     "split",
+    "energy",
 )
 
 
@@ -33,7 +34,8 @@ _OF_EACH_SITE = (
 class Rollout:
     """One episode of T frames, K users and N subchannels. `plot` draws it.
 
-    With several sites, `split` and the arrays from `allocation` to `utility` have a second axis, of sites.
+    With several sites, `split`, `energy` and the arrays from `allocation` to `utility` have a second axis,
+    of sites.
 
     Attributes:
         scenario, policy, seed: What was played. `policy` is its name.
@@ -49,6 +51,7 @@ class Rollout:
         utility: (T, K) what each user earned.
         reward: (T,) the scenario's reward. Its mean is the episode's in `bench`.
         split: (T, S) each slice's fraction of the band. Without slices, it is (T, 0).
+        energy: (T,) the energy of each frame. It is empty unless the scenario has the table `energy`.
         metrics: The episode's throughput, fairness, delay and loss, as in the last `info`.
     """
 
@@ -69,6 +72,7 @@ class Rollout:
     reward: Floats = field(repr=False)
     metrics: dict[str, float]
     split: Floats = field(repr=False)
+    energy: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
 
     def plot(self, out: str | os.PathLike[str] | None = None, site: int = 0) -> Any:
         """A matplotlib figure of the resource grid, throughput, delay, drops and utility over time, by group.
@@ -128,13 +132,14 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
 def _outcome(batch: Batch) -> dict[str, Any]:
     info, cell = batch.frame_info(), batch.scenario.cell
     share, power = batch.simulator.grants
-    own, split = batch.layout.first_env, batch.controller.band_parts()
+    own, split, meter = batch.layout.first_env, batch.controller.band_parts(), batch.simulator.meter
     return {
         "allocation": share[own].astype(np.float32),
         "power_w": (share * (power if power.size else cell.equal_power_w)).sum(axis=1)[own],
         "rate": info["served_bits"][own] / cell.frame_s,
         "reward": batch.simulator.results.reward.sum(),
         "split": split[own] if split.size else split[0],
+        **({"energy": meter.counts["frame"][own].copy()} if meter else {}),
         **{name: info[name][own] for name in ("arrived_bits", "dropped_bits", "utility")},
     }
 

@@ -88,6 +88,16 @@ def tune(
     return [*fair, *others]
 
 
+def with_tuned_baselines(scenario: Scenario, names: Sequence[str] | None, jobs: int) -> Scenario:
+    """The scenario with new parameters for its reference and the named baselines, or for all if None."""
+    wanted = [
+        name for name in baselines.names(scenario) if names is None or name in (*names, scenario.reference)
+    ]
+    tunable = [name for name in wanted if policy_class(name).tunable]
+    found = {one.name: one.parameters for one in (tune(scenario, tunable, jobs=jobs) if tunable else ())}
+    return scenario.model_copy(update={"baselines": scenario.baselines | found})
+
+
 def _advantage(scenario: Scenario, name: str) -> str | None:
     """What a baseline may do that an agent may not. With any such advantage, it is never the reference."""
     if scenario.step_frames > 1 and policy_class(name).every_frame:

@@ -5,7 +5,7 @@ import pytest
 
 from rrm_env import baselines, load_scenario, seeds
 from rrm_env.baselines.registry import policy_class
-from rrm_env.study import tuning
+from rrm_env.study import bench, tuning
 
 
 def test_tuning_finds_the_exponent_that_theory_gives(monkeypatch):
@@ -25,7 +25,7 @@ def test_tuning_finds_the_exponent_that_theory_gives(monkeypatch):
     assert baselines.make(tuned.reference, tuned).parameters.fairness == best.parameters["fairness"]
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn"])
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Energy"])
 def test_every_tunable_baseline_ships_tuned(name):
     scenario = load_scenario(name)
     assert set(scenario.baselines) == {one for one in baselines.names(scenario) if policy_class(one).tunable}
@@ -49,3 +49,28 @@ def test_keep_ranks_the_other_baselines_with_the_parameters_that_they_have():
     results = {one.name: one for one in tuning.tune(scenario, ["qos"], episodes=1, trials=1, keep=True)}
     assert results.keys() == scenario.baselines.keys()
     assert all(results[name].parameters == scenario.baselines[name] for name in results.keys() - {"qos"})
+
+
+def test_each_listed_value_gets_a_search_of_its_own(monkeypatch):
+    """Deep sleep is the worst at the default threshold, and the best at its own."""
+
+    def reward(scenario, name, parameters, episodes):
+        best, height = {"micro": (1, 0), "light": (1, 1), "deep": (5, 2)}[parameters.get("depth", "light")]
+        return height - np.log(parameters.get("threshold", 1) / best) ** 2
+
+    monkeypatch.setattr(tuning, "_reward", reward)
+    (tuned,) = tuning.tune(load_scenario("Energy"), ["n-policy"])
+    assert tuned.parameters == {"depth": "deep", "threshold": pytest.approx(5, rel=0.2)}
+
+
+def test_a_benchmark_can_tune_at_each_price_and_draws_energy_against_delay(tmp_path):
+    """Every packet costs utility while it waits. So sleep is useless if energy is free, and pays if not."""
+    user = {"traffic": {"kind": "poisson", "rate_bps": 2e4}, "utility": {"of": "moving", "unit_bps": 1e3}}
+    scenario = load_scenario("Energy", groups=[user], frames=200, decision_frames=10, reference="always-on")
+    results = bench(
+        scenario, "n-policy", episodes=4, sweep={"energy.price": [0, 10]}, tune=True, out=tmp_path, quiet=True
+    )
+    free, costly = (one["baselines"]["n-policy"] for one in results.settings.scenarios.values())
+    assert (free["depth"], costly["depth"]) == ("micro", "deep")
+    assert results[1].metrics["energy"] < results[0].metrics["energy"] / 2
+    assert len(list((tmp_path / "figures").glob("*energy-trade-off-by-energy*price.pdf"))) == 1

@@ -22,6 +22,7 @@ def bench_command(
     verb: Sequence[str] = ("bench",),
     simulator: str = OURS,
     plot: Sequence[str] = (),
+    tune: bool = False,
 ) -> str | None:
     """The `rrm bench` line, or None if a scenario, policy or value exists only in Python."""
     try:
@@ -38,6 +39,8 @@ def bench_command(
         return None
     for name in plot:
         words += ["--plot", name]
+    if tune:
+        words.append("--tune")
     if simulator != OURS:
         words += ["--simulator", simulator]
     if not bound:

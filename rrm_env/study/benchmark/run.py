@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from rrm_env.study.execution.units import Fault, Outcome, Unit
 from rrm_env.study.execution.workers import Finished, checked_jobs, on_cluster, on_cores
 from rrm_env.study.policies import candidates
 from rrm_env.study.simulators import NS3, OURS, simulator_class
+from rrm_env.study.tuning import with_tuned_baselines
 from rrm_env.world.logs import log_notes
 
 EPISODES = 20
@@ -52,6 +54,7 @@ def bench(
     quiet: bool = False,
     simulator: str = OURS,
     plot: str | Iterable[str] = (),
+    tune: bool = False,
     **overrides: Any,
 ) -> Results:
     """Compare policies on the episodes `env.reset(seed=seed + i)` of each scenario.
@@ -69,7 +72,8 @@ def bench(
     takes seconds for each episode, and needs `costly_bound`. `quiet` keeps the progress bar and the notes off
     standard error. `simulator="ns3"` plays the same episodes in ns-3, whose own schedulers then count as
     baselines. `plot` names metrics, such as "loss", which the report then draws along the sweep as a figure
-    for a paper.
+    for a paper. `tune` first tunes the baselines for each scenario and point of the sweep, as `rrm tune`
+    does, on validation episodes. That can take minutes for each.
     """
     simulator_class(simulator)
     if cluster is not None and jobs != 1:
@@ -101,6 +105,13 @@ def bench(
         tested = "" if used["ns-3"] in build.TESTED_VERSIONS else ", a version that we have not tested"
         say(f"The episodes are played in ns-3 {used['ns-3']}{tested}.")
     chosen = None if policies is None else candidates(policies)
+    if tune:
+        named = None if chosen is None else [one.argument or "" for one in chosen]
+        with progress_bar(not quiet) as bar:
+            grid = [
+                replace(case, scenario=with_tuned_baselines(case.scenario, named, jobs))
+                for case in bar.track(grid, description="Tuning")
+            ]
     comparisons = plan(grid, chosen, seeds, bound, costly_bound, say, simulator)
     if bound and not costly_bound and (costly := [case.name for case in grid if is_costly(case.scenario)]):
         notes.append(f"{', '.join(dict.fromkeys(costly))}: {BOUND_LEFT_OUT}")
@@ -127,7 +138,16 @@ def bench(
     played = [entry.candidate for comparison in comparisons for entry in comparison.shown]
     settings = Settings(
         command=bench_command(
-            sources, arguments, seeds, axes, overrides, bound, costly_bound, simulator=simulator, plot=plot
+            sources,
+            arguments,
+            seeds,
+            axes,
+            overrides,
+            bound,
+            costly_bound,
+            simulator=simulator,
+            plot=plot,
+            tune=tune,
         ),
         episodes=len(seeds),
         seed=seeds[0],

@@ -26,7 +26,7 @@ from rrm_env.study.report.style import (
 _KEYS = {"users": "Number of users"} | dict.fromkeys(
     ("load", "randomize.load"), "Load (factor on the arrival rates)"
 )
-_USUAL = ("throughput_bps", "jain", "satisfied", "loss", "delay_mean_s")  # after the reward and the score
+_USUAL = ("throughput_bps", "jain", "satisfied", "loss", "delay_mean_s", "energy")  # after reward and score
 _UNITS = {"s": "s", "w": "W", "db": "dB", "dbm": "dBm", "hz": "Hz", "bits": "bit", "bps": "bit/s", "m": "m"}
 _UNITS |= {"mps": "m/s"}
 _LOG_SPAN = 50  # the ratio of the ends from which an axis is logarithmic
@@ -48,6 +48,31 @@ def curves(
         for style, own in _by_policy(rows, styles, positions):
             axes.fill_between(positions[own], *table[own, 1:].T, color=style.color, alpha=0.1, lw=0)
     return f"Means over the episodes, for each value of {key}.{about_intervals('Bands', rows)}", figure
+
+
+def energy_trade_off(
+    title: str, key: str | None, rows: Sequence[Result], styles: Mapping[str, LineStyle]
+) -> tuple[str, Figure]:
+    """A caption, and energy against delay and loss. A line joins a policy's points along the swept `key`."""
+    across = ("delay_mean_s", "loss") if has_values("loss", rows) else ("throughput_bps",)
+    figure = new_figure(title, 3.4, styles.values(), linestyle="-" if key else "none")
+    panels = figure.subplots(1, len(across), sharey=True, squeeze=False)[0]
+    values = [row.sweep[key] if key else 0 for row in rows]
+    order = np.array(values if all(type(value) in (int, float) for value in values) else range(len(rows)))
+    energy_label, energy = estimates("energy", rows)
+    for axes, name in zip(panels, across, strict=True):
+        label, table = estimates(name, rows)
+        for style, own in _by_policy(rows, styles, order):
+            axes.plot(table[own, 0], energy[own, 0], **style._replace(linestyle="-")._asdict())
+            if key and own and rows[own[0]].policy == rows[0].reference:
+                for index in (own[0], own[-1]):
+                    text, place = plain(value_text(values[index]), 20), (table[index, 0], energy[index, 0])
+                    axes.annotate(text, place, (5, 5), textcoords="offset points", color=style.color)
+        axes.set_xlabel(label)
+        axes.margins(x=0.1)
+    panels[0].set_ylabel(energy_label)
+    along = f" Lines follow {key}, whose first and last values are marked on the reference." if key else ""
+    return f"Energy against service, as means over the episodes.{along}", figure
 
 
 def for_a_paper(

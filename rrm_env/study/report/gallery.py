@@ -14,7 +14,7 @@ from rrm_env.study.benchmark.measures import groups_in, has_values
 from rrm_env.study.benchmark.results import Results
 from rrm_env.study.benchmark.rows import Result
 from rrm_env.study.report import figures
-from rrm_env.study.report.curves import curves, for_a_paper
+from rrm_env.study.report.curves import curves, energy_trade_off, for_a_paper
 from rrm_env.study.report.selection import select
 from rrm_env.study.report.style import SETTINGS, WIDTH_IN, LineStyle, line_styles, plain
 
@@ -86,8 +86,10 @@ def _drawn(
         of_groups = [figures.groups] if len(groups_in(rows[0].metrics)) > 1 else []
         for draw in (figures.scores, *of_groups, figures.trade_offs, figures.distributions):
             yield draw.__name__, *draw(heading, rows, styles)
-        return
-    if names := [name for name in plot if has_values(name, rows)]:
-        caption, figure = for_a_paper(names, key, rows, styles)
-        yield f"{' '.join(names)} by {key}", f"{heading}. {caption}", figure
-    yield f"by {key}", *curves(heading, key, rows, styles)
+    else:
+        if names := [name for name in plot if has_values(name, rows)]:
+            caption, figure = for_a_paper(names, key, rows, styles)
+            yield f"{' '.join(names)} by {key}", f"{heading}. {caption}", figure
+        yield f"by {key}", *curves(heading, key, rows, styles)
+    if has_values("energy", rows):
+        yield f"energy trade-off by {key}" if key else "energy", *energy_trade_off(heading, key, rows, styles)

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rrm_env.cell.energy import UNIT_S
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.pictures.drawing import draw_borders
 from rrm_env.pictures.palette import distinct_colours
@@ -35,8 +36,14 @@ def timeline(episode: Rollout, title_end: str = "") -> Figure:
 
     with matplotlib.rc_context(SETTINGS):
         title = f"{episode.policy} on {episode.scenario.name}, seed {episode.seed}{title_end}"
-        figure = new_figure(title, 2.0 + 1.3 * len(panels), legend.values(), marker="", linewidth=3)
-        grid, *others = figure.subplots(1 + len(panels), sharex=True, height_ratios=[1.5] + [1] * len(panels))
+        heights = [1.5] + [1] * (len(panels) + bool(episode.energy.size))
+        figure = new_figure(title, 0.7 + 1.3 * len(heights), legend.values(), marker="", linewidth=3)
+        grid, *others = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        if episode.energy.size:
+            edges = per_s * frame_s * np.arange(len(episode.energy) + 1)
+            power = others.pop(0)
+            power.stairs(episode.energy * UNIT_S / frame_s, edges, fill=True, color="#555555")
+            power.set_ylabel("Relative power")
         _draw_grid(grid, episode, selection, list(legend.values()), per_s * len(episode.time_s) * frame_s)
         for axes, (label, values) in zip(others, panels.items(), strict=True):
             for curve, style in zip(values.T, legend.values(), strict=True):

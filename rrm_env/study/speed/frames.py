@@ -47,16 +47,17 @@ def frame_costs(repeats: int) -> Iterator[Measurement]:
             yield Measurement("the same, against plain NumPy", gain, "times faster", at_least=case.least_gain)
 
 
-def slicing_cost(repeats: int) -> Iterator[Measurement]:
-    """A frame of Slicing, with its three schedulers, against one of Deadline with `pf` at the same size."""
-    sliced: Any = gym.make_vec("rrm_env/Slicing-v0", 64)
-    scenario, policy = sliced.scenario, baselines.make("backlog-split", sliced)
-    decisions = stepping(sliced, lambda: policy.allocate(sliced.report), scenario.steps)
-    unsliced = gym.make_vec("rrm_env/Deadline-v0", 64, users=scenario.users, baselines=_PLAIN_PF)
+def task_cost(name: str, baseline: str, repeats: int) -> Iterator[Measurement]:
+    """A frame of a task with schedulers of its own, against one of Deadline with `pf` at the same size."""
+    env: Any = gym.make_vec(f"rrm_env/{name}-v0", 64)
+    scenario, policy = env.scenario, baselines.make(baseline, env)
+    decisions = stepping(env, lambda: policy.allocate(env.report), scenario.steps)
+    deadline = gym.make_vec("rrm_env/Deadline-v0", 64, users=scenario.users, baselines=_PLAIN_PF)
     ours, theirs = costs_us(
-        lambda: decisions() * scenario.decision_frames, run_by(unsliced, "pf"), repeats=min(repeats, 3)
+        lambda: decisions() * scenario.decision_frames, run_by(deadline, "pf"), repeats=min(repeats, 3)
     )
-    case, detail = "64 cells of Slicing, 32 x 25, backlog-split", f"{ours:.3g} us; Deadline {theirs:.3g} us"
+    case = f"64 cells of {name}, {scenario.users} x {scenario.cell.subchannels}, {baseline}"
+    detail = f"{ours:.3g} us; Deadline {theirs:.3g} us"
     yield Measurement(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)
 
 

@@ -1,15 +1,17 @@
 """The sections of `rrm speed`, and their table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from rrm_env.names import unknown
 from rrm_env.study.display import text_table
 from rrm_env.study.speed import frames, growth
 from rrm_env.study.speed.timing import Measurement
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "frames": frames.frame_costs,
-    "slicing": frames.slicing_cost,
+    "slicing": partial(frames.task_cost, "Slicing", "backlog-split"),
+    "energy": partial(frames.task_cost, "Energy", "just-in-time"),
     "sites": growth.site_costs,
     "external": frames.external_cost,
     "ns3": frames.ns3_gain,

@@ -35,4 +35,5 @@ ENERGY = Task(
     scenarios=(configs.FOLDER / "Energy.toml",),
     recipe=Path(__file__).with_name("recipe.toml"),
     baselines="rrm_env.tasks.energy.baselines",
+    picture="rrm_env.tasks.energy.picture:SleepPicture",
 )
