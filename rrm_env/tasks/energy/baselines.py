@@ -107,12 +107,12 @@ class JustInTime(ActingPolicy):
     tunable = ("margin_s", "caution", "patience_s", "threshold", "wake_energy", "frame_energy", "risk")
 
     class Parameters(ActingPolicy.Parameters):
-        margin_s: float = key("The seconds by which it wakes earlier than it must.", 0.005, ge=0, le=1e3)
-        caution: float = key("The part of the work that it adds for a worse channel.", 0.3, ge=0, le=100)
-        patience_s: float = key("The waiting that it expects to save by sending now.", 0.03, ge=1e-6, le=1e3)
+        margin_s: float = key("The seconds by which it wakes earlier than it must.", 0.004, ge=0, le=1e3)
+        caution: float = key("The part of the work that it adds for a worse channel.", 0.9, ge=0, le=100)
+        patience_s: float = key("The waiting that it expects to save by sending now.", 0.008, ge=1e-6, le=1e3)
         threshold: float = key("The channel from which sending early saves energy.", 0.65, ge=0, le=10)
-        wake_energy: float = key("The energy that it charges for an early wake-up.", 200.0, ge=1e-3, le=1e9)
-        frame_energy: float = key("The same for sending early while it is awake.", 40.0, ge=1e-3, le=1e9)
+        wake_energy: float = key("The energy that it charges for an early wake-up.", 60.0, ge=1e-3, le=1e9)
+        frame_energy: float = key("The same for sending early while it is awake.", 50.0, ge=1e-3, le=1e9)
         risk: float = key(
             "The utility that unforeseen packets cost in each frame, for each second that a wake-up takes.",
             0.3,
