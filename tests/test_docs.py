@@ -86,7 +86,7 @@ def test_the_headline_scores_are_the_leaderboards(page):
     quoted = re.findall(
         r"^\| `(\w+)` \| `([\w-]+)` \| ([\d.]+ \[.*?\]) \|", (ROOT / page).read_text(), re.MULTILINE
     )
-    assert len(quoted) == 6
+    assert len(quoted) == 7
     for name, reference, score in quoted:
         section = leaderboard.split(f"\n## {name}\n")[1]
         assert re.search(r"reference ([\w-]+),", section)[1] == reference

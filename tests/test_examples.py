@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 PRINTS = {
     "dqn": "dqn",
     "slicing": "margin-split",
+    "energy": "just-in-time",
     "multi_cell": "Cell-edge throughput with 19 sites",
     "supersuit_ppo": "ppo",
     "offline_rl": "offline",

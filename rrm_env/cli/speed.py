@@ -16,7 +16,7 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[SECTION]...",
-            help="frames, slicing, sites, external, ns3, solvers, threads, training, scaling, "
+            help="frames, slicing, energy, sites, external, ns3, solvers, threads, training, scaling, "
             "footprint, compiling or soak. By default all but soak.",
         ),
     ] = None,

@@ -12,7 +12,7 @@ Every policy of a table meets the same test episodes, and the best mean comes fi
 `random` and 1 for the scenario's reference. "Minus reference" is paired episode by episode, so a policy
 differs from the reference where that interval excludes 0. No policy can pass the bound, where one was
 computed, but a bound can be loose. The summary leaves out the policies that have an advantage over an agent:
-they decide more often about slices, or know all gains."""
+they decide more often than it may, or know all gains."""
 
 
 def leaderboard_page(results: Results, command: str | None, commands: Mapping[str, str | None]) -> str:
