@@ -61,15 +61,15 @@ def test_a_run_on_a_built_in_scenario_resumes_with_the_reference_that_it_had(tmp
     assert load_scenario(run / "scenario.toml").reference == "gradient"
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell", "LTE"])
+@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell", "LTE", "Energy"])
 def test_the_baselines_keep_their_parameters(name):
     released = tomllib.loads((STORED.with_name("tuned") / f"{name}.toml").read_text())["baselines"]
     assert {key: load_scenario(name).baselines[key] for key in released} == released
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn"])
-def test_an_agent_for_slices_earns_what_its_run_recorded_and_resumes(tmp_path, algo):
-    run = shutil.copytree(STORED / f"slicing-{algo}", tmp_path / "run")
+@pytest.mark.parametrize(("task", "algo"), [("slicing", "ppo"), ("slicing", "dqn"), ("energy", "ppo")])
+def test_an_agent_of_a_task_earns_what_its_run_recorded_and_resumes(tmp_path, task, algo):
+    run = shutil.copytree(STORED / f"{task}-{algo}", tmp_path / "run")
     scenario, before = load_scenario(run / "scenario.toml"), (run / "curve.csv").read_text()
     best = max(float(row["reward"]) for row in csv.DictReader(before.splitlines()))
     earned = run_episodes(scenario, load_agent(run).policy(scenario), seeds.for_validation(2)).reward.mean()
@@ -78,9 +78,10 @@ def test_an_agent_for_slices_earns_what_its_run_recorded_and_resumes(tmp_path, a
     assert (run / "curve.csv").read_text().removeprefix(before).splitlines()[-1].startswith(f"{algo},1280,")
 
 
-def test_demonstrations_of_slices_replay():
-    data = load_demonstrations(STORED / "slicing-demonstrations.npz")
-    env = gym.make("rrm_env/Slicing-v0", frames=data["scenario"]["frames"], action="split")
+@pytest.mark.parametrize(("name", "action"), [("Slicing", "split"), ("Energy", "sleep")])
+def test_demonstrations_of_a_task_replay(name, action):
+    data = load_demonstrations(STORED / f"{name.lower()}-demonstrations.npz")
+    env = gym.make(f"rrm_env/{name}-v0", frames=data["scenario"]["frames"], action=action)
     env.reset(seed=int(data["seeds"][0]))
     steps = [env.step(action) for action in data["actions"][0]]
     np.testing.assert_allclose([step[0] for step in steps], data["observations"][0, 1:], atol=1e-4)

@@ -19,7 +19,9 @@ def snapshot(name):
     observation, _ = env.reset(seed=1)
     weights, rows = rng.uniform(0.5, 1, observation.shape), []
     for _ in range(FRAMES):
-        observation, reward, _, truncated, info = env.step(rng.uniform(-1, 1, env.action_space.shape))
+        space = env.action_space
+        action = rng.integers(space.n) if hasattr(space, "n") else rng.uniform(-1, 1, space.shape)
+        observation, reward, _, truncated, info = env.step(action)
         rows.append(
             [reward, info["served_bits"].sum(), info["arrived_bits"].sum(), weights @ np.abs(observation)]
         )
