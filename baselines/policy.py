@@ -13,7 +13,7 @@ from rrm_env.cell.layout import Layout
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config
 from rrm_env.numerics.arrays import Array, Floats
-from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.scenario import Scenario, charges_energy
 from rrm_env.scenario.section import Section
 from rrm_env.tasks.base.modes import for_next_frame, water_fills
 from rrm_env.tasks.base.task import action_mode
@@ -141,6 +141,8 @@ class Policy:
     def acts_exactly(self, scenario: Scenario) -> bool:
         """Whether the scenario's action mode can express this scheduler, so that `act` is the algorithm."""
         equal_power = scenario.cell.power == "equal" or not self.sets_power
+        if scenario.action in ("shares", "assignment") and charges_energy(scenario):
+            return False  # These fill the whole frame, and so pay for what the scheduler would leave idle.
         if scenario.action == "shares":
             return equal_power and flat(scenario) is None
         if scenario.action == "assignment":

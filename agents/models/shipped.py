@@ -22,13 +22,19 @@ def cards() -> dict[str, Card]:
 
 
 def _candidates(scenario: Scenario) -> list[str]:
-    """The agent of the scenario's name. Otherwise those made for its features, or else that of its origin."""
-    if scenario.name in cards():
+    """The agent of the scenario's name. Otherwise those made for its features, or else that of its origin.
+
+    An agent of another task counts only where the schedulers of users do.
+    """
+    takes_any = task_of(scenario.action).lists_schedulers
+    if scenario.name in cards() and (
+        takes_any or scenario.action in cards()[scenario.name].interface.task.modes
+    ):
         return [scenario.name]
     running = [name for name, card in cards().items() if card.incompatibility(scenario) is None]
     fitting = [name for name in running if cards()[name].interface.is_made_for(scenario)]
     of_task = [name for name in fitting if scenario.action in cards()[name].interface.task.modes]
-    if of_task or not task_of(scenario.action).lists_schedulers:
+    if of_task or not takes_any:
         fitting = of_task
     if scenario.origin in fitting or (len(fitting) != 1 and scenario.origin in running):
         return [scenario.origin]

@@ -23,11 +23,12 @@ UNIT_S = 1e-3
 HISTORY = 320  # the frames that are kept for pictures
 
 _STATIC_PART = 0.4  # of the power for sending, which does not shrink with the band in use
-_SYNC_HZ = 3.6e6  # an SS/PBCH block: 240 subcarriers of 15 kHz
+_SYNC_HZ, _SYNC_S = 3.6e6, 1e-3  # a burst of SS/PBCH blocks, which have 240 subcarriers of 15 kHz
 
 _MODEL = record_type(
     idle=(float, 5),  # the energy of a frame that sends nothing, in each power state
     sending=float,  # what a frame at full load adds to that
+    sync_time=float,  # the part of a frame that its synchronisation signals take, and their mean load in it
     sync_load=float,
     price=float,
 )
@@ -63,7 +64,11 @@ class EnergyMeter:
                 idle[depth] + sleep.transition_energy / station.config.setup["wake_frames"][0, depth]
             )
         model["sending"], model["price"] = (powers.active - powers.micro) * length, energy.price
-        model["sync_load"] = min(_SYNC_HZ / (cell.subchannels * cell.subchannel_hz), 1.0)
+        if period := station.config.setup["sync_frames"][0]:  # Its rounding must not change their mean power.
+            model["sync_time"] = min(_SYNC_S * period / energy.sync_period_s, 1.0)
+            model["sync_load"] = model["sync_time"] * min(
+                _SYNC_HZ / (cell.subchannels * cell.subchannel_hz), 1
+            )
         arrays = station.cells, station.grants.share, station.results, self.counts
         self.stage = station.bind(_count_frame, (station.config.setup, model), arrays)
 
@@ -95,7 +100,7 @@ def _count_frame(
         load = results.power_w[b] / setup.power_w
         busy = _busy_time(setup, share[b]) if load > 0.0 else 0.0
         if frames_to_sync(setup, frame) == 0:
-            busy, load = 1.0, max(load, model.sync_load)
+            busy, load = max(busy, model.sync_time), max(load, model.sync_load)
         own.frame = model.idle[cell.power_state]
         own.frame += model.sending * (_STATIC_PART * busy + (1.0 - _STATIC_PART) * load)
         own.step += own.frame

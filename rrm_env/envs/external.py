@@ -131,7 +131,7 @@ class ExternalCell:
         resend_bits: ArrayLike | None = None,
         in_flight_bits: ArrayLike | None = None,
         ready: ArrayLike | None = None,
-        sent: Decision | None = None,
+        sent: Decision | ArrayLike | None = None,
     ) -> Report:
         """Take the measurements before a frame, and return its report. Call it once in every frame.
 
@@ -153,8 +153,8 @@ class ExternalCell:
             resend_bits: The part of `queue_bits` that is HARQ retransmissions.
             in_flight_bits: The bits that were sent, and are not yet delivered or dropped.
             ready: Whether a user can take a new transport block, and is not busy with a retransmission.
-            sent: The `Allocation` or `Split` that the last frame carried out. By default, it is what the last
-                call of `policy.allocate` made of the last report.
+            sent: The `Allocation`, `Split` or discrete action that the last frame carried out. By default, it
+                is what the last call of `policy.allocate` made of the last report.
         """
         station, state = self._station, self._station.scheduler_state
         self._take_measurements(
@@ -201,7 +201,7 @@ class ExternalCell:
             raise ValueError("give the channel as either snr_db or cqi")
         return snr.reshape(len(snr), -1)
 
-    def _take_decision(self, sent: Decision | None, chosen: Any, knows_delivered: bool) -> None:
+    def _take_decision(self, sent: Any, chosen: Any, knows_delivered: bool) -> None:
         """Fill the station's grants with what the last frame sent, as far as that is known."""
         decision = chosen if sent is None else sent
         if decision is not None:
@@ -223,6 +223,8 @@ class ExternalCell:
             )
 
     def _begin_step(self, decision: Any) -> None:
+        if not isinstance(decision, Decision) and self._controller.mode.choices:
+            decision = HeldAction(self._controller.mode, decision)
         if not isinstance(decision, Decision):
             raise ValueError(f"it must be an Allocation or a Split, not {type(decision).__name__}")
         if isinstance(decision, Allocation):

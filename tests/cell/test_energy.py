@@ -56,6 +56,13 @@ def test_synchronisation_signals_take_their_band_for_a_frame_and_share_it_with_d
     assert energy_of(env, [1] * 4) == pytest.approx(280)
 
 
+@pytest.mark.parametrize("frame_s", [0.001, 0.003, 0.005, 1])
+def test_the_signals_take_the_same_mean_power_whatever_the_frame_is(frame_s):
+    env = cell({"sync_period_s": 0.02}, frame_s=frame_s)
+    energy = np.mean([env.step(nothing(env))[4]["energy"] for _ in range(140)])
+    assert energy / (1e3 * frame_s) == pytest.approx(55 + (212.5 - 55) / 20)
+
+
 @pytest.mark.parametrize(
     ("name", "policy"), [("Deadline", "pf"), ("LTE", "pf"), ("MultiCell", "pf"), ("Slicing", "nvs")]
 )

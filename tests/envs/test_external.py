@@ -100,7 +100,7 @@ def test_it_follows_harq_and_the_outer_loop_from_the_delivered_bits():
 @pytest.mark.parametrize("name", ONE_CELL)
 def test_every_baseline_decides_as_in_the_simulator_and_keeps_to_the_free_subchannels(name):
     overrides = SMALL.get(name, {})
-    if name == "Slicing":
+    if name in ("Slicing", "Energy"):
         overrides = {"action": "weights", "reference": "pf"}
     for policy in baselines.names(load_scenario(name, **overrides)):
         for _, _, _, _, expected, allocation in follow(name, policy, ALL, 6, **overrides):

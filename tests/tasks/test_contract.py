@@ -83,7 +83,7 @@ def test_an_environment_of_a_batch_on_two_threads_equals_a_single_one(task, mode
 @each_mode
 @each_topology
 def test_every_frame_is_feasible_and_a_report_gives_the_same_observation(task, mode, sites):
-    env = started(small(task, mode, sites=sites, frames=60))
+    env = started(small(task, mode, sites=sites, frames=400), seed=1)  # long enough to wake from deep sleep
     cell, act, used = env.scenario.cell, sampler(env), []
 
     def check(batch):
@@ -101,7 +101,7 @@ def test_every_frame_is_feasible_and_a_report_gives_the_same_observation(task, m
         np.testing.assert_allclose(
             observation, observer_of(env.scenario).of_report(env.report).ravel(), atol=1e-6
         )
-    assert (len(used), any(used)) == (60, True)
+    assert (len(used), any(used)) == (400, True)
 
 
 @each_mode

@@ -103,7 +103,8 @@ class ActionMode:
         return other.scenario.action == self.scenario.action and np.array_equal(self._scale(), other._scale())
 
     def _scale(self) -> Any:
-        return self.scenario.weight_range if self.listed is None else self.listed
+        """The settings of the scenario that give an action its meaning."""
+        return () if self.listed is None else self.listed
 
     @cached_property
     def space(self) -> spaces.Space[Any]:

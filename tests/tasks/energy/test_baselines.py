@@ -98,3 +98,15 @@ def test_the_tuned_baselines_rank_as_the_manual_says():
     ]
     assert rewards == sorted(rewards, reverse=True)
     assert baselines.names(scenario) == ["random", *names[-1:], *names[1:3], names[0], "learned"]
+
+
+@pytest.mark.parametrize("name", ["Deadline", "Churn"])
+def test_the_shipped_agent_puts_any_scenario_to_sleep(name):
+    """These have another `weight_range`, which means nothing here, and their own agents never sleep."""
+    groups = {"Deadline": {"best-effort": {"users": 0}}, "Churn": {"download": {"users": 0}}}[name]
+    scenario = load_scenario(
+        name, action="sleep", load=0.05, frames=300, groups=groups, energy={"price": 0.004}
+    )
+    assert run_episodes(scenario, baselines.make("learned", scenario), [0]).metrics["light_sleep"] > 0.1
+    env = started(scenario)
+    assert baselines.make("learned", env).act(env) in env.action_space

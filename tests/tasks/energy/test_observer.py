@@ -104,11 +104,11 @@ def test_an_external_cell_follows_the_sleep_and_leads_to_the_same_actions():
         measured = outside.measure(
             snr_db=snr_db, mean_snr_db=mean_snr_db, queue_bits=report.queue, active=report.active,
             delivered_bits=info.get("served_bits"), dropped_bits=info.get("dropped_bits"),
+            sent=actions[-1][0] if actions else None,
         )  # fmt: skip
         assert (measured.sleep, measured.wake_s) == (report.sleep, report.wake_s)
-        decision = policy.allocate(measured)
         actions.append((policy.act(outside), policy.act(env)))
-        info = env.step(decision)[4]
+        info = env.step(actions[-1][0])[4]
     assert len({ours for _, ours in actions}) >= 3
     assert np.mean([theirs == ours for theirs, ours in actions]) > 0.99
 

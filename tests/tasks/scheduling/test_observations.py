@@ -69,7 +69,7 @@ def test_a_users_row_does_not_depend_on_the_number_of_users(name):
     few, many = make(name, users=1), make(name, users=40)
     assert few.feature_names == many.feature_names
     assert many.observation_space.shape == (
-        {"Slicing": 3, "MultiCell": 7 * 12}.get(name, 40) * len(few.feature_names),
+        {"Slicing": 3, "Energy": 1, "MultiCell": 7 * 12}.get(name, 40) * len(few.feature_names),
     )
 
 

@@ -24,6 +24,9 @@ class WeightsMode(ActionMode):
     def decoder(self) -> Decoder:
         return decode_weights_with_power if water_fills(self.scenario) else decode_weights
 
+    def _scale(self) -> float:
+        return self.scenario.weight_range
+
     def encode(self, scheduler: Scheduler, report: Report) -> Array:
         """Centres the log weights in the range, or aligns their tops if they do not fit. No data gives -1."""
         log_weights, backlogged, reach = (
