@@ -10,7 +10,7 @@ from rrm_env.cli.console import note
 from rrm_env.cli.options import Jobs, ScenarioArgument, open_scenario, scenario_options
 from rrm_env.scenario.overrides import Data
 from rrm_env.study.benchmark.command import override_words
-from rrm_env.study.tuning import Tuned, as_toml, tune
+from rrm_env.study.tuning import EPISODES, Tuned, as_toml, tune
 
 
 @scenario_options
@@ -19,7 +19,7 @@ def command(
     policy: Annotated[
         list[str] | None, typer.Option("--policy", "-p", help="A baseline; by default all that can be tuned.")
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1, help="Validation episodes for each trial.")] = 16,
+    episodes: Annotated[int, typer.Option(min=1, help="Validation episodes for each trial.")] = EPISODES,
     trials: Annotated[
         int | None,
         typer.Option(

@@ -16,6 +16,7 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import run_episodes
 from rrm_env.study.execution.workers import checked_jobs
 
+EPISODES = 16  # of each trial
 _FINALISTS = 3
 _TRIALS_PER_PARAMETER = 20
 _LOG_STEP = 0.7  # the search's first standard deviation for a bias, and for the logarithm of a scale
@@ -48,7 +49,7 @@ def tune(
     scenario: Scenario,
     names: Sequence[str] | None = None,
     *,
-    episodes: int = 16,
+    episodes: int = EPISODES,
     trials: int | None = None,
     keep: bool = False,
     jobs: int = 1,
@@ -89,12 +90,19 @@ def tune(
 
 
 def with_tuned_baselines(scenario: Scenario, names: Sequence[str] | None, jobs: int) -> Scenario:
-    """The scenario with new parameters for its reference and the named baselines, or for all if None."""
+    """The scenario with its reference and the named baselines tuned, or all of them if `names` is None.
+
+    A baseline keeps the scenario's own parameters unless the search, which starts afresh, finds better ones.
+    """
     wanted = [
         name for name in baselines.names(scenario) if names is None or name in (*names, scenario.reference)
     ]
     tunable = [name for name in wanted if policy_class(name).tunable]
-    found = {one.name: one.parameters for one in (tune(scenario, tunable, jobs=jobs) if tunable else ())}
+    found = {
+        one.name: one.parameters
+        for one in (tune(scenario, tunable, jobs=jobs) if tunable else ())
+        if one.reward > _reward(scenario, one.name, {}, _ranking_seeds(EPISODES))
+    }
     return scenario.model_copy(update={"baselines": scenario.baselines | found})
 
 

@@ -74,3 +74,17 @@ def test_a_benchmark_can_tune_at_each_price_and_draws_energy_against_delay(tmp_p
     assert (free["depth"], costly["depth"]) == ("micro", "deep")
     assert results[1].metrics["energy"] < results[0].metrics["energy"] / 2
     assert len(list((tmp_path / "figures").glob("*energy-trade-off-by-energy*price.pdf"))) == 1
+
+
+@pytest.mark.parametrize(("own", "kept"), [(9e5, True), (9e4, False)])
+def test_tuning_for_a_benchmark_never_weakens_a_baseline(monkeypatch, own, kept):
+    """The search finds a low hill, and cannot find the narrow peak far away."""
+
+    def reward(scenario, name, parameters, episodes):
+        threshold = baselines.make(name, scenario, **parameters).parameters.threshold
+        return 1.0 if threshold == 9e5 else -(np.log(threshold / 3) ** 2)
+
+    monkeypatch.setattr(tuning, "_reward", reward)
+    scenario = load_scenario("Energy", reference="always-on", baselines={"n-policy": {"threshold": own}})
+    threshold = tuning.with_tuned_baselines(scenario, ["n-policy"], 1).baselines["n-policy"]["threshold"]
+    assert threshold == (own if kept else pytest.approx(3, rel=0.2))

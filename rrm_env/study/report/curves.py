@@ -69,7 +69,7 @@ def energy_trade_off(
                     text, place = plain(value_text(values[index]), 20), (table[index, 0], energy[index, 0])
                     axes.annotate(text, place, (5, 5), textcoords="offset points", color=style.color)
         axes.set_xlabel(label)
-        axes.margins(x=0.1)
+        axes.margins(x=0.14)
     panels[0].set_ylabel(energy_label)
     along = f" Lines follow {key}, whose first and last values are marked on the reference." if key else ""
     return f"Energy against service, as means over the episodes.{along}", figure
