@@ -68,7 +68,7 @@ class _Difference(Signal):
     credit = InterferenceCredit
 
     def of_step(self, batch: Batch) -> Array:
-        return difference_rewards(batch.row_rewards, batch.objective.deduction())
+        return difference_rewards(batch.row_rewards, batch.objective.deduction(batch.frames_played))
 
 
 class _OfRows(Signal):

@@ -27,13 +27,12 @@ def _candidates(scenario: Scenario) -> list[str]:
     An agent of another task counts only where the schedulers of users do.
     """
     takes_any = task_of(scenario.action).lists_schedulers
-    if scenario.name in cards() and (
-        takes_any or scenario.action in cards()[scenario.name].interface.task.modes
-    ):
+    same_task = {name for name, card in cards().items() if scenario.action in card.interface.task.modes}
+    if scenario.name in (cards() if takes_any else same_task):
         return [scenario.name]
     running = [name for name, card in cards().items() if card.incompatibility(scenario) is None]
     fitting = [name for name in running if cards()[name].interface.is_made_for(scenario)]
-    of_task = [name for name in fitting if scenario.action in cards()[name].interface.task.modes]
+    of_task = [name for name in fitting if name in same_task]
     if of_task or not takes_any:
         fitting = of_task
     if scenario.origin in fitting or (len(fitting) != 1 and scenario.origin in running):

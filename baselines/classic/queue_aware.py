@@ -13,6 +13,7 @@ from rrm_env.baselines.bases.groups import deadline_frames
 from rrm_env.baselines.bases.priority import PriorityPolicy
 from rrm_env.baselines.needs import finite_queues
 from rrm_env.baselines.registry import register
+from rrm_env.cell.mac.schedulers import BUDGET_S
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
@@ -48,7 +49,7 @@ class QueueRule(PriorityPolicy):
             le=20,
         )
         channel_fairness: float = key(_CHANNEL_FAIRNESS, 1.0, ge=-20, le=20)
-        budget_s: Scale = key("The delay budget in seconds, in a scenario that has no deadlines.", 0.1)
+        budget_s: Scale = key("The delay budget in seconds, in a scenario that has no deadlines.", BUDGET_S)
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)

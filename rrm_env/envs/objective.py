@@ -43,7 +43,7 @@ class Objective:
         self.calls_python = reads_info or callable(scenario.reward)
         self._counts, self._costs = np.zeros((cells, len(scenario.groups)), _COUNTS), np.zeros(cells, _COST)
         self.before_frame: list[BoundKernel] = []
-        self._meter, self._frames = simulator.meter, 1
+        self._meter = simulator.meter
         self.after_frame: list[BoundKernel] = [self._meter.stage] if self._meter else []
         bind, profiles, results = simulator.bind, (simulator.config.profiles,), simulator.results
         if reads_info or scenario.cost == "sla_violations":
@@ -95,11 +95,10 @@ class Objective:
         """Close a step of so many frames."""
         if self.cost is not None:
             self.cost = self._costs["step"] / frames
-        self._frames = frames
 
-    def deduction(self) -> Floats | float:
-        """(cells,) the mean of what the penalty and the price of energy took from the last step's reward."""
-        for_energy = self._meter.price * self._meter.counts["step"] / self._frames if self._meter else 0.0
+    def deduction(self, frames: int) -> Floats | float:
+        """(cells,) the mean of what the penalty and the price of energy took from the step's `frames`."""
+        for_energy = self._meter.price * self._meter.counts["step"] / frames if self._meter else 0.0
         return for_energy + (0.0 if self.penalty is None else self.penalty)
 
     def info(self) -> dict[str, Floats]:

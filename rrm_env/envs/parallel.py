@@ -173,4 +173,5 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             return self._batch.results.reward.repeat(self.scenario.sites)
         if self._agent_reward == "own":
             return self._batch.cell_results.reward
-        return difference_rewards(self._batch.row_rewards, self._batch.objective.deduction())
+        batch = self._batch
+        return difference_rewards(batch.row_rewards, batch.objective.deduction(batch.frames_played))

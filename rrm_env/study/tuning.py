@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
@@ -147,16 +147,14 @@ def _tune_one(
 ) -> Tuned:
     """One search for each combination of the listed values, or one more from an `earlier` result."""
     best = earlier or _evaluated(scenario, name, {}, episodes)
-    axes, length = _axes(scenario, name, earlier), 1 if earlier is None else 2
-    for chosen in _choices(scenario, name, earlier):
-        parameters = chosen | (
-            _search(scenario, name, chosen, axes, length, episodes, trials) if axes else {}
-        )
-        if (
-            parameters
-            and (reward := _reward(scenario, name, parameters, _ranking_seeds(episodes))) > best.reward
-        ):
-            best = Tuned(name, parameters, reward, best.default_reward)
+    listed, length = _listed(scenario, name), 1 if earlier is None else 2
+    axes = _axes(scenario, name, earlier, listed)
+    for chosen in _choices(listed, earlier):
+        searched = _search(scenario, name, chosen, axes, length, episodes, trials) if axes else {}
+        if parameters := chosen | searched:
+            reward = _reward(scenario, name, parameters, _ranking_seeds(episodes))
+            if reward > best.reward:
+                best = Tuned(name, parameters, reward, best.default_reward)
     return best
 
 
@@ -198,20 +196,19 @@ def _listed(scenario: Scenario, name: str) -> dict[str, tuple[Any, ...]]:
     return {key: get_args(one) for key, one in types.items() if get_origin(one) is Literal}
 
 
-def _choices(scenario: Scenario, name: str, earlier: Tuned | None) -> list[dict[str, Any]]:
+def _choices(listed: dict[str, tuple[Any, ...]], earlier: Tuned | None) -> list[dict[str, Any]]:
     """Every combination of the listed values, or only that of an earlier result."""
-    listed = _listed(scenario, name)
     if earlier is not None:
         return [{key: value for key, value in earlier.parameters.items() if key in listed}]
     return [dict(zip(listed, values, strict=True)) for values in itertools.product(*listed.values())]
 
 
-def _axes(scenario: Scenario, name: str, earlier: Tuned | None) -> list[_Axis]:
+def _axes(scenario: Scenario, name: str, earlier: Tuned | None, listed: Container[str]) -> list[_Axis]:
     """The directions of the search, which starts from an earlier result or from the defaults."""
     policy, axes = policy_class(name), []
     starts = policy.Parameters(**earlier.parameters if earlier else {}).model_dump()
     for key in policy.tunable_in(scenario):
-        if key in _listed(scenario, name):
+        if key in listed:
             continue
         if key in _BY_GROUP and isinstance(starts[key], dict):
             limits, step = _BY_GROUP[key]

@@ -18,7 +18,7 @@ from rrm_env.scenario.radio import NamedScheduler
 SCHEDULERS: tuple[str, ...] = get_args(NamedScheduler)
 ROUND_ROBIN, PF, MAX_RATE, MLWDF = range(4)
 
-_BUDGET_S = 0.1  # the delay budget where no user has a deadline
+BUDGET_S = 0.1  # the delay budget where no user has a deadline
 
 
 @kernel
@@ -49,10 +49,8 @@ def schedule_users(
         is_covered = profiles[k].deadline > 0 if has_deadlines else not profiles[k].full_buffer
         if scheduler == MLWDF and is_covered:
             efficiency = math.log2(1.0 + state.mean_snr[b, first + k] * setup.equal_w) + 1e-9
-            budget = profiles[k].deadline or _BUDGET_S / setup.frame_s
-            log_weights[k] = math.log((state.flows[b, first + k].hol_delay + 1) / efficiency) - math.log(
-                budget
-            )
+            log_budget = math.log(profiles[k].deadline or BUDGET_S / setup.frame_s)
+            log_weights[k] = math.log((state.flows[b, first + k].hol_delay + 1) / efficiency) - log_budget
         else:  # under max-rate, the average throughput only breaks ties
             exponent = 1e-5 if scheduler == MAX_RATE else 1.0
             log_weights[k] = -exponent * log_throughput(users[k], equal_bps)

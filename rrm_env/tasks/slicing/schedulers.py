@@ -7,7 +7,7 @@ from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_users
 from rrm_env.cell.phy.link import subchannel_bps
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.state import Config, Grants, SchedulerState
-from rrm_env.numerics.arrays import Floats, Record, Records, record_type
+from rrm_env.numerics.arrays import Floats, Records, record_type
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.numerics.vectors import clear, scale, total_of
 from rrm_env.scenario.scenario import Scenario
@@ -70,7 +70,8 @@ def _schedule_cell(
             free[n] = (np.rint(owned[s, n] * units) if setup.units else owned[s, n]) * state.free[b, n]
             spare[n] -= free[n] * lend
         used[s] = total_of(free)
-        _schedule(config, slices[s], state, b, users, free, share)
+        scheduler, first, end = slices[s].scheduler, slices[s].first, slices[s].end
+        schedule_users(config, scheduler, first, end, state, b, users, free, share)
         unused = total_of(free)
         used[s] -= unused
         if slices[s].lends:
@@ -93,15 +94,16 @@ def _schedule_cell(
         # The slices take turns at being the first to borrow.
         for turn in range(len(slices)):
             s = (state.cells[b].frame + turn) % len(slices)
+            scheduler, first, end = slices[s].scheduler, slices[s].first, slices[s].end
             if slices[s].most >= 1.0:
-                _schedule(config, slices[s], state, b, waiting, spare, share)
+                schedule_users(config, scheduler, first, end, state, b, waiting, spare, share)
                 continue
             for n in range(subchannels):
                 free[n] = spare[n]
             _keep_at_most(setup.units, slices[s].most * band - used[s], free)
             for n in range(subchannels):
                 spare[n] -= free[n]
-            _schedule(config, slices[s], state, b, waiting, free, share)
+            schedule_users(config, scheduler, first, end, state, b, waiting, free, share)
             for n in range(subchannels):
                 spare[n] += free[n]
 
@@ -117,17 +119,3 @@ def _keep_at_most(units: int, amount: float, free: Floats) -> None:
                 left -= free[n]
             else:
                 free[n] *= left / total
-
-
-@kernel
-def _schedule(
-    config: Config,
-    own: Record,
-    state: SchedulerState,
-    b: int,
-    all_users: Records,
-    free: Floats,
-    share: Floats,
-) -> None:
-    """Grant what is `free`, (N,) in units, to the users of one slice."""
-    schedule_users(config, own.scheduler, own.first, own.end, state, b, all_users, free, share)
