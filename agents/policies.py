@@ -18,6 +18,7 @@ from torch import Tensor, nn
 from rrm_env.agents.networks.shared import Actor, Critic, Reader, mask_columns
 from rrm_env.agents.recipes.recipe import Architecture
 from rrm_env.baselines.access import scenario_of
+from rrm_env.cell.layout import agents_of
 from rrm_env.envs.interface import Interface
 from rrm_env.tasks.base.task import action_mode
 
@@ -27,7 +28,7 @@ def policy_kwargs(env: Any, **network: Any) -> dict[str, Any]:
     scenario = scenario_of(env)
     if action_mode(scenario).outputs is None:
         raise ValueError(f"the shared network is for users; for action='{scenario.action}', use MlpPolicy")
-    if scenario.sites > 1:
+    if agents_of(scenario) > 1:
         raise ValueError(
             "the shared network is for one site's observation; for several sites, use `rrm train`, or "
             "rrm_env.agents.make_training_env with Stable-Baselines3's MlpPolicy"

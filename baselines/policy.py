@@ -9,7 +9,7 @@ import numpy as np
 
 from rrm_env.baselines.access import reports_of, scenario_of
 from rrm_env.baselines.needs import flat
-from rrm_env.cell.layout import Layout
+from rrm_env.cell.layout import Layout, agents_of
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.cell.state import Config
 from rrm_env.numerics.arrays import Array, Floats
@@ -115,8 +115,9 @@ class Policy:
         actions = [self.action(scenario, self._checked(report)) for report in reports]
         action = actions[0] if len(actions) == 1 else np.concatenate(actions)
         if hasattr(env, "possible_agents"):
-            return dict(zip(env.possible_agents, action, strict=True))
-        layout = Layout(len(action) // scenario.sites, scenario.sites, batched=True)
+            of_agents = action if agents_of(scenario) > 1 else action[0]  # which are cells, or else users
+            return dict(zip(env.possible_agents, of_agents, strict=True))
+        layout = Layout(len(action) // agents_of(scenario), agents_of(scenario), batched=True)
         action = action.reshape(layout.joint_shape(action.shape[1:]))
         return action if hasattr(getattr(env, "unwrapped", env), "num_envs") else action[0]
 

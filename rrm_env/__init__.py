@@ -7,6 +7,7 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.layout import agents_of
 from rrm_env.cell.report import Report
 from rrm_env.envs.external import ExternalCell
 from rrm_env.envs.single import CellEnv
@@ -18,6 +19,7 @@ from rrm_env.scenario.tasks import built_in_scenarios
 from rrm_env.scenario.utility import Utility
 from rrm_env.tasks.base.task import register
 from rrm_env.tasks.energy.task import ENERGY
+from rrm_env.tasks.mobility.task import MOBILITY
 from rrm_env.tasks.power.task import POWER
 from rrm_env.tasks.scheduling.task import SCHEDULING
 from rrm_env.tasks.slicing.split import SliceReport, Split
@@ -31,6 +33,7 @@ register(SCHEDULING)
 register(SLICING)
 register(POWER)
 register(ENERGY)
+register(MOBILITY)
 
 SCENARIOS = tuple(built_in_scenarios())
 
@@ -97,13 +100,19 @@ def parallel_env(
         "own-less-harm"  the value of what its site sent, less the value that this cost the six adjacent sites
 
     A value is marginal utility x rate. It counts at once what a frame adds to the users' later utilities.
+
+    In the layout 'tr38901', each sector is an agent. Under action="association", each user is one instead.
+    "own" is then its utility, and "own-less-harm" that less what its airtime costs its cell's other users.
     """
     try:
         from rrm_env.envs.parallel import ParallelSitesEnv
+        from rrm_env.envs.parallel_users import ParallelUsersEnv
     except ModuleNotFoundError as error:
         if error.name != "pettingzoo":
             raise
         raise ModuleNotFoundError(
             'parallel_env needs PettingZoo; install it with pip install "pettingzoo>=1.25"', name=error.name
         ) from None
-    return ParallelSitesEnv(scenario, agent_reward, render_mode, **overrides)
+    loaded = load_scenario(scenario, **overrides)
+    kind = ParallelUsersEnv if agents_of(loaded) < loaded.cells else ParallelSitesEnv
+    return kind(loaded, agent_reward, render_mode)

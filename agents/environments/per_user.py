@@ -29,11 +29,12 @@ class PerUserEnv(VectorEnv[Singles, Any, Array]):
     A scenario with a `cost` adds that of the user's cell. A `penalty` must give each user's part.
 
     With several sites, under action="power", each subchannel of each site takes the place of a user. Its
-    `utility` is the value of what it carried, and its `price` what it cost the adjacent sites.
+    `utility` is the value of what it carried, and its `price` what it cost the adjacent sites. Under
+    action="association", the K users are those of a whole network, and each chooses its cell.
 
     Args:
-        scenario: A name, a file or a `Scenario`, with `action` "weights", "shares" or "power". Keywords
-            override it.
+        scenario: A name, a file or a `Scenario`, with `action` "weights", "shares", "power" or
+            "association". Keywords override it.
         cells: The cells that are stepped together.
         levels: Makes the action discrete, with this many evenly spaced values, as DQN needs.
         like: A `PerUserEnv`, a model from `make_training_env`, or its .zip. This environment then has its

@@ -25,6 +25,10 @@ def measured_interface(scenario: Scenario, levels: int | None) -> Interface:
     credit = task_of(scenario.action).credit
     check_row_rewards(scenario)
     interface = Interface.of(scenario, credit.feature_changes(scenario))
+    if choices := interface.mode.choices:
+        if levels not in (None, choices):
+            raise ValueError(f"action='{scenario.action}' is already discrete, so leave levels out")
+        levels = choices
     name = task_of(scenario.action).guide or scenario.reference
     guide = baselines.make(name if name in baselines.names(scenario) else "round-robin", scenario)
     batch, rows, step = Batch(interface.applied_to(scenario), _SAMPLE_ENVS), [], 0

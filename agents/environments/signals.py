@@ -45,7 +45,7 @@ class Signal:
 
     def of_step(self, batch: Batch) -> Array:
         """The last step's signal for each cell, or (cells, rows) for each row."""
-        return _single(batch.results.reward).repeat(batch.layout.sites)
+        return _single(batch.results.reward).repeat(batch.agents.sites)
 
 
 class _Shaped(Signal):
@@ -61,7 +61,9 @@ class _Shaped(Signal):
     def of_step(self, batch: Batch) -> Array:
         before, results = self._potential, batch.cell_results
         self._potential = np.ascontiguousarray(results.per_user[:, UTILITY]) @ self._memory
-        return _single(results.reward).astype(float) + (0.0 if before is None else self._potential - before)
+        shaped = _single(results.reward).astype(float) + (0.0 if before is None else self._potential - before)
+        of_agents: Floats = shaped.reshape(batch.agents.cells, -1).sum(axis=1)
+        return of_agents
 
 
 class _Difference(Signal):

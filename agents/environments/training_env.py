@@ -50,15 +50,15 @@ class TrainingEnv:
     ) -> None:
         self._signal, self.gamma, self.scale = make_signal(signal, scenario), gamma, RewardScale()
         self.batch = batch = Batch(self._signal.scenario, envs, threads, credit=self._signal.credit)
-        self.of_rows, self.per_env = isinstance(agents, Interface), batch.layout.sites
+        self.of_rows, self.per_env = isinstance(agents, Interface), batch.agents.sites
         self._view: Scaling | WholeCells = WholeCells()
         self.observation_space, self.action_space = batch.observer.space, batch.mode.space
         if isinstance(agents, Interface) and agents.scaling:
-            self._view, self.per_env = agents.scaling, batch.layout.sites * batch.observer.rows
+            self._view, self.per_env = agents.view, batch.agents.sites * batch.observer.rows
             self.observation_space, self.action_space = row_spaces(agents, agents.scaling)
             batch.record.set_interface(agents)
         elif agents == "env":
-            self._view, self.per_env = WholeCells(batch.layout.sites), 1
+            self._view, self.per_env = WholeCells(batch.agents.sites), 1
             self.observation_space, self.action_space = batch.observation_space, batch.action_space
         batch.record.attach_to(self.action_space)
         self.envs, self.count = envs, envs * self.per_env
@@ -81,7 +81,7 @@ class TrainingEnv:
         if self.of_rows:
             rewards, left = rewards.ravel(), batch.row_rewards.ended.flatten()
         else:
-            rewards, left = rewards[:: batch.layout.cells // self.count], np.zeros(self.count, bool)
+            rewards, left = rewards[:: len(rewards) // self.count], np.zeros(self.count, bool)
         if self.gamma is not None:
             self._unscaled = rewards.astype(float)
             deviations = (self._unscaled - self.scale.centre) / self.scale.spread
@@ -94,6 +94,7 @@ class TrainingEnv:
         cost = self.batch.objective.cost
         if cost is None:
             return None
+        cost = cost.reshape(self.batch.agents.cells, -1).mean(axis=1)
         of_agents: Floats = cost.repeat(self.per_env).reshape(self.count, -1).mean(axis=1)
         return of_agents
 

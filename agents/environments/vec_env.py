@@ -21,7 +21,7 @@ from rrm_env.envs.single import BatchShell, CellEnv, checked_render_mode, pictur
 from rrm_env.numerics.arrays import Array, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.seeds import for_training, seeds_of
-from rrm_env.tasks.base.task import task_of
+from rrm_env.tasks.base.task import action_mode, task_of
 
 _SAMPLE_ENVS = 16
 
@@ -193,13 +193,14 @@ def make_training_env(
     The log's `ep_rew_mean` is the scenario's own reward, summed over an episode of a cell.
 
     In power control, each subchannel of each site is one environment, whose action is its power. Its reward
-    is what it gains less what it costs the adjacent sites.
+    is what it gains less what it costs the adjacent sites. In association, each user of each network is one,
+    whose action is its choice of a cell.
 
-    In a task with no such rewards, such as slicing, each site is one environment with the scenario's own
-    actions. Its reward is the signal of the task's recipe, scaled.
+    In a task with no such rewards, such as slicing or cell offsets, each site is one environment with the
+    scenario's own actions. Its reward is the signal of the task's recipe, scaled.
     """
     loaded = load_scenario(scenario, **overrides)
-    if task_of(loaded.action).has_row_rewards:
+    if task_of(loaded.action).has_row_rewards and action_mode(loaded).outputs is not None:
         return VecEnvAdapter(
             PerUserEnv(scenario, cells, levels=levels, like=like, threads=threads, **overrides)._env
         )

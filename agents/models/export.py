@@ -113,7 +113,7 @@ def _of_model(agent: user_agent.Agent) -> tuple[torch.nn.Module, Interface, bool
     if is_shared := isinstance(policy, SharedPolicy | SharedSACPolicy):
         return SavedActor(policy, interface.action_mode()), interface, is_shared
     return (
-        UserModel(policy, interface.scaling, predictor.normalizer),
+        UserModel(policy, interface.row_view, predictor.normalizer),
         interface,
         interface.scaling is not None,
     )
@@ -124,7 +124,7 @@ def _traced(module: torch.nn.Module, interface: Interface, any_rows: bool) -> by
     axes = {"observation": {0: "batch"}, "action": {0: "batch"}}
     if any_rows:
         axes["observation"][1] = f"rows x {interface.width}"
-        if not interface.action_mode().choices:
+        if interface.mode.choices or not interface.action_mode().choices:  # a value for each row
             axes["action"][1] = "values"
     file: Any = io.BytesIO()
     # The exporter that traces is deprecated, but it needs no further package and is many times faster.

@@ -37,17 +37,18 @@ class ModelPolicy(ActingPolicy):
         self._checked_actions = CheckedAction(self.mode, self._layout)
 
     def choose(self, report: Report) -> Array:
-        agents, observations = report.cells // self._view.sites, self._observer.of_report(report)
+        observations = self._observer.of_report(report)
+        cells, agents = len(observations), len(observations) // self._view.sites
         of_agents = self._predict(
             self._view.observations(observations),
             report.frame == 0,
             lambda: self.mode.masks(report.queue > 0).reshape(agents, -1),
         )
-        actions = self._view.actions(of_agents, report.cells, self._observer.rows)
-        if len(self._checked_actions.values) != report.cells:
+        actions = self._view.actions(of_agents, cells, self._observer.rows)
+        if len(self._checked_actions.values) != cells:
             self._checked_actions = CheckedAction(self.mode, self._layout._replace(envs=agents))
         self._checked_actions.take(actions)
-        return self._view.in_space(np.reshape(actions, (report.cells, *self.mode.shape)))
+        return self._view.in_space(np.reshape(actions, (cells, *self.mode.shape)))
 
 
 def fitted(interface: Interface, scenario: Scenario) -> Scenario:

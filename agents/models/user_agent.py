@@ -13,7 +13,7 @@ from rrm_env.agents.models.policy import ModelPolicy, fitted
 from rrm_env.agents.models.predictor import Predictor
 from rrm_env.baselines.access import scenario_of
 from rrm_env.baselines.policy import Policy
-from rrm_env.cell.layout import Layout
+from rrm_env.cell.layout import Layout, agents_of
 from rrm_env.envs.interface import Interface
 from rrm_env.envs.scaling import Scaling, WholeCells
 from rrm_env.scenario.scenario import Scenario
@@ -86,11 +86,11 @@ class Agent:
         space = observer_of(scenario).space
         has_its_space = getattr(self._predictor.model, "observation_space", None) == space
         per_site = self.per_site or has_its_space or self._has_actions_of_one_site(scenario)
-        sites = 1 if per_site else scenario.sites
+        sites = 1 if per_site else agents_of(scenario)
         layout = Layout(1, sites, batched=False)
         self.check(scenario, layout.joint_space(space), layout.joint_space(mode.space))
         if self._predictor.takes_masks:
-            mode.masks(np.ones((1, scenario.users), bool))  # refuses a mode that has none
+            mode.masks(np.ones((scenario.cells, scenario.users), bool))  # refuses a mode that has none
         return ModelPolicy(scenario, self.predictor(), WholeCells(sites), plays_alone=True)
 
     def _has_actions_of_one_site(self, scenario: Scenario) -> bool:
@@ -136,7 +136,7 @@ class Agent:
                 "a model from make_training_env can have no masks, and no wrapper but VecNormalize"
             )
         checks.check_normalizer(self._lacks_normalizer)
-        return ModelPolicy(fitted(trained, scenario), predictor, scaling)
+        return ModelPolicy(fitted(trained, scenario), predictor, trained.view)
 
 
 def model_policy(model: Any, env: Any) -> Policy:

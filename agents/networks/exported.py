@@ -18,11 +18,14 @@ class SavedActor(nn.Module):
     def __init__(self, policy: nn.Module, mode: ActionMode) -> None:
         super().__init__()
         self.policy, self._discrete_shape = policy, mode.shape if mode.choices else None
+        self._row_choices = type(mode).choices if mode.outputs == "row" else 0
 
     def forward(self, observation: Tensor) -> Tensor:
         output: Tensor = actor_output(self.policy, observation)
         if self._discrete_shape is None:
             return output.clamp(-1, 1)
+        if self._row_choices:
+            return output.reshape(observation.shape[0], -1, self._row_choices).argmax(dim=-1)
         return output.reshape(observation.shape[0], *self._discrete_shape, -1).argmax(dim=-1)
 
 
@@ -49,6 +52,6 @@ class UserModel(nn.Module):
         action: Tensor = self.policy._predict(seen, deterministic=True)
         if scaling:
             action = action.reshape(observation.shape[0], -1)
-            if scaling.levels:
+            if scaling.levels and not scaling.are_choices:
                 return action.float() * (2 / (scaling.levels - 1)) - 1
         return action.clamp(-1, 1) if isinstance(self.policy.action_space, spaces.Box) else action

@@ -37,12 +37,16 @@ class PerUserPolicy(SharedPolicy):
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         means, values = self._means_and_values(obs)
-        actions = means if deterministic else means + self.log_std.exp() * torch.randn_like(means)
+        if not isinstance(self.action_space, spaces.Box):  # The largest logit plus Gumbel noise is a sample.
+            noise = 0.0 if deterministic else -torch.empty_like(means).exponential_().log()
+            actions = (means + noise).view(*values.shape, -1).argmax(dim=-1)
+        else:
+            actions = means if deterministic else means + self.log_std.exp() * torch.randn_like(means)
         return actions, values, self._log_probabilities(means, actions)
 
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         means, values = self._means_and_values(obs)
-        return values, self._log_probabilities(means, actions).flatten(), self.log_std
+        return values, self._log_probabilities(means, actions).flatten(), getattr(self, "log_std", None)
 
     def predict_values(self, obs: Any) -> Tensor:
         networks: Any = self.mlp_extractor
@@ -55,7 +59,10 @@ class PerUserPolicy(SharedPolicy):
         return networks.policy_net.of_rows(rows, observations), networks.value_net(rows)
 
     def _log_probabilities(self, means: Tensor, actions: Tensor) -> Tensor:
-        """Of a normal distribution, without the constant, which cancels in PPO's ratio."""
+        """Of each row's choice, or of a normal distribution, whose constant cancels in PPO's ratio."""
+        if not isinstance(self.action_space, spaces.Box):
+            of_choices = means.view(*actions.shape, -1).log_softmax(dim=-1)
+            return of_choices.gather(-1, actions.long()[..., None])[..., 0]
         return -0.5 * ((actions - means) * (-self.log_std).exp()).square() - self.log_std
 
 

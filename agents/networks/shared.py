@@ -133,7 +133,9 @@ class Actor(nn.Module):
         if self._per_subchannel:
             self.user_part, self.link_part = nn.Linear(network.width, 16), nn.Linear(4, 16, bias=False)
             self.register_buffer("_position", torch.linspace(-1, 1, interface.full_columns), persistent=False)
-        self.head = _head(16 if self._per_subchannel else network.width, 2 if interface.sets_power else 1)
+        self._choices = interface.mode.choices  # of each row, unless the choice is between the rows
+        outputs = self._choices or (2 if interface.sets_power else 1)
+        self.head = _head(16 if self._per_subchannel else network.width, outputs)
         self._output_scale = network.output_scale
         self._need_column = _need_column(interface) if network.admission else None
 
@@ -146,6 +148,8 @@ class Actor(nn.Module):
         if self._need_column is not None:
             need = observations.reshape(*users.shape[:2], -1)[..., self._need_column]
             return _admit(self._output(users)[..., 0], need, rows.backlogged[..., 0])
+        if self._choices:
+            return self._output(users).flatten(1)
         if not self._per_subchannel:
             lowest = _MASKED_LOGIT if self._discrete else -1.0
             return torch.where(rows.backlogged > 0, self._output(users), lowest)[..., 0]

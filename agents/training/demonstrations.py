@@ -48,7 +48,7 @@ def record(
     expert = baselines.make(name, chosen) if isinstance(name, str) else name
     batch, first = Batch(chosen, episodes), seeds.for_training(seed)
     if (chosen.steps + 1) * (
-        batch.observations.nbytes + 8 * batch.layout.cells * batch.mode.size
+        batch.observations.nbytes + 8 * batch.agents.cells * batch.mode.size
     ) > MAX_BYTES:
         raise ValueError(
             f"{episodes} episodes would take over {MAX_BYTES // 2**30} GiB; record fewer at a time"

@@ -70,7 +70,7 @@ def _play(batch: Batch, actor: _Acting, copies: dict[str, Tensor]) -> Floats:
     with torch.inference_mode():
         while batch.frames_left:
             of_sites = torch.as_tensor(batch.cell_observations(), device=device).view(
-                batch.layout.envs, batch.layout.sites, -1
+                batch.agents.envs, batch.agents.sites, -1
             )
             batch.step(batch.mode.from_network(act(copies, of_sites).flatten(0, 1).cpu().numpy()))
             rewards += batch.part_of_mean_reward()

@@ -72,7 +72,8 @@ def _label(batch: Batch, expert: Policy, learner: Greedy | None, frames: int) ->
     while batch.scenario.frames - batch.frames_left < frames:
         observations, report = batch.cell_observations(), batch.simulator.report(batched=True)
         actions = expert.action(batch.scenario, report)
-        steps.append((observations, actions, report.queue > 0))
+        backlogged = (report.queue > 0).reshape(len(observations), -1, batch.scenario.users).any(axis=1)
+        steps.append((observations, actions, backlogged))
         batch.step(learner(observations) if learner else actions)
     return Labelled(*(torch.from_numpy(np.concatenate(column)) for column in zip(*steps, strict=True)))
 

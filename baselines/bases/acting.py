@@ -40,10 +40,6 @@ class ActingPolicy(Policy):
         return action_mode(scenario).can_express(self.mode) or super().acts_exactly(scenario)
 
     def action(self, scenario: Scenario, report: Report) -> Array:
-        is_own = (scenario.action, scenario.weight_range) == (
-            self.scenario.action,
-            self.scenario.weight_range,
-        )
-        if is_own or action_mode(scenario).has_same_actions(self.mode):
+        if scenario is self.scenario or action_mode(scenario).has_same_actions(self.mode):
             return self.choose(report)
         return super().action(scenario, report)

@@ -8,6 +8,7 @@ from rrm_env.baselines.bases.acting import ActingPolicy
 from rrm_env.baselines.policy import Policy
 from rrm_env.baselines.registry import register
 from rrm_env.cell.allocation import Allocation
+from rrm_env.cell.layout import agents_among
 from rrm_env.cell.mac.grants import free_units, take_turns
 from rrm_env.cell.report import Report
 from rrm_env.numerics.arrays import Array, Bools, Floats
@@ -37,7 +38,9 @@ class Random(ActingPolicy):
         sites = min(report.sites, report.cells)
         if len(self._rngs) * sites != report.cells:
             self.reset(range(report.cells // sites))
-        return np.array([self.mode.sample(rng) for rng in self._rngs for _ in range(sites)])
+        return np.array(
+            [self.mode.sample(rng) for rng in self._rngs for _ in range(agents_among(self.scenario, sites))]
+        )
 
 
 @register("round-robin")

@@ -89,7 +89,9 @@ def _setup(scenario: Scenario) -> Records:
     setup = np.zeros(1, state.SETUP)
     _assign(
         setup,
-        sites=scenario.sites,
+        sites=scenario.cells,
+        sectorised=scenario.sectorised,
+        coupling=scenario.network.coupling,
         subchannels=cell.subchannels,
         units=cell.units,
         frames=scenario.frames,

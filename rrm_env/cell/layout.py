@@ -1,4 +1,4 @@
-"""How the cells of a simulator belong to environments. A cell is one site of one environment."""
+"""How the cells of a simulator belong to environments. A cell is one site, or one sector, of one."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,13 +8,27 @@ from gymnasium import spaces
 
 from rrm_env.cell.state import FrameResults
 from rrm_env.numerics.arrays import Array
+from rrm_env.scenario.scenario import Scenario
+from rrm_env.scenario.tasks import rules_of
+
+
+def agents_of(scenario: Scenario) -> int:
+    """The observations and the actions in one environment: one for each cell, or one for the network."""
+    return 1 if scenario.action in rules_of(scenario.action).network_modes else scenario.cells
+
+
+def agents_among(scenario: Scenario, cells: int) -> int:
+    """The same for so many cells of a batch."""
+    return cells * agents_of(scenario) // scenario.cells if scenario.sectorised else cells
 
 
 class Layout(NamedTuple):
     """Inside the package, arrays have one row for each cell, and an environment's sites follow each other.
 
     Users see an axis of environments only if they asked for a batch, and one of sites only if there are
-    several. This class converts between the two forms.
+    several. This class converts between the two forms. In a sectorised network, `sites` counts the sectors.
+
+    Observations and actions have a layout of their own, in which `sites` is `agents_of` the scenario.
     """
 
     envs: int

@@ -54,7 +54,7 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
             metrics[name] = np.where(counts.any(axis=1), sinr_of_bin(_quantile_bin(counts, part)), 0.0)
     targeted = [(group, users) for group, users in scenario.spans if service_target(group)]
     if targeted:
-        satisfied = user_metrics(simulator)["satisfied"].reshape(len(cells), -1)
+        satisfied = user_metrics(simulator)["satisfied"].reshape(-1, scenario.users)
         missed, judged = satisfied == 0, ~np.isnan(satisfied)
         metrics["satisfied"] = 1 - _ratio(total(missed), total(judged))
     for group, users in scenario.spans if len(scenario.spans) > 1 else ():
@@ -66,7 +66,7 @@ def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
             metrics[f"delay_mean_s_{group.name}"] = delays * frame_s
         if (group, users) in targeted:
             metrics[f"satisfied_{group.name}"] = 1 - _ratio(total(missed[:, users]), total(judged[:, users]))
-    return metrics
+    return metrics | simulator.mobility.metrics() if simulator.mobility else metrics
 
 
 def user_metrics(simulator: Simulator) -> dict[str, Floats]:
@@ -75,8 +75,8 @@ def user_metrics(simulator: Simulator) -> dict[str, Floats]:
     rates, present = user_throughput_bps(simulator)
     rates, (delay_s, loss, satisfied) = np.where(present, rates, np.nan), np.full((3, *rates.shape), np.nan)
     if flows.size:
-        delivered, lost = (_by_env(simulator, flows[name]) for name in ("delivered_packets", "lost_packets"))
-        waited_s = _by_env(simulator, flows["delay_frames"]) * scenario.cell.frame_s
+        delivered, lost = (_by_user(simulator, flows[name]) for name in ("delivered_packets", "lost_packets"))
+        waited_s = _by_user(simulator, flows["delay_frames"]) * scenario.cell.frame_s
         np.divide(waited_s, delivered, out=delay_s, where=delivered > 0)
         np.divide(lost, lost + delivered, out=loss, where=lost + delivered > 0)
     for group, users in scenario.spans:
@@ -113,11 +113,18 @@ def _by_env(simulator: Simulator, values: Array) -> Array:
     return values.reshape(simulator.layout.envs, -1)
 
 
+def _by_user(simulator: Simulator, totals: Array) -> Array:
+    """The UE slots' totals as (envs, all users). A user of a sectorised network has a slot in every cell."""
+    return (
+        simulator.layout.sum_of_sites(totals) if simulator.scenario.sectorised else _by_env(simulator, totals)
+    )
+
+
 def user_throughput_bps(simulator: Simulator) -> tuple[Floats, Bools]:
     """Each UE slot's throughput while it had a user, and whether it ever had one: (envs, all users) each."""
     flows, users = simulator.queues.flows, simulator.users
-    frames = _by_env(simulator, flows["active_frames"] if flows.size else users["age"])
-    bits = _by_env(simulator, users["total_bits"])
+    frames = _by_user(simulator, flows["active_frames"] if flows.size else users["age"])
+    bits = _by_user(simulator, users["total_bits"])
     return _ratio(bits, frames * simulator.scenario.cell.frame_s), frames > 0
 
 

@@ -11,7 +11,7 @@ from rrm_env.cell.phy.link import fill_rates
 from rrm_env.cell.state import AVERAGE_PER_USER, Config, Interference, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginals_per_bps
 from rrm_env.cell.what_if import edited
-from rrm_env.numerics.arrays import Array, Bools, Floats, Records, Singles
+from rrm_env.numerics.arrays import Array, Bools, Floats, Ints, Records, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.slicing.split import SliceReport, slice_report
 
@@ -24,6 +24,9 @@ class SiteState(NamedTuple):
     gains: Singles
     true_snr: Singles  # (cells, K, N). No site knows this field or the next; only `wmmse` reads them.
     true_cross: Singles  # (cells, S - 1, K, N)
+    others: Ints  # this field and the next are those of `Coupling`
+    back: Ints
+    measured_db: Floats  # (cells, K), the filtered SNR per watt of event A3; (cells, 0) without handovers
 
     @property
     def reported(self) -> Interference:
@@ -46,6 +49,9 @@ class Report:
     With several sites, each site is one cell, so even a single environment's report is `batched`. The sites
     of a network follow each other on that axis. `snr`, `rate` and `mean_snr` then count the `interference`
     as noise, so `mean_snr` follows the other sites' powers and fading.
+
+    In the layout 'tr38901', each sector is one cell, and K counts the users of the whole network. A user is
+    `active` only in its serving cell. While a handover or an outage interrupts it, its `queue` reads 0.
     """
 
     def __init__(
@@ -75,7 +81,7 @@ class Report:
 
     @property
     def sites(self) -> int:
-        """The number of sites that share the band."""
+        """The number of cells that share the band: the sites, or in the layout 'tr38901' their sectors."""
         return int(self._setup("sites"))
 
     @cached_property
@@ -102,6 +108,16 @@ class Report:
         if self._sites is None:
             return np.zeros_like(self.snr)
         return self._shaped(self._sites.received * self._state.users["active"][:, :, None])
+
+    @property
+    def measured_snr_db(self) -> Floats:
+        """(K,) with handovers, the filtered SNR in dB at equal power that event A3 compares between cells.
+
+        It is the received power (RSRP) over the noise, and covers all users, whichever cell serves them.
+        """
+        if self._sites is None or not self._sites.measured_db.size:
+            raise AttributeError("only a scenario with the table `handover` has measured_snr_db")
+        return self._shaped(self._sites.measured_db + 10 * np.log10(self._setup("equal_w")))
 
     @property
     def free(self) -> Bools:
@@ -246,7 +262,10 @@ class Report:
 
     def _part(self, cells: slice, batched: bool) -> "Report":
         state = SchedulerState._make(array[cells] for array in self._state)
-        task_state = None if self._task_state is None else self._task_state[cells]
+        task_state = self._task_state
+        if task_state is not None:  # It has a row for each cell, or for each network.
+            each = self.cells // len(task_state)
+            task_state = task_state[cells.start // each : -(-cells.stop // each)]
         sites = self._sites and SiteState._make(array[cells] for array in self._sites)
         return self._of(state, batched, task_state, sites)
 
@@ -298,7 +317,7 @@ def stack_reports(reports: Sequence[Report]) -> Report | None:
 
 
 def task_state_of(report: Report) -> Records:
-    """The records that the task's controller keeps, with a cell axis. It is not a public interface."""
+    """The records that the task's controller keeps, with a leading axis. It is not a public interface."""
     if report._task_state is None:
         raise ValueError("this report is from a task that keeps no state of its own")
     return report._task_state

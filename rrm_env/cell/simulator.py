@@ -14,10 +14,12 @@ from rrm_env.cell.layout import Layout
 from rrm_env.cell.limits import check_size
 from rrm_env.cell.mac.known import prepare_decision
 from rrm_env.cell.mac.queues import admit
+from rrm_env.cell.mobility import Mobility
 from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
+from rrm_env.cell.phy.sectors import strongest_neighbours
 from rrm_env.cell.report import Report, SiteState
-from rrm_env.cell.state import FrameResults, Grants, Pipeline, SchedulerState
-from rrm_env.numerics.arrays import Floats
+from rrm_env.cell.state import Coupling, FrameResults, Grants, Pipeline, SchedulerState
+from rrm_env.numerics.arrays import Array, Bools
 from rrm_env.numerics.threads import Threads
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.scenario import Scenario
@@ -32,19 +34,20 @@ class Simulator(BaseStation):
     on each of the `threads`. That overwrites `results` and updates `scheduler_state`.
 
     There are `envs` environments, and None is a single one that users see without a batch axis. Every array
-    has one row for each site of each environment, and `coupling` ties an environment's sites together.
+    has one row for each cell of each environment, and `coupling` ties an environment's cells together. If
+    there is a `mobility`, its stage must follow each frame.
     """
 
     def __init__(self, scenario: Scenario, envs: int | None = 1, threads: int = 1) -> None:
         count = 1 if envs is None else envs
         check_size(scenario, count, threads)
-        layout = Layout(count, scenario.sites, batched=envs is not None)
-        workers = Threads(count, threads, scenario.sites)
+        layout = Layout(count, scenario.cells, batched=envs is not None)
+        workers = Threads(count, threads, scenario.cells)
         self.world = world = World(scenario, layout.cells, workers)
         bursts = ring_size(scenario) if world.has_events else 0
         super().__init__(scenario, layout, workers, world.now.reported_snr, world.now.mean_snr, bursts)
         self.streams: Sequence[Streams] = ()  # of each environment's episode; none before the first reset
-        self.coupling = empty_coupling(scenario, world.cross) if scenario.sites > 1 else None
+        self.coupling = empty_coupling(scenario, world) if scenario.sites > 1 else None
         self._has_empty_slots = False  # whether the episodes can have any
 
         queues, scratch = (
@@ -56,6 +59,9 @@ class Simulator(BaseStation):
         arrays_of_frame = world.now, world.ahead, self._grants_on_air(), self.results, scratch
         self.run_frame = self.bind(run_frame, (self.config,), (*arrays, *arrays_of_frame))
         self.meter = None if scenario.energy is None else EnergyMeter(self, scenario.energy)
+        self.mobility = None
+        if scenario.handover is not None and self.coupling is not None:
+            self.mobility = Mobility(self, self.coupling, world.now.events)
 
     def _make_pipeline(self) -> Pipeline | None:
         """Give the scheduler a state of its own, and return the arrays between that and the truth."""
@@ -78,26 +84,28 @@ class Simulator(BaseStation):
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
         """Start an episode in every environment. `ranges` replace `scenario.randomize` in each."""
-        self.streams, sites = streams, range(self.scenario.sites)
+        self.streams, sites = streams, range(self.scenario.cells)
         if self.coupling is None:
             self.world.reset(streams, ranges)
         else:
             of_sites = [one._replace(site=site) for one in streams for site in sites]
             self.world.reset(of_sites, [one for one in ranges or () for _ in sites])
+            if self.scenario.sectorised:
+                self._attach_users(self.coupling)
             begin_with_equal_power(self.config.setup, self.coupling, self.world.now, self.world.ahead)
-            self.coupling.sent_w[:], self.coupling.sinr[:], self.coupling.sinr_counts[:] = 0, 0, 0
         self.clear()
         profiles = self.config.profiles
-        self._has_empty_slots = self.world.has_events and (
-            self.scenario.has_sessions or any(self.world.conditions)
+        self._has_empty_slots = self.scenario.sectorised or (
+            self.world.has_events and (self.scenario.has_sessions or any(self.world.conditions))
         )
         if self.world.has_events:
             admit(self.config, self.users, self.queues, self.world.now.events, 0)  # the first sessions start
         else:
-            self.results.per_user[:, state.BACKLOG] = np.inf
-            self.users["active"], self.users["queue"] = True, np.inf
-            self.users["throughput"] = profiles["initial_bps"]
-            self.users["level"] = profiles["initial_bps"] / profiles["unit_bps"]
+            served = self.serving() if self.scenario.sectorised else True
+            self.users["active"] = served
+            self.users["queue"] = self.results.per_user[:, state.BACKLOG] = np.where(served, np.inf, 0.0)
+            self.users["throughput"] = profiles["initial_bps"] * served
+            self.users["level"] = profiles["initial_bps"] / profiles["unit_bps"] * served
         for b, conditions in enumerate(self.world.conditions):
             if conditions is not None:
                 absent = self.users["absent"][b] = ~conditions.present
@@ -107,6 +115,23 @@ class Simulator(BaseStation):
             for array in self.pipeline:
                 array.view(np.uint8)[...] = 0
             prepare_decision(self.config, self.scheduler_state, self.pipeline, self.users, self.queues)
+        if self.mobility is not None:
+            self.mobility.reset()
+        if self.coupling is not None:
+            self.coupling.sent_w[:], self.coupling.sinr[:], self.coupling.sinr_counts[:] = 0, 0, 0
+
+    def _attach_users(self, coupling: Coupling) -> None:
+        """Give each user of a sectorised network its strongest cell, and each cell its neighbours."""
+        mean_snr = self.layout.by_env(self.world.now.mean_snr)
+        coupling.sectors.serving[:] = mean_snr.argmax(axis=1)
+        coupling.others[:], coupling.back[:] = strongest_neighbours(mean_snr)
+        self.world.now.events.fill(0)
+
+    def serving(self) -> Bools:
+        """(cells, K) in a sectorised network, whether a cell is a user's serving cell."""
+        assert self.coupling is not None
+        is_own = self.coupling.sectors.serving[:, None] == np.arange(self.layout.sites)[:, None]
+        return np.reshape(is_own, self.users.shape)
 
     def last_allocation(self, cell: int = 0) -> Allocation:
         """What the last frame carried out in one cell, with the retransmissions of a pipelined link."""
@@ -120,12 +145,19 @@ class Simulator(BaseStation):
     def close(self) -> None:
         """End any process that plays the episodes. The next reset starts anew."""
 
-    def site_info(self, results: FrameResults) -> dict[str, Floats]:
+    def site_info(self, results: FrameResults) -> dict[str, Array]:
         """What several sites add to `info`, with a row for each cell. `results` are those of the step."""
         if self.coupling is None:
             return {}
         sent_w, sinr = self.coupling.sent_w.copy(), self.coupling.sinr.copy()
-        return {"site_reward": results.reward.copy(), "subchannel_power_w": sent_w, "sinr": sinr}
+        info: dict[str, Array] = {
+            "site_reward": results.reward.copy(),
+            "subchannel_power_w": sent_w,
+            "sinr": sinr,
+        }
+        if self.scenario.sectorised:
+            info["serving"] = self.serving()
+        return info | self.mobility.info() if self.mobility else info
 
     def report(self, batched: bool) -> Report:
         """A snapshot of what the base station knows. That of several sites always has a cell axis."""
@@ -139,5 +171,10 @@ class Simulator(BaseStation):
         known = SchedulerState(cells, users, snr, mean_snr, flows, free)
         if self.coupling is None:
             return Report(self.config, known, batched, of_task)
-        sites = SiteState(*self.coupling.reported, self.world.now.snr, self.coupling.cross.now)
+        coupling, unmeasured = self.coupling, np.zeros((len(cells), 0))
+        measured_db = self.mobility.state.measured.filtered_db if self.mobility else unmeasured
+        neighbours = coupling.others, coupling.back
+        sites = SiteState(
+            *coupling.reported, self.world.now.snr, coupling.cross.now, *neighbours, measured_db
+        )
         return Report(self.config, known, True, of_task, SiteState._make(array.copy() for array in sites))

@@ -23,6 +23,8 @@ UTILITY, SERVED, ARRIVED, DROPPED, BACKLOG = range(5)  # the rows of `FrameResul
 # The cell's fixed configuration
 SETUP = record_type(
     sites=np.int64,  # the cells that share the band. They follow each other on the cell axis.
+    sectorised=np.bool_,  # whether they share their users, so that each cell has a UE slot for every user
+    coupling=float,  # the factor on the interference between such cells
     subchannels=np.int64,
     units=np.int64,  # the equal parts in which a subchannel is allocated; 0 if any part will do
     frames=np.int64,  # in an episode
@@ -109,6 +111,8 @@ CELL = record_type(
     sleep=np.int64,  # AWAKE, LIGHT or DEEP. It becomes AWAKE only once a wake-up is complete.
     waking=np.int64,  # the frames that are left of a wake-up
     power_state=np.int64,  # that of the last frame
+    offset_db=float,  # the cell individual offset of event A3
+    load=float,  # in the mobility task, its users with data, averaged over about a second
 )
 
 # A user's buffer. Positions count the bits that it has admitted: done <= sent <= admitted.
@@ -218,10 +222,23 @@ class Interference(NamedTuple):
     gains: Singles  # (cells, 6, K, N): from the adjacent sites
 
 
-class Coupling(NamedTuple):
-    """The arrays that only a scenario with several sites has. Each site is one cell."""
+class Sectors(NamedTuple):
+    """What a sectorised network adds. In the hexagonal layout, these arrays have no rows."""
 
-    others: Ints  # (cells, S - 1): the index of each other site less the cell's own, the adjacent ones first
+    serving: Ints  # (envs, K): each user's serving cell, counted within its network
+    gains: Singles  # (cells, K, N): the world's present `snr`, from every cell to every user
+    total: Floats  # (envs, K, N): the power that each user last received from all cells, over the noise
+    events: Records  # (envs, frames, K): the world's `events`
+
+
+class Coupling(NamedTuple):
+    """The arrays that only a scenario with several sites has. Each site, or each sector, is one cell."""
+
+    # (cells, S - 1): the index of each other site less the cell's own, the six neighbours first. A sector
+    # lists only its neighbours.
+    others: Ints
+    back: Ints  # (cells, 6): the place of the cell among each neighbour's neighbours; -1 if it has none
+    sectors: Sectors
     cross: CrossGains  # in the same order
     sent_w: Floats  # this field and the next are those of `Interference`, for the present frame
     received: Singles

@@ -11,7 +11,8 @@ from rrm_env.cli.options import Jobs
 
 def command(
     papers: Annotated[
-        list[str] | None, typer.Argument(metavar="[PAPER]...", help="A letter from A to F. By default all.")
+        list[str] | None,
+        typer.Argument(metavar="[PAPER]...", help="A to F, or G for 3GPP's calibration. By default all."),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Use the papers' own sizes. D takes hours.")] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, figures and page.")] = Path(

@@ -16,8 +16,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[SECTION]...",
-            help="frames, slicing, energy, sites, external, ns3, solvers, threads, training, scaling, "
-            "footprint, compiling or soak. By default all but soak.",
+            help="frames, slicing, energy, sites, mobility, external, ns3, solvers, threads, training, "
+            "scaling, footprint, compiling or soak. By default all but soak.",
         ),
     ] = None,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each case; the least counts.")] = 5,

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from rrm_env.cell.allocation import Allocation, Decision
 from rrm_env.cell.frame import add_frame
+from rrm_env.cell.layout import agents_of
 from rrm_env.cell.metrics import episode_metrics, user_metrics
 from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.state import UTILITY, FrameResults
@@ -34,7 +35,8 @@ class Batch:
     the power are means, and the bits are sums.
 
     Attributes:
-        observations: (cells, rows, width).
+        layout, agents: That of the cells, and that of the observations and the actions.
+        observations: (agents, rows, width).
         results: The step's results for each environment, and `cell_results` for each of their sites.
         objective: The step's penalty, energy and cost, if the scenario has them.
         row_rewards: With a `credit`, the reward of each row.
@@ -55,19 +57,20 @@ class Batch:
         self.scenario, self.task = scenario, task_of(scenario.action)
         self.simulator = simulator = kind(scenario, envs, threads)
         self.layout = layout = simulator.layout
+        self.agents = agents = layout._replace(sites=agents_of(scenario))
         self.frames_left, self.frames_played = 0, 1  # in the episode, and by the last step
         self.failed = False  # whether an error has cut the episode short
         self.watch: Callable[[Batch], None] | None = None
         self.objective = objective = Objective(simulator)
 
         self.mode, self.observer = action_mode(scenario), self.task.observer(scenario)
-        self.action_space = layout.joint_space(self.mode.space)
-        self.observation_space = layout.joint_space(self.observer.space)
+        self.action_space = agents.joint_space(self.mode.space)
+        self.observation_space = agents.joint_space(self.observer.space)
         self.record = TrainingRecord.new(Interface.of(scenario), layout.batched)
         self.record.attach_to(self.action_space)
-        self.observations = np.zeros((layout.cells, self.observer.rows, self.observer.width), np.float32)
+        self.observations = np.zeros((agents.cells, self.observer.rows, self.observer.width), np.float32)
 
-        self._action = CheckedAction(self.mode, layout)
+        self._action = CheckedAction(self.mode, agents)
         self._other_mode: HeldAction | None = None  # the step's action, if it is of another action mode
         self.controller = self.task.controller(simulator, self.mode, self._action.values)
         self.credit = credit(self.controller) if credit else None
@@ -82,7 +85,7 @@ class Batch:
         self._reads_report = self._fills_from_report or (observed and bool(self.observer.own))
         self._calls_python = objective.calls_python or credit is not None
         self._is_plain = self.task.runs_anywhere and not (
-            self._holds or self._calls_python or objective.after_frame
+            self._holds or self._calls_python or objective.after_frame or simulator.mobility
         )
         self.has_extra_info = bool(self.extra_cell_info())
 
@@ -93,6 +96,8 @@ class Batch:
             *([self.credit.stage] if self.credit else []),
         ]
         frame += [simulator.run_frame, *controller.after_frame, *objective.after_frame]
+        if simulator.mobility:
+            frame.append(simulator.mobility.stage)
         if self._holds:
             frame.append(simulator.bind(add_frame, (), (simulator.results, self.cell_results)))
         last = [*controller.summarise, *([observe] if observe else [])]
@@ -174,6 +179,8 @@ class Batch:
         """A step that involves Python: a controller, several frames, a credit or a user's function."""
         self.controller.begin_step(decision)
         self.objective.begin_step()
+        if self.simulator.mobility:
+            self.simulator.mobility.begin_step()
         if self._holds:
             self._play_frames(stages, frames)
         else:
@@ -236,14 +243,13 @@ class Batch:
         return self.observations.reshape(self.layout.envs, -1).copy()
 
     def cell_observations(self) -> Singles:
-        """The same with one row for each cell, as a policy that the sites share takes them."""
+        """The same with one row for each of the `agents`, as a policy that the sites share takes them."""
         return self.observations.reshape(len(self.observations), -1).copy()
 
     def masks(self) -> Bools:
         """The action masks of a discrete mode, one row for each environment."""
-        return self.mode.masks(self.simulator.scheduler_state.users["queue"] > 0).reshape(
-            self.layout.envs, -1
-        )
+        backlogged = self.simulator.scheduler_state.users["queue"] > 0
+        return self.mode.masks(backlogged).reshape(self.layout.envs, -1)
 
     def reset_infos(self) -> list[dict[str, Any]]:
         """For each environment, what `randomize` drew or the options fixed."""
@@ -283,6 +289,8 @@ class Batch:
         return metrics
 
     def user_metrics(self) -> dict[str, Floats]:
-        """Each user's metrics so far, in the shape of the users' arrays of `info`."""
-        shape = self.results.per_user[:, UTILITY].shape
+        """Each user's metrics so far, (envs, K), or (envs, sites, K) where each site has its own users."""
+        shape = (
+            (self.layout.envs, -1) if self.scenario.sectorised else self.results.per_user[:, UTILITY].shape
+        )
         return {name: values.reshape(shape) for name, values in user_metrics(self.simulator).items()}

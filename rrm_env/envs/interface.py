@@ -1,6 +1,7 @@
 """What an agent sees and does: all that must match between its training and its use."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field, InstanceOf, field_validator
@@ -56,7 +57,12 @@ class Interface(Section):
     @property
     def view(self) -> Scaling | WholeCells:
         """How a cell's observation reaches the model, and its action the cell."""
-        return self.scaling or WholeCells()
+        return self.row_view or WholeCells()
+
+    @property
+    def row_view(self) -> Scaling | None:
+        """The same for a model that acts for single rows, and None for any other."""
+        return self.scaling and replace(self.scaling, are_choices=bool(self.mode.choices))
 
     @property
     def rows(self) -> int:

@@ -18,14 +18,15 @@ from rrm_env.names import unknown
 from rrm_env.numerics.arrays import Floats, Singles
 from rrm_env.scenario.loader import ScenarioSource, load_scenario
 from rrm_env.scenario.network import ADJACENT
+from rrm_env.scenario.scenario import Scenario
 from rrm_env.seeds import seeds_of
 from rrm_env.tasks.base.checked import CheckedAction
+from rrm_env.tasks.base.credit import Credit
 from rrm_env.tasks.base.interference_credit import (
     InterferenceCredit,
     check_difference_rewards,
     difference_rewards,
 )
-from rrm_env.world.hexagons import seen_from
 
 AgentReward = Literal["network", "own", "own-less-harm"]
 Infos = dict[str, dict[str, Any]]
@@ -34,8 +35,11 @@ Infos = dict[str, dict[str, Any]]
 class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
     """The agents "site_0", "site_1", ... each observe and control one site. See `rrm_env.parallel_env`.
 
+    In the layout 'tr38901', the agents are the sectors, "cell_0", "cell_1", and so on.
+
     Attributes:
-        neighbours: Each agent's six adjacent agents, anticlockwise from the east.
+        neighbours: Each agent's six adjacent agents, anticlockwise from the east. A sector's are the six
+            to which it is most strongly coupled, and each reset chooses them anew.
         np_random: A generator for wrappers, which `reset` seeds. The episodes do not draw from it.
     """
 
@@ -58,20 +62,36 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         if agent_reward == "own-less-harm":
             check_difference_rewards(loaded)
         self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
-        self._batch = batch = Batch(loaded, credit=InterferenceCredit)
+        self._batch = batch = Batch(loaded, credit=self._credit(loaded))
         self._one_action = CheckedAction(batch.mode, Layout(1, 1, batched=False), warns=False)
-        self.possible_agents = names = [f"site_{site}" for site in range(loaded.sites)]
+        names, observation_space, action_space = self._agents()
+        self.possible_agents = names
         self.agents: list[str] = []
-        self.neighbours = {
-            name: [names[j] for j in row[1 : 1 + ADJACENT]]
-            for name, row in zip(names, seen_from(loaded.sites), strict=True)
-        }
-        self.observation_spaces = {name: copy.deepcopy(batch.observer.space) for name in names}
-        self.action_spaces = {name: copy.deepcopy(batch.mode.space) for name in names}
+        self.neighbours = {name: [] for name in names} if loaded.sectorised else self._neighbours()
+        self.observation_spaces = {name: copy.deepcopy(observation_space) for name in names}
+        self.action_spaces = {name: copy.deepcopy(action_space) for name in names}
         for space in self.action_spaces.values():
             batch.record.attach_to(space)
         self.state_space = batch.observation_space
         self.np_random, self._is_seeded, self._is_copy = np.random.default_rng(), False, False
+
+    @staticmethod
+    def _credit(scenario: Scenario) -> type[Credit]:
+        return InterferenceCredit
+
+    def _agents(self) -> tuple[list[str], spaces.Space[Any], spaces.Space[Any]]:
+        """Their names, and the observation and action space of each."""
+        batch, kind = self._batch, "cell" if self.scenario.sectorised else "site"
+        return (
+            [f"{kind}_{cell}" for cell in range(batch.layout.sites)],
+            batch.observer.space,
+            batch.mode.space,
+        )
+
+    def _neighbours(self) -> dict[str, list[str]]:
+        names, coupling = self.possible_agents, self._batch.simulator.coupling
+        assert coupling is not None
+        return {name: [names[i + j] for j in coupling.others[i, :ADJACENT]] for i, name in enumerate(names)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """SuperSuit makes several environments by copying one, and resets each without a seed."""
@@ -105,7 +125,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             )
         self._is_copy = False
         self._batch.reset(seeds, [options])
-        self.agents = list(self.possible_agents)
+        self.agents, self.neighbours = list(self.possible_agents), self._neighbours()
         return self._observations(), {name: self._batch.reset_infos()[0] for name in self.agents}
 
     def step(
@@ -120,12 +140,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
         batch.step(
             actions if isinstance(actions, Decision) or not batch.frames_left else self._joint(actions)
         )
-        ended, results, rows = not batch.frames_left, batch.cell_results, batch.row_rewards
-        extra = batch.extra_cell_info() | {"value": rows.values.sum(axis=1), "harm": rows.prices.sum(axis=1)}
-        infos = {
-            name: info_of(results.per_user[site].copy(), results.power_w[site].item()) | row_of(extra, site)
-            for site, name in enumerate(names)
-        }
+        ended, infos = not batch.frames_left, dict(zip(names, self._infos(), strict=True))
         if ended:
             self.agents, metrics = [], batch.metrics()
             for info in infos.values():
@@ -146,6 +161,17 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             raise ValueError(unknown("agent", agent, self.possible_agents))
         return agent
 
+    def _infos(self) -> list[dict[str, Any]]:
+        results, rows = self._batch.cell_results, self._batch.row_rewards
+        extra = self._batch.extra_cell_info() | {
+            "value": rows.values.sum(axis=1),
+            "harm": rows.prices.sum(axis=1),
+        }
+        return [
+            info_of(per_user.copy(), results.power_w[site].item()) | row_of(extra, site)
+            for site, per_user in enumerate(results.per_user)
+        ]
+
     def _joint(self, actions: Mapping[str, Any]) -> Floats:
         names = self.possible_agents
         if not isinstance(actions, Mapping):
@@ -154,23 +180,27 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             )
         for name in actions:
             self._known(name)
-        joint = np.empty((len(names), self._batch.mode.size))
-        for name, row in zip(names, joint, strict=True):
+        joint = []
+        for name in names:
             if name not in actions:
-                raise ValueError(f"{name} has no action; every site acts in every step")
+                raise ValueError(f"{name} has no action; every {name.partition('_')[0]} acts in every step")
             try:
-                self._one_action.take(actions[name])
+                joint.append(self._checked(actions[name]))
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
-            row[:] = self._one_action.values[0]
-        return joint.ravel()
+        return np.ravel(joint)
+
+    def _checked(self, action: Any) -> Any:
+        self._one_action.take(action)
+        return self._one_action.values[0].copy()
 
     def _observations(self) -> dict[str, Singles]:
-        return dict(zip(self.possible_agents, self._batch.cell_observations(), strict=True))
+        names = self.possible_agents
+        return dict(zip(names, self._batch.cell_observations().reshape(len(names), -1), strict=True))
 
     def _rewards(self) -> Floats:
         if self._agent_reward == "network":
-            return self._batch.results.reward.repeat(self.scenario.sites)
+            return self._batch.results.reward.repeat(len(self.possible_agents))
         if self._agent_reward == "own":
             return self._batch.cell_results.reward
         batch = self._batch

@@ -36,6 +36,7 @@ class Scaling:
     centre: Singles
     spread: Singles
     levels: int | None  # of a discrete action, evenly spaced from -1 to 1
+    are_choices: bool = False  # whether the levels are instead the choices of a discrete action mode
     sites = 1  # that an agent's action covers
 
     def observations(self, of_cells: Singles) -> Singles:
@@ -58,8 +59,10 @@ class Scaling:
             raise ValueError(
                 f"with levels={self.levels}, an action is an integer from 0 to {self.levels - 1}"
             )
+        if self.are_choices:
+            return given.reshape(cells, rows)
         return given.reshape(cells, rows) * (2 / (self.levels - 1)) - 1
 
     def in_space(self, actions: Array) -> Array:
-        """The cells' actions within their Box, as a policy returns them."""
-        return np.asarray(actions.clip(-1, 1), np.float32)
+        """The cells' actions within their space, as a policy returns them."""
+        return actions if self.are_choices else np.asarray(actions.clip(-1, 1), np.float32)

@@ -77,6 +77,8 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         split        Discrete            One of the scenario's listed ways to divide the band.
         power        Box (N,)            With several sites, a site's power on each subchannel.
         sleep        Discrete (4)        Send (0), hold the data back (1), sleep lightly (2) or deeply (3).
+        association  MultiDiscrete (K,)  Each user stays (0), or goes to one of the strongest other cells.
+        offsets      Box (1,)            A cell's individual offset for event A3, from -6 dB to 6 dB.
 
         In every mode, `step` also takes an `Allocation` in physical units, which lasts for one frame. An
         action or a `Split` lasts for `scenario.step_frames` frames, which the key `decision_frames` sets.
@@ -99,6 +101,11 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
         action and the observation hold those of each site in turn, and the reward is their sum. The report,
         an `Allocation` and the arrays of `info` have a leading axis of sites. Under action="power", a site
         observes one row for each subchannel. `rrm_env.parallel_env` gives each site an agent of its own.
+
+        With network={"layout": "tr38901"}, as in Mobility, each of a site's three sectors takes the place of
+        a site, and K counts the users of the whole network. Each cell has a UE slot for every user, which is
+        active while it serves that user. Under action="association", there is one action and one row for each
+        user of the network.
 
     Start and end
         `reset` drops the users anew, with empty queues. An episode is truncated after `scenario.frames`
@@ -161,6 +168,8 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
             site_reward          (S,) each site's part of the reward
             subchannel_power_w   (S, N) the watts that were sent
             sinr                 (S, N) the linear SINR of each transmission; 0 on an idle subchannel
+            serving              (S, K) in the layout "tr38901": whether each cell now serves each user
+            handovers, failures  (S,) with the table `handover`: the step's, out of each cell
 
         A malformed action or an infeasible allocation raises a ValueError, and changes nothing.
         """
@@ -177,7 +186,7 @@ class CellEnv(BatchShell, gym.Env[Singles, Any]):
     def user_metrics(self) -> dict[str, Floats]:
         """Each user's `throughput_bps`, `delay_mean_s`, `loss` and `satisfied` in the episode so far.
 
-        Each is (K,), or (S, K) with several sites. NaN stands for nothing to measure.
+        Each is (K,), or (S, K) where each site has its own users. NaN stands for nothing to measure.
         """
         return row_of(self._batch.user_metrics(), 0)
 

@@ -40,7 +40,8 @@ class BoundKernel:
     """A kernel together with the arrays that it always works on.
 
     `bound.on_thread[i]()` calls `kernel(*shared, *per_cell)`, with the arrays in `per_cell` cut to thread i's
-    cells. It skips Numba's check of the arguments' types, which would cost more than a small frame.
+    cells. An array may have a row for each environment instead. The call skips Numba's check of the
+    arguments' types, which would cost more than a small frame.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class BoundKernel:
         return {name: value for name, value in vars(self).items() if name != "on_thread"}
 
     def _prepare(self, cells: slice) -> Callable[[], Any]:
-        arguments = (*self._shared, *_cut(self._per_cell, cells))
+        arguments = (*self._shared, *_cut(self._per_cell, cells, self._threads.cells[-1].stop))
         return functools.partial(_compiled(self._kernel, arguments), *arguments)
 
 
@@ -108,11 +109,13 @@ def _compiled(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     return kernel.compile(tuple(map(numba.typeof, arguments))) if hasattr(kernel, "compile") else kernel
 
 
-def _cut(value: Any, cells: slice) -> Any:
-    """Some cells of an array, or of each array in a tuple."""
+def _cut(value: Any, cells: slice, total: int) -> Any:
+    """The rows of an array, or of each array in a tuple, that belong to some of the `total` cells."""
+    if value is None:
+        return None
     if not isinstance(value, tuple):
-        return None if value is None else value[cells]
-    items = (_cut(item, cells) for item in value)
+        return value[cells.start * len(value) // total : cells.stop * len(value) // total]
+    items = (_cut(item, cells, total) for item in value)
     return value._make(items) if hasattr(value, "_make") else tuple(items)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from rrm_env.names import unknown
+from rrm_env.scenario.network import HEXAGONAL_KEYS, SECTORISED_KEYS
 from rrm_env.scenario.overrides import Data, added_groups, apply, override_keys, plain
 from rrm_env.scenario.scenario import DEFAULT_ACTION, FORMATS, Scenario
 from rrm_env.scenario.section import explain
@@ -87,8 +88,13 @@ def _check_effect(scenario: Scenario, overrides: Data) -> None:
             raise ValueError(f"{other.name} counts only in that task; also give action={modes}")
     if "scheduler" in (overrides.get("energy") or ()) and scenario.action != "sleep":
         raise ValueError("energy.scheduler counts only in that task; also give action='sleep'")
+    if "scheduler" in (overrides.get("handover") or ()) and rules_of(scenario.action).name != "mobility":
+        raise ValueError("handover.scheduler counts only in the mobility task; also give action='offsets'")
     if "network" in overrides and scenario.sites == 1:
         raise ValueError("network counts only with several sites; also give sites=7 or 19")
+    for table, names in (HEXAGONAL_KEYS if scenario.sectorised else SECTORISED_KEYS).items():
+        if idle := names & overrides.get(table, {}).keys():
+            raise ValueError(f"{table}.{min(idle)} has no effect in the layout {scenario.network.layout!r}")
     if overrides.get("load") is not None and all(one.traffic.kind == "full" for one in scenario.groups):
         raise ValueError("load is a factor on the arrival rates, but every user has a full buffer")
     named = overrides.get("groups")

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from rrm_env.names import unknown
+from rrm_env.scenario.network import SECTORS, SITE_COUNTS, value_in
 from rrm_env.scenario.scenario import DEFAULT_ACTION, Scenario
 from rrm_env.scenario.tasks import rules_of, task_tables
 from rrm_env.scenario.users import MAX_USERS, SOURCE_KEYS
@@ -27,6 +28,7 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
 
     `traffic`, `utility` and `stay` go to every group, `groups` to the groups that it names (a list
     replaces them all), `users` scales the groups in proportion, and `load` is `randomize.load`.
+    Where only the number of cells that share the users changes, each cell keeps as many on average.
     """
     changes = plain(overrides)
     users, named = changes.pop("users", None), changes.pop("groups", {})
@@ -45,6 +47,7 @@ def apply(data: Data, overrides: Mapping[str, Any]) -> Data:
         groups = {name: merge(_spelt_out(shared), _spelt_out(group)) for name, group in groups.items()}
     else:
         groups = {name: merge(group, _spelt_out(shared)) for name, group in groups.items()}
+        groups = _for_next_network(groups, _cells_of_users(data), _cells_of_users(merge(data, changes)))
     for name, change in _by_name(named).items():
         if name not in groups and "users" not in change:
             raise ValueError(unknown("group", name, groups) + " (a new group must give its users)")
@@ -65,13 +68,31 @@ def added_groups(data: Data, overrides: Mapping[str, Any]) -> dict[str, str | No
 
 def _for_next_task(data: Data, changes: Data) -> Data:
     """Where the changes choose another task, `data` without the old task's defaults."""
-    old, new = (rules_of(one.get("action", DEFAULT_ACTION)) for one in (data, data | changes))
+    old_mode, new_mode = (one.get("action", DEFAULT_ACTION) for one in (data, data | changes))
+    old, new = rules_of(old_mode), rules_of(new_mode)
     kept = dict(data)
     if old.reference != new.reference:
         kept.pop("reference", None)
-    if old is not new and kept.get("decision_frames") == old.decision_frames:
+    has_other_default = old is not new or old.frames_of(old_mode) != new.frames_of(new_mode)
+    if has_other_default and kept.get("decision_frames") == old.frames_of(old_mode):
         del kept["decision_frames"]
     return kept
+
+
+def _cells_of_users(data: Data) -> int:
+    """The number of cells that share the users of a scenario's data."""
+    is_shared = value_in(data, "network", "layout") == "tr38901" and data.get("sites") in SITE_COUNTS[1:]
+    return SECTORS * int(data["sites"]) if is_shared else 1
+
+
+def _for_next_network(groups: Data, old_cells: int, new_cells: int) -> Data:
+    sizes = [group.get("users", 1) for group in groups.values()]
+    if old_cells == new_cells or not all(isinstance(size, int) for size in sizes):
+        return groups
+    return {
+        name: group | {"users": max(round(size * new_cells / old_cells), min(size, 1))}
+        for (name, group), size in zip(groups.items(), sizes, strict=True)
+    }
 
 
 def merge(base: Data, changes: Mapping[str, Any]) -> Data:

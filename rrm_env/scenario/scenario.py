@@ -8,7 +8,8 @@ from pydantic import ConfigDict, ValidationError, field_validator, model_validat
 
 from rrm_env.names import unknown
 from rrm_env.scenario.energy import Energy
-from rrm_env.scenario.network import MAX_GAINS, SITE_COUNTS, Network
+from rrm_env.scenario.network import SECTORS, UMI_SITE_DISTANCE_M, Handover, Network, value_in
+from rrm_env.scenario.network_checks import check_network
 from rrm_env.scenario.radio import Cell, Channel, Feedback, Link, Replay
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.section import Section, explain, key
@@ -42,7 +43,9 @@ class Scenario(Section):
     description: str = key("The task in one line.", "")
     frames: int = key("The frames in an episode.", 1000, ge=1, le=2_000_000_000)
     sites: int = key(
-        "The base stations that share the band: 1, 7 or 19. Each has the cell and the users given here.", 1
+        "The base stations that share the band: 1, 7 or 19. Each has the cell and the users given here, "
+        "unless network.layout is 'tr38901'.",
+        1,
     )
     reward: Literal["sum", "gain", "equivalent", "max-min"] | Callable[..., Any] = key(
         "Each frame's reward: the sum of utilities ('sum'), that sum less the last frame's ('gain'), the "
@@ -97,6 +100,9 @@ class Scenario(Section):
     feedback: Feedback = key("The delay, period and quantisation of CSI reports.", factory=Feedback)
     trace: Replay = key("Logged channels to replay in place of `channel`.", factory=Replay)
     network: Network = key("The grid of several sites, and how they interfere.", factory=Network)
+    handover: Handover | None = key(
+        "If given, users hand over between the cells of the layout 'tr38901'.", None
+    )
     energy: Energy | None = key("If given, the base station's energy is counted, and can have a price.", None)
     slicing: Slicing = key(
         "The schedulers inside the slices, lending, and the listed splits.", factory=Slicing
@@ -107,8 +113,23 @@ class Scenario(Section):
 
     @property
     def users(self) -> int:
-        """K, the number of users of each site, or of UE slots where users come and go."""
+        """K, the users or UE slots of each site. In the layout 'tr38901', those of the whole network."""
         return sum(group.users for group in self.groups)
+
+    @property
+    def sectorised(self) -> bool:
+        """Whether the layout is 'tr38901'. Each cell then has a UE slot for every user of the network."""
+        return self.network.layout == "tr38901"
+
+    @property
+    def cells(self) -> int:
+        """The cells that share the band: one for each site, or three in the layout 'tr38901'."""
+        return self.sites * SECTORS if self.sectorised else self.sites
+
+    @property
+    def all_users(self) -> int:
+        """The users, or UE slots, of all sites together."""
+        return self.users if self.sectorised else self.sites * self.users
 
     @property
     def sliced(self) -> bool:
@@ -195,7 +216,7 @@ class Scenario(Section):
         task = rules_of(data.get("action", DEFAULT_ACTION))
         data = {"reference": task.reference, **task.defaults, **with_origin(data)}
         if task.holds_decisions(data.get("format", 1)):
-            data.setdefault("decision_frames", task.decision_frames)
+            data.setdefault("decision_frames", task.frames_of(data.get("action", DEFAULT_ACTION)))
         elif data.get("decision_frames", 1) not in (1, cls.model_fields["decision_frames"].default):
             warnings.warn(
                 "in format 1, decision_frames has no effect on this action mode; add format = 2",
@@ -207,6 +228,15 @@ class Scenario(Section):
                     data[name] = table.model_validate(data.get(name, {}))
                 except ValidationError as error:
                     raise ValueError(explain(error, within=name)) from None
+        return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_grid_of_umi(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and isinstance(network := data.get("network"), dict)):
+            return data
+        if network.get("layout") == "tr38901" and value_in(data, "channel", "path_loss") == "umi":
+            return data | {"network": {"site_distance_m": UMI_SITE_DISTANCE_M, **network}}
         return data
 
     @model_validator(mode="after")
@@ -233,7 +263,7 @@ class Scenario(Section):
             raise ValueError("cost='loss' counts lost packets, but every user has a full buffer")
         if charges_energy(self) and self.reward != "sum":
             raise ValueError("energy.price is subtracted from the sum of utilities, so it needs reward='sum'")
-        _check_sites(self)
+        check_network(self)
         _check_pipeline(self)
         rules_of(self.action).check(self)
         self.check_ranges(self.randomize or Randomize(), "randomize.")
@@ -257,39 +287,6 @@ class Scenario(Section):
 def charges_energy(scenario: Scenario) -> bool:
     """Whether energy has a price, which the reward then includes."""
     return scenario.energy is not None and scenario.energy.price > 0
-
-
-def _check_sites(scenario: Scenario) -> None:
-    """Raise a ValueError if the scenario's other keys do not go with its number of sites."""
-    sites, channel = scenario.sites, scenario.channel
-    if sites not in SITE_COUNTS:
-        raise ValueError(
-            f"sites must be 1, 7 or 19, which fill a hexagonal grid that wraps around, not {sites}"
-        )
-    if sites == 1:
-        return
-    if (gains := sites**2 * scenario.users * scenario.cell.subchannels) > MAX_GAINS:
-        raise ValueError(
-            f"sites x all users x cell.subchannels must be at most {MAX_GAINS:,}, but {sites} sites with "
-            f"{scenario.users:,} users each and {scenario.cell.subchannels:,} subchannels make {gains:,}"
-        )
-    if scenario.trace.files or channel.model is not None:
-        raise ValueError(
-            f"{'a channel log' if scenario.trace.files else 'channel.model'} gives the channels of one cell, "
-            f"but {sites} sites need the gain from every site to every user; leave it out, or use one site"
-        )
-    if channel.path_loss == "none":
-        raise ValueError("several sites need distances; set channel.path_loss to 'uma', 'umi' or 'power-law'")
-    if scenario.feedback.wideband:
-        raise ValueError("feedback.wideband is for one site; several sites report each subchannel's SINR")
-    if scenario.reward in ("equivalent", "max-min"):
-        raise ValueError(f"reward='{scenario.reward}' does not add up over sites; use 'sum' or 'gain'")
-    for group, _ in scenario.spans:
-        if (near_m := (group.distance_m or channel.distance_m)[0]) > scenario.network.site_distance_m / 2:
-            raise ValueError(
-                f"the users of {group.name} stay at least {near_m:g} m from their site (distance_m), where "
-                f"another site is nearer; make network.site_distance_m at least {2 * near_m:g}"
-            )
 
 
 def _check_pipeline(scenario: Scenario) -> None:

@@ -3,6 +3,7 @@
 import functools
 import tomllib
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,3 +69,25 @@ def taps(profile: str, delay_spread_s: float) -> tuple[Floats, Floats]:
     if "delay_us" in entry:
         return np.array(entry["delay_us"]) * 1e-6, power / power.sum()
     return np.array(entry["delay_spreads"]) * delay_spread_s, power / power.sum()
+
+
+class Urban(NamedTuple):
+    """An urban scenario of 3GPP TR 38.901. Losses are in dB, and slopes in dB for each power of ten."""
+
+    mast_m: float
+    least_m: float  # the least outdoor distance of a user from a site
+    line_of_sight: tuple[float, float, float]  # intercept, slope before the breakpoint, breakpoint factor
+    obstructed: tuple[float, float, float]  # intercept, distance slope, frequency slope
+    height_db: float  # what an obstructed user gains for each metre above 1.5 m
+    sight_m: float  # the distance over which the probability of line of sight decays
+    above_roofs: bool  # whether the mast is, so that a user on a high floor sees it more often
+    shadowing_db: tuple[float, float, float]  # obstructed, in line of sight, and indoors
+    decorrelation_m: tuple[float, float, float]  # likewise
+
+
+URBAN = {
+    "uma": Urban(25.0, 35.0, (28.0, 22.0, 9.0), (13.54, 39.08, 20.0), 0.6, 63.0, True,
+                 (6.0, 4.0, 7.0), (50.0, 37.0, 7.0)),
+    "umi": Urban(10.0, 10.0, (32.4, 21.0, 9.5), (22.4, 35.3, 21.3), 0.3, 36.0, False,
+                 (7.82, 4.0, 7.0), (13.0, 10.0, 7.0)),
+}  # fmt: skip

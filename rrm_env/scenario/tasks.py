@@ -26,6 +26,8 @@ class TaskRules:
         check: It is given a scenario, and raises a ValueError if the task cannot run there.
         reference: The baseline that scores 1, unless the scenario names another.
         decision_frames: The frames for which an action lasts, unless the scenario says otherwise.
+        slower_modes: The same for the modes whose actions last longer, by their names.
+        network_modes: The modes in which one agent decides for a whole network, and not one for each cell.
         defaults: Further keys that its scenarios have unless they give them, such as physics that it needs.
         scenarios: The files of its built-in scenarios. The folders `tuned/` and `recipes/` beside a file
             may hold a file of the same name, with the baselines' parameters and with the training recipe.
@@ -37,8 +39,14 @@ class TaskRules:
     check: Callable[[Any], None] = _accept_any
     reference: str = "gradient"
     decision_frames: int = 1
+    slower_modes: Mapping[str, int] = field(default_factory=dict)
+    network_modes: tuple[str, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
     scenarios: tuple[Path, ...] = ()
+
+    def frames_of(self, action: str) -> int:
+        """The frames for which an action of a mode lasts by default."""
+        return self.slower_modes.get(action, self.decision_frames)
 
     def holds_decisions(self, scenario_format: Any) -> bool:
         """Whether `decision_frames` counts. In format 1, a task that decides in every frame ignores it."""

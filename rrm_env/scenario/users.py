@@ -179,6 +179,18 @@ class Group(Section):
         "The range of distances in metres, if it differs from the channel's.", None
     )
     speed_mps: Speed | None = key("The speed in m/s, if it differs from the channel's.", None)
+    indoor: float | None = key(
+        "The chance that a user is indoors, if it differs from network.indoor.", None, ge=0, le=1
+    )
+    in_car: bool | None = key(
+        "In the layout 'tr38901', whether the users sit in cars, which costs them 9 dB on average.", None
+    )
+    hot_spots: int | None = key(
+        "In the layout 'tr38901', the number of crowds that the users form. Each moves as a whole.",
+        None,
+        ge=0,
+        le=MAX_USERS,
+    )
     scheduler: NamedScheduler | None = key(
         "The scheduler inside this group's slice, if it differs from slicing.scheduler.", None
     )
@@ -201,6 +213,8 @@ class Group(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.in_car and self.indoor:
+            raise ValueError("users who are in_car cannot also be indoor")
         if self.utility.of == "on-time" and self.traffic.kind == "full":
             raise ValueError("utility.of = 'on-time' needs packets, but traffic.kind is 'full'")
         if self.leaves_when_done and (self.utility.target is None or self.utility.of != "mean"):

@@ -8,7 +8,7 @@ import numpy as np
 
 from rrm_env.baselines import Policy
 from rrm_env.cell.allocation import Decision
-from rrm_env.cell.layout import Layout
+from rrm_env.cell.layout import Layout, agents_of
 from rrm_env.cell.report import Report
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.checked import CheckedAction
@@ -36,8 +36,8 @@ class FunctionPolicy(Policy):
     def __init__(self, scenario: Scenario, function: Callable[[Any], Any]) -> None:
         super().__init__(scenario)
         self._function, self._mode, self._observer = function, action_mode(scenario), observer_of(scenario)
-        self._layout = Layout(1, scenario.sites, batched=False)
-        self._checked_action = CheckedAction(self._mode, self._layout)
+        self._layout = Layout(1, scenario.cells, batched=False)
+        self._checked_action = CheckedAction(self._mode, self._layout._replace(sites=agents_of(scenario)))
         self._input = _INPUT_BY_NAME.get(_first_parameter(function))
         self._pending: list[Any] = []  # what `action` has already asked, so that each frame makes one call
 
@@ -56,7 +56,7 @@ class FunctionPolicy(Policy):
             if scenario.action == self.scenario.action and not any(
                 isinstance(one, Decision) for one in self._pending
             ):
-                return np.reshape(self._pending, (report.cells, *self._mode.shape))
+                return np.reshape(self._pending, (-1, *self._mode.shape))
             return super().action(scenario, report)
         finally:
             self._pending = []

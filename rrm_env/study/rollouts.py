@@ -35,7 +35,7 @@ class Rollout:
     """One episode of T frames, K users and N subchannels. `plot` draws it.
 
     With several sites, `split`, `energy` and the arrays from `allocation` to `utility` have a second axis,
-    of sites.
+    of sites. In the layout 'tr38901' it is of sectors, and a user is `active` only in its serving cell.
 
     Attributes:
         scenario, policy, seed: What was played. `policy` is its name.
@@ -82,7 +82,7 @@ class Rollout:
         """
         from rrm_env.study.report.timeline import timeline
 
-        if site not in range(sites := self.scenario.sites):
+        if site not in range(sites := self.scenario.cells):
             raise ValueError(f"site must be from 0 to {sites - 1}, not {site!r}")
         if sites == 1:
             figure = timeline(self)
@@ -103,7 +103,7 @@ def rollout(scenario: ScenarioSource, policy: Any, seed: int = 0, **overrides: A
     """
     loaded, chosen = load_scenario(scenario, **overrides), candidate(policy)
     for_testing(seed, 1)
-    if 8 * loaded.frames * loaded.sites * loaded.users * (loaded.cell.subchannels + 16) > _MAX_BYTES:
+    if 8 * loaded.frames * loaded.cells * loaded.users * (loaded.cell.subchannels + 16) > _MAX_BYTES:
         raise ValueError(f"the episode would take over {_MAX_BYTES // 2**30} GiB; keep fewer with frames=...")
     states: list[dict[str, Array]] = []
     outcomes: list[dict[str, Any]] = []

@@ -8,6 +8,7 @@ from typing import Any
 from rrm_env.agents.models.checks import layers_of
 from rrm_env.agents.models.predictor import Predictor
 from rrm_env.agents.models.user_agent import Agent
+from rrm_env.cell.layout import agents_of
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.scenario import Scenario
@@ -58,8 +59,8 @@ class WrappedAgent:
 
     def __init__(self, agent: Agent, scenario: Scenario) -> None:
         scenario = agent.with_its_features(scenario)
-        if scenario.sites == 1 or agent.per_site:
-            self._build(agent, scenario, per_site=scenario.sites > 1)
+        if agents_of(scenario) == 1 or agent.per_site:
+            self._build(agent, scenario, per_site=agents_of(scenario) > 1)
             return
         try:
             self._build(agent, scenario, per_site=False)

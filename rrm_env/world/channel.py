@@ -5,9 +5,10 @@ import numpy as np
 from rrm_env.numerics.arrays import Bools, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.user_functions import LARGEST
-from rrm_env.world.fading import Jakes, make_fading
+from rrm_env.world.fading import Jakes, fade, make_fading
 from rrm_env.world.geometry import Geometry
 from rrm_env.world.replay import Logs
+from rrm_env.world.sector_users import SectorUsers
 from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 from rrm_env.world.user_model import UserModel
@@ -37,6 +38,33 @@ class SimulatedChannel:
         """Fill `out` from `offset` frames into the chunk. Return the mean SNR: (frames, K), or (1, K)."""
         mean = self._mean if len(self._mean) == 1 else self._mean[offset : offset + len(out)]
         self._fading.draw(mean, out)
+        return mean
+
+
+class SectorChannel:
+    """The channels from one cell of a sectorised network to all its users, whoever serves them.
+
+    A network's cells are reset and drawn in their order, and the first moves the users for all.
+    """
+
+    def __init__(self, scenario: Scenario, users: SectorUsers, cell: int) -> None:
+        self.users, self._cell, self._fading = users, cell, make_fading(scenario)
+        self.width = scenario.cell.subchannels  # even with flat fading, interference differs between them
+        self.steady, self.has_doppler = not users.moves, isinstance(self._fading, Jakes)
+
+    def reset(self, streams: Streams) -> None:
+        self._fading.reset(streams.of("fading"))
+        if self._cell == 0:
+            self.users.reset(streams.of("geometry"))
+
+    def move_users(self, frames: int, vacated: Bools | None) -> None:
+        """Do nothing. A user goes on moving between its sessions, and `draw` moves it."""
+
+    def draw(self, offset: int, out: Singles) -> Singles:
+        if self._cell == 0:
+            self.users.advance(len(out))
+        mean: Singles = self.users.mean[self._cell]
+        fade(self._fading, mean, out)
         return mean
 
 
@@ -99,11 +127,14 @@ def _wideband(snr: Singles) -> Singles:
     return mean
 
 
-AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel | SiteChannel
+AnyChannel = SimulatedChannel | ReplayedChannel | CustomChannel | SiteChannel | SectorChannel
 
 
 def make_channels(scenario: Scenario, cells: int) -> list[AnyChannel]:
     """One channel for each cell."""
+    if scenario.sectorised:
+        networks = [SectorUsers(scenario) for _ in range(cells // scenario.cells)]
+        return [SectorChannel(scenario, users, cell) for users in networks for cell in range(scenario.cells)]
     if scenario.sites > 1:
         return [SiteChannel(scenario) for _ in range(cells)]
     if scenario.trace.files:

@@ -40,6 +40,15 @@ def make_fading(scenario: Scenario, sites: int = 1) -> Fading:
     return Flat("rayleigh") if response.shape[1] == 1 else DelayLine(response)
 
 
+def fade(fading: Fading, mean: Singles, out: Singles) -> None:
+    """`fading.draw` into a column for each subchannel, even if the fading is flat."""
+    if fading.width == out.shape[2]:
+        fading.draw(mean, out)
+    else:
+        fading.draw(mean, flat := np.empty((*out.shape[:2], 1), np.float32))
+        out[...] = flat
+
+
 def tap_response(scenario: Scenario) -> Array:
     """Return each tap's frequency response at the subchannels' centres, (taps, width) complex."""
     delay_s, power = taps(scenario.channel.profile, scenario.channel.delay_spread_s)

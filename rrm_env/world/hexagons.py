@@ -28,10 +28,24 @@ def site_positions(sites: int) -> Array:
 
 def wrapped(offsets: Array, sites: int) -> Array:
     """Wrap offsets around to the shortest equivalent vectors. None may lead beyond an adjacent copy."""
+    shifted = offsets[..., None] - np.append(0, copies(sites))
+    nearest = (shifted.real**2 + shifted.imag**2).argmin(axis=-1)
+    return np.take_along_axis(shifted, nearest[..., None], axis=-1)[..., 0]
+
+
+def wrapped_from_afar(offsets: Array, sites: int) -> Array:
+    """`wrapped` for offsets of any length."""
+    first, second = copies(sites)[:2]
+    for one, other in ((first, second), (second, first)):
+        offsets = offsets - one * np.rint((offsets / other).imag / (one / other).imag)
+    return wrapped(offsets, sites)
+
+
+def copies(sites: int) -> Array:
+    """(6,) the offsets of the adjacent copies of the grid, anticlockwise."""
     rings = _rings(sites)
-    copies = offsets[..., None] - np.append(0, (rings + 1 + rings * _TURN) * _TURN ** np.arange(6))
-    nearest = (copies.real**2 + copies.imag**2).argmin(axis=-1)
-    return np.take_along_axis(copies, nearest[..., None], axis=-1)[..., 0]
+    offsets: Array = (rings + 1 + rings * _TURN) * _TURN ** np.arange(6)
+    return offsets
 
 
 def distances(points: Array, sites: int) -> Floats:

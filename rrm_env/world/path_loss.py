@@ -1,28 +1,15 @@
 """Path loss models: a power law, and the urban macro and micro cells of 3GPP TR 38.901."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.radio import Channel
+from rrm_env.scenario.tables import URBAN
 
 LIGHT_MPS = 299_792_458.0
 _USER_HEIGHT_M = 1.5
-
-
-class _Urban(NamedTuple):
-    mast_m: float
-    line_of_sight: tuple[float, float, float]  # intercept, slope before the breakpoint, breakpoint factor
-    obstructed: tuple[float, float, float]  # intercept, distance slope, frequency slope
-    shadowing: dict[bool, tuple[float, float]]  # by line of sight: deviation (dB), decorrelation (m)
-
-
-_URBAN = {
-    "uma": _Urban(25.0, (28.0, 22.0, 9.0), (13.54, 39.08, 20.0), {True: (4.0, 37.0), False: (6.0, 50.0)}),
-    "umi": _Urban(10.0, (32.4, 21.0, 9.5), (22.4, 35.3, 21.3), {True: (4.0, 10.0), False: (7.82, 13.0)}),
-}
 
 
 def snr_db(channel: Channel, distance_m: Array) -> Array:
@@ -34,7 +21,7 @@ def loss_db(channel: Channel, distance_m: Array) -> Array:
     """The path loss at a distance along the ground."""
     if channel.path_loss == "power-law":
         return channel.loss_1m_db + 10 * channel.exponent * _log10(distance_m)
-    model = _URBAN[channel.path_loss]
+    model = URBAN[channel.path_loss]
     height_m = model.mast_m - _USER_HEIGHT_M
     log_d, log_f = _log10(distance_m**2 + height_m**2) / 2, math.log10(channel.carrier_hz / 1e9)
     breakpoint_m = 4 * (model.mast_m - 1) * (_USER_HEIGHT_M - 1) * channel.carrier_hz / LIGHT_MPS
@@ -55,8 +42,10 @@ def _log10(values: Array) -> Array:
 
 def shadowing(channel: Channel) -> tuple[float, float]:
     """The deviation of shadowing in dB, and the distance over which its correlation falls to 1/e."""
-    model = _URBAN.get(channel.path_loss)
-    deviation_db, distance_m = model.shadowing[channel.line_of_sight] if model else (0.0, 50.0)
+    deviation_db, distance_m = 0.0, 50.0
+    if model := URBAN.get(channel.path_loss):
+        deviation_db = model.shadowing_db[channel.line_of_sight]
+        distance_m = model.decorrelation_m[channel.line_of_sight]
     if channel.shadowing_db is not None:
         deviation_db = channel.shadowing_db
     return deviation_db, channel.decorrelation_m or distance_m

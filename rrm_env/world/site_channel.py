@@ -1,4 +1,4 @@
-"""The channels of one site's users in a network: from their own site, and from all the others.
+"""The channels of one site's users in the hexagonal layout: from their own site, and from all the others.
 
 Every site of a grid that wraps around sees the same grid. So each site draws its users as if it were site 0,
 and lists the other sites in the order of `hexagons.seen_from`.
@@ -9,7 +9,7 @@ import numpy as np
 from rrm_env.numerics.arrays import Array, Bools, Ints, Singles
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.world import hexagons, path_loss
-from rrm_env.world.fading import Fading, Jakes, make_fading
+from rrm_env.world.fading import Jakes, fade, make_fading
 from rrm_env.world.geometry import SNR_LIMIT_DB, per_user
 from rrm_env.world.streams import Streams
 
@@ -93,21 +93,13 @@ class SiteChannel:
     def draw(self, offset: int, out: Singles) -> Singles:
         """Fill `out` with the SNR per watt from the users' own site, (frames, K, N), and return its mean."""
         mean = self._mean_at(offset, len(out))[:, 0].copy()
-        _fade(self._fading, mean, out)
+        fade(self._fading, mean, out)
         return mean
 
     def draw_cross(self, offset: int, out: Singles) -> None:
         """Fill `out` with the SNR per watt from every other site, (frames, S - 1, K, N)."""
         mean = self._mean_at(offset, len(out))[:, 1:].copy()
-        _fade(self._cross_fading, mean.reshape(len(mean), -1), out.reshape(len(out), -1, self.width))
+        fade(self._cross_fading, mean.reshape(len(mean), -1), out.reshape(len(out), -1, self.width))
 
     def _mean_at(self, offset: int, frames: int) -> Singles:
         return self._mean if len(self._mean) == 1 else self._mean[offset : offset + frames]
-
-
-def _fade(fading: Fading, mean: Singles, out: Singles) -> None:
-    if fading.width == out.shape[2]:
-        fading.draw(mean, out)
-    else:
-        fading.draw(mean, flat := np.empty((*out.shape[:2], 1), np.float32))
-        out[...] = flat

@@ -9,9 +9,10 @@ import numpy as np
 from rrm_env.numerics.arrays import Array, Records, Singles
 from rrm_env.numerics.jit import inline, leaf
 from rrm_env.numerics.threads import Threads, one_blas_thread
+from rrm_env.scenario.network import ADJACENT
 from rrm_env.scenario.randomize import Randomize
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.world.channel import make_channels
+from rrm_env.world.channel import SectorChannel, make_channels
 from rrm_env.world.conditions import Conditions, draw_conditions
 from rrm_env.world.csi import CsiReporter
 from rrm_env.world.events import EVENT, Events
@@ -34,7 +35,11 @@ class WorldArrays(NamedTuple):
 
 
 class CrossGains(NamedTuple):
-    """The SNR per watt that each user has from the other sites, in the order of `hexagons.seen_from`."""
+    """The SNR per watt that each user has from the other sites, in the order of `hexagons.seen_from`.
+
+    In a sectorised network, `WorldArrays.snr` already holds every gain. `ahead` then has no frames, and the
+    frame transition gathers in `now` those from each cell's six neighbours.
+    """
 
     now: Singles  # (cells, S - 1, K, N)
     ahead: Singles  # (cells, frames, S - 1, K, N)
@@ -55,6 +60,9 @@ class World:
 
     With several sites, each is one of the `cells`, and `cross` holds the gains between them. A reset leaves
     the frame before the episode in `cross.now`, and the simulator reveals the later ones.
+
+    In a sectorised network, each sector is one of the `cells`, and has a channel to every user. `events` then
+    has one row for each network. `ahead.events` has no frames, as only the simulator knows who serves a user.
     """
 
     def __init__(self, scenario: Scenario, cells: int = 1, threads: Threads | None = None) -> None:
@@ -68,17 +76,20 @@ class World:
         self.conditions: list[Conditions | None] = [None] * cells  # None where nothing is randomised
         self._channels = make_channels(scenario, cells)
         users, width = scenario.users, self._channels[0].width
-        self._span = span = channel_span(users, width, scenario.sites)
+        self._span = span = channel_span(users, width, scenario.cells)
         self._exact_csi, self._steady = scenario.feedback.exact, self._channels[0].steady
         self._reporters = [] if self._exact_csi else [CsiReporter(scenario) for _ in range(cells)]
-        self._sources: list[Events | None] = [None] * cells
+        self._has_cross = scenario.sites > 1 and not scenario.sectorised
+        self._sharing = scenario.cells if scenario.sectorised else 1  # the cells that have the same users
+        self._sources: list[Events | None] = [None] * (cells // self._sharing)
         self.has_events = scenario.has_queues
+        self.events = np.zeros((len(self._sources), CHUNK_FRAMES if self.has_events else 0, users), EVENT)
         self.frame = 0  # the newest that has been asked for
         self.ahead = WorldArrays(
             snr=np.zeros((cells, span, users, width), np.float32),
             reported_snr=np.zeros((cells, 0 if self._exact_csi else span, users, width), np.float32),
             mean_snr=np.zeros((cells, 1 if self._steady else span, users), np.float32),
-            events=np.zeros((cells, CHUNK_FRAMES if self.has_events else 0, users), EVENT),
+            events=np.zeros((cells, 0, users), EVENT) if scenario.sectorised else self.events,
         )
         snr = np.zeros((cells, users, width), np.float32)
         self.now = WorldArrays(
@@ -87,9 +98,10 @@ class World:
             mean_snr=np.zeros((cells, users), np.float32),
             events=np.zeros((cells, users if self.has_events else 0), EVENT),
         )
-        links = scenario.sites - 1, users, width
+        links = ADJACENT if scenario.sectorised else scenario.sites - 1, users, width
         self.cross = CrossGains(
-            np.zeros((cells, *links), np.float32), np.zeros((cells, span, *links), np.float32)
+            np.zeros((cells, *links), np.float32),
+            np.zeros((cells, span if self._has_cross else 0, *links), np.float32),
         )
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
@@ -130,12 +142,18 @@ class World:
         """(K,) where the users of one of several sites are now, in complex metres from their site."""
         return self._site_channel(cell).positions(self.frame % CHUNK_FRAMES)
 
+    def network_positions(self, env: int, frames: Array | int) -> Array:
+        """`SectorUsers.positions` of one sectorised network."""
+        channel = self._channels[env * self._sharing]
+        assert isinstance(channel, SectorChannel)
+        return channel.users.positions(frames)
+
     def _start(self, cell: int, streams: Streams) -> None:
         self._channels[cell].reset(streams)
-        if self._scenario.sites > 1:
+        if self._has_cross:
             self._draw_cross(cell, 0, self.cross.now[cell, None])
-        if self.has_events:
-            self._sources[cell] = Events(self._scenario, streams, self.conditions[cell])
+        if self.has_events and cell % self._sharing == 0:
+            self._sources[cell // self._sharing] = Events(self._scenario, streams, self.conditions[cell])
         if not self._exact_csi:
             snr = np.empty((self._scenario.feedback.delay_frames, *self.now.snr.shape[1:]), np.float32)
             mean = self._draw_channel(cell, 0, snr) if len(snr) else self.ahead.mean_snr[cell, :0]
@@ -143,7 +161,8 @@ class World:
 
     def _draw_events(self) -> None:
         """Draw a chunk's events and movement. Like `_start` it holds the GIL, so threads would not help."""
-        for channel, source, events in zip(self._channels, self._sources, self.ahead.events, strict=True):
+        channels = self._channels[:: self._sharing]
+        for channel, source, events in zip(channels, self._sources, self.events, strict=True):
             channel.move_users(CHUNK_FRAMES, source.draw(events) if source else None)
 
     def _draw_channels(self, thread: int) -> None:
@@ -156,7 +175,7 @@ class World:
         for cell in range(cells.start, cells.stop):
             snr = ahead.snr[cell, :frames]
             mean = self._draw_channel(cell, offset, snr)
-            if self._scenario.sites > 1:
+            if self._has_cross:
                 self._draw_cross(cell, offset, self.cross.ahead[cell, :frames])
             if not self._exact_csi:
                 reported, mean = self._reporters[cell].draw(snr, np.broadcast_to(mean, snr.shape[:2]))

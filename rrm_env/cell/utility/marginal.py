@@ -25,12 +25,18 @@ def log_marginals_per_bps(
     """Fill `out` (cells, K) with ln of the utility that one more bit/s of average throughput adds."""
     for b in range(out.shape[0]):
         for k in range(out.shape[1]):
-            profile, user = profiles[k], users[b, k]
-            if profile.of == OF_ON_TIME:  # x is a part of the user's recent arrival rate
-                bits = recent_bits(profile, flows[b, k])
-                level, unit_bps = user.level, bits * profile.ewma_weight / setups[0].frame_s
-            else:
-                level, unit_bps = user.throughput / profile.unit_bps, profile.unit_bps
-            if profile.curve.kind == curves.SIGMOID:  # it is flat at 0, where its user would never be served
-                level = max(level, profile.curve.scale)
-            out[b, k] = log_marginal(profile, tables, user, level) - math.log(unit_bps)
+            out[b, k] = log_marginal_per_bps(setups[0], profiles[k], tables, users[b, k], flows[b, k])
+
+
+@inline
+def log_marginal_per_bps(setup: Record, profile: Record, tables: Floats, user: Record, flow: Record) -> float:
+    """The same for one user."""
+    if not user.active:
+        return -math.inf
+    if profile.of == OF_ON_TIME:  # x is a part of the user's recent arrival rate
+        level, unit_bps = user.level, recent_bits(profile, flow) * profile.ewma_weight / setup.frame_s
+    else:
+        level, unit_bps = user.throughput / profile.unit_bps, profile.unit_bps
+    if profile.curve.kind == curves.SIGMOID:  # it is flat at 0, where its user would never be served
+        level = max(level, profile.curve.scale)
+    return log_marginal(profile, tables, user, level) - math.log(unit_bps)

@@ -38,7 +38,7 @@ def compute_utilities(
         log1p_all(levels, 1.0 / profiles[0].curve.scale, profiles[0].curve.weight, utility)
     else:
         for k in range(len(users)):
-            utility[k] = curves.value(profiles[k].curve, tables, levels[k])
+            utility[k] = curves.value(profiles[k].curve, tables, levels[k]) if users[k].active else 0.0
     total = 0.0
     for k in range(len(users)):
         if profiles[k].has_target:

@@ -26,6 +26,12 @@ _MEASURES = {
     "deep_sleep": ("Deep", "Time in deep sleep", "%", 100.0),
     "sinr_p5_db": ("p5 SINR", "5th percentile of SINR", "dB", 1.0),
     "sinr_median_db": ("Median SINR", "Median SINR", "dB", 1.0),
+    "handovers_per_min": ("Handovers", "Handovers per user and minute", "", 1.0),
+    "ping_pongs": ("Ping-pongs", "Ping-pongs among the handovers", "%", 100.0),
+    "handover_failures": ("HO failures", "Handover failure rate", "%", 100.0),
+    "failures_per_min": ("Failures", "Link and handover failures per user and minute", "", 1.0),
+    "interrupted": ("Interrupted", "Time without a link", "%", 100.0),
+    "load_balance": ("Balance", "Jain's index of the cells' loads", "", 1.0),
     "decision_frames": ("Frames per decision", "Frames per decision", "", 1.0),
     "cost": ("Cost per frame", "Cost per frame", "", 1.0),
 }
@@ -66,7 +72,11 @@ def measure(name: str, rows: Sequence[Result]) -> Measure:
     if unit == _RATE:
         size, unit = rate_unit(max(row.metrics.get(name) or 0 for row in rows))
         factor = 1 / size
-    most = 1.0 if name == "jain" else {"%": 100.0, "dB": None, "": None}.get(unit, float("inf"))
+    most = (
+        1.0
+        if name in ("jain", "load_balance")
+        else {"%": 100.0, "dB": None, "": None}.get(unit, float("inf"))
+    )
     return Measure(
         " ".join(f"{heading} {unit}".split()), f"{label} ({unit})" if unit else label, factor, most
     )

@@ -9,9 +9,10 @@ from rrm_env.study.reproduce.verdicts import Reproduction, missing_experiments
 _INTRODUCTION = """\
 # Reproducing the papers
 
-`rrm reproduce` runs the experiments of six papers on this package's scenarios, baselines and solvers, and
-writes this page, with every measured value and verdict. No verdict rests on a constant that was fitted to a
-paper's results. The only fits are two settings of paper D, which are labelled "fit" wherever they appear.
+`rrm reproduce` runs the experiments of six papers, and 3GPP's calibration (G), on this package's scenarios,
+baselines and solvers. It writes this page, with every measured value and verdict. No verdict rests on a
+constant that was fitted to a paper's results. The only fits are two settings of paper D, which are labelled
+"fit" wherever they appear.
 
 ```sh
 rrm reproduce --out docs          # this page, its figures, and the CSV tables behind them
@@ -30,7 +31,7 @@ Seeds count from 0, and all policies meet the same channels. Only run times chan
 
 In the figures, each algorithm keeps one colour, and dashes and markers tell its settings apart. Filled stars,
 and the bands and levels labelled "paper", are values from a paper's text or tables, never from its plots.
-Those of paper F are from its authors' repository.
+Those of paper F are from its authors' repository, and those of G from 3GPP's calibration data.
 Where the text does not say at which point of the axis a value holds, it is drawn across the whole axis."""
 
 

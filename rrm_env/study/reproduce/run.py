@@ -9,14 +9,16 @@ from typing import get_args
 from rrm_env.files import replacing, write_text
 from rrm_env.names import unknown
 from rrm_env.study.execution.workers import checked_jobs
-from rrm_env.study.reproduce import paper_a, paper_b, paper_c, paper_d, paper_e, paper_f
+from rrm_env.study.reproduce import paper_a, paper_b, paper_c, paper_d, paper_e, paper_f, paper_g
 from rrm_env.study.reproduce.declare import Experiment, Paper, Size, at_size
 from rrm_env.study.reproduce.folder import load, store
 from rrm_env.study.reproduce.page import figure_path, page
 from rrm_env.study.reproduce.sheet import Row, Sheet
 from rrm_env.study.reproduce.verdicts import Reproduction, missing_experiments
 
-PAPERS = {one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f)}
+PAPERS = {
+    one.PAPER.letter: one.PAPER for one in (paper_a, paper_b, paper_c, paper_d, paper_e, paper_f, paper_g)
+}
 
 
 def reproduce(

@@ -11,6 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from rrm_env import baselines
 from rrm_env.study.speed.timing import Measurement, Work, costs_us, run_by, stepping
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
@@ -69,6 +70,28 @@ def site_costs(repeats: int) -> Iterator[Measurement]:
         peak = _peak_bytes(lambda change=change: _network(frames=64, **change)())
         yield Measurement(f"MultiCell, {name}: time", larger_us / cost, "times", at_most=order * _NOISE)
         yield Measurement(f"MultiCell, {name}: memory", peak / base_bytes, "times", at_most=order * 1.05)
+
+
+def mobility_costs(repeats: int) -> Iterator[Measurement]:
+    """Time one environment of `Mobility` with `load-aware`, with `report`, `allocate` and the observation."""
+
+    def episode(**overrides: Any) -> Work:
+        env: Any = gym.make("rrm_env/Mobility-v0", **overrides)
+        policy = baselines.make("load-aware", env)
+        decisions = stepping(env, lambda: policy.allocate(env.report), env.scenario.steps)
+        return lambda: decisions() * env.scenario.step_frames
+
+    cartpole, few = stepping(gym.make("CartPole-v1"), 1, 5000), {"frames": 160}
+    unit, cost, larger = costs_us(
+        cartpole, episode(), episode(users=2100, frames=320), repeats=min(repeats, 3)
+    )
+    detail = f"{cost:.3g} us; CartPole {unit:.3g} us"
+    yield Measurement(
+        "Mobility, 21 x 210, load-aware", cost / unit, "CartPole steps", at_most=60, detail=detail
+    )
+    yield Measurement("Mobility, 10 x the users: time", larger / cost, "times", at_most=10 * _NOISE)
+    peak, base = _peak_bytes(lambda: episode(users=2100, **few)()), _peak_bytes(lambda: episode(**few)())
+    yield Measurement("Mobility, 10 x the users: memory", peak / base, "times", at_most=10.5)
 
 
 def footprint(repeats: int) -> Iterator[Measurement]:

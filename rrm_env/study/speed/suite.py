@@ -13,6 +13,7 @@ SECTIONS: dict[str, Callable[[int], Iterator[Measurement]]] = {
     "slicing": partial(frames.task_cost, "Slicing", "backlog-split"),
     "energy": partial(frames.task_cost, "Energy", "just-in-time"),
     "sites": growth.site_costs,
+    "mobility": growth.mobility_costs,
     "external": frames.external_cost,
     "ns3": frames.ns3_gain,
     "solvers": frames.solver_costs,

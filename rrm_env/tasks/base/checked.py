@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.allocation import real_array
-from rrm_env.cell.layout import Layout
+from rrm_env.cell.layout import Layout, agents_of
 from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.jit import leaf
 from rrm_env.numerics.threads import BoundKernel, Threads
@@ -27,9 +27,10 @@ class CheckedAction:
 
     def __init__(self, mode: ActionMode, layout: Layout, warns: bool = True) -> None:
         self._to_watch = _WATCHED_ACTIONS if warns and not mode.choices else 0
-        self._mode, self._shape = mode, layout.joint_shape(mode.shape)
+        self._mode, self._shape, self._sites = mode, layout.joint_shape(mode.shape), layout.sites
         self.values = np.zeros((layout.cells, mode.size))
-        self._by_site = (layout.cells, *mode.shape) if layout.sites > 1 else None
+        has_axis = layout.sites > 1 or agents_of(mode.scenario) < mode.scenario.cells  # as a policy gives it
+        self._by_site = (layout.cells, *mode.shape) if has_axis else None
         self._reshapes = not mode.shape or self._by_site is not None
         self._first_invalid = BoundKernel(_first_invalid, (self.values, mode.choices), (), Threads(1))
 
@@ -40,7 +41,7 @@ class CheckedAction:
         if action.shape != self._shape and action.shape != self._by_site:
             raise ValueError(
                 f"the action has shape {action.shape}, but action='{self._mode.scenario.action}' "
-                f"needs shape {self._shape}" + (f", or {self._by_site} by site" if self._by_site else "")
+                f"needs shape {self._shape}" + (f", or {self._by_site} by site" if self._sites > 1 else "")
             )
         self.values[...] = action.reshape(self.values.shape) if self._reshapes else action
         if (index := self._first_invalid.on_thread[0]()) >= 0:

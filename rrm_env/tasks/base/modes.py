@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from rrm_env.cell.allocation import Allocation, Decision
 from rrm_env.cell.base_station import empty_grants
-from rrm_env.cell.layout import Layout
+from rrm_env.cell.layout import Layout, agents_among
 from rrm_env.cell.report import Report, kernel_inputs_for
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Array, Bools, Floats, Singles
@@ -50,12 +50,15 @@ class HeldAction(Decision):
 class ActionMode:
     """A continuous action in [-1, 1]. All arrays have a leading cell axis, on which each site is one cell.
 
+    In one of its task's `network_modes`, that axis has one row for each network instead.
+
     A subclass gives its `size`. If an action alone decides a frame's grants, it also gives a `decoder`.
     Otherwise the task's controller carries the action out.
 
     Attributes:
         outputs: What each value of the action belongs to: a "row" of the observation, or a "link" between a
             user and a subchannel. The shared network needs one of the two, and None means an MLP.
+            In a discrete mode whose `choices` are no users, each row has an output for each of them.
         invariance: A change of all values together that has no effect in the cell. Imitation ignores it.
         sets_power: Whether the action has a second half, with a power for each link.
         listed: What each choice of a discrete action stands for, if the scenario lists that.
@@ -131,7 +134,7 @@ class ActionMode:
     def decode(self, report: Report, action: Array) -> Any:
         """The decision that a finite action stands for in the cells of a report."""
         if self.decoder is None or self.scenario.step_frames > 1:
-            return HeldAction(self, np.reshape(action, (report.cells, *self.shape)))
+            return HeldAction(self, np.reshape(action, (-1, *self.shape)))
         return run_decoder(self.decoder, self.scenario, report, action)
 
 
@@ -157,7 +160,7 @@ class DiscreteMode(ActionMode):
     def masks(self, backlogged: Bools) -> Bools:
         """(cells, size x choices). Of users, only those with data are worth choosing, if any has data."""
         if not self._of_users:
-            return np.ones((len(backlogged), self.size * self.choices), bool)
+            return np.ones((agents_among(self.scenario, len(backlogged)), self.size * self.choices), bool)
         return np.tile(backlogged | ~backlogged.any(axis=1, keepdims=True), self.size)
 
 

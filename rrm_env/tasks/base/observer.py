@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from gymnasium import spaces
 
+from rrm_env.cell.layout import agents_among
 from rrm_env.cell.report import Report
 from rrm_env.cell.simulator import Simulator
 from rrm_env.names import unknown
@@ -123,7 +124,7 @@ class Observer:
     def of_report(self, report: Report) -> Singles:
         """The flat observation of each cell of a report, as an environment of the scenario would give it."""
         report = report.with_cell_axis()
-        rows = np.zeros((report.cells, self.rows, self.width), np.float32)
+        rows = np.zeros((agents_among(self.scenario, report.cells), self.rows, self.width), np.float32)
         self.fill(report, rows)
         self.add_own(report, rows)
-        return rows.reshape(report.cells, -1)
+        return rows.reshape(len(rows), -1)

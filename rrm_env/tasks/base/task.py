@@ -123,6 +123,8 @@ def observer_of(scenario: Scenario) -> Observer:
 def picture_class(scenario: Scenario) -> Any:
     """The task's `Picture`, or else that of the topology."""
     usual = "cell:CellPicture" if scenario.sites == 1 else "network:NetworkPicture"
+    if scenario.sectorised:
+        usual = "sectors:SectorPicture"
     return pkgutil.resolve_name(task_of(scenario.action).picture or f"rrm_env.pictures.{usual}")
 
 

@@ -11,18 +11,17 @@ from rrm_env.baselines.solvers.interference import wmmse_round
 from rrm_env.cell.allocation import Allocation
 from rrm_env.cell.base_station import empty_grants
 from rrm_env.cell.mac.grants import grant_at_powers, relative_weights
-from rrm_env.cell.phy.interference import site_offsets
-from rrm_env.cell.report import Report, kernel_inputs, site_state
+from rrm_env.cell.report import Report, SiteState, kernel_inputs, site_state
 from rrm_env.cell.state import Config, Grants, Interference, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
-from rrm_env.scenario.network import ADJACENT
+from rrm_env.scenario.network import ADJACENT, SECTORS
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.power.pricing import best_responses, empty_responses
-from rrm_env.world.hexagons import seen_from
 
 # Each site's third of the band. No plan with three parts fits a wrapped grid of 7 or 19 sites, so some
-# adjacent sites must share a part. These plans have the fewest such pairs.
+# adjacent sites must share a part. These plans have the fewest such pairs. In a sectorised
+# network, each sector of a site has one part, and no adjacent cells share one.
 REUSE_PLANS = {7: "0001122", 19: "0011212120200102012"}
 _MUTED = 1e-3  # of equal power. Steps toward silence never reach it, so less than this counts as none.
 
@@ -49,15 +48,16 @@ class _Reuse(_SitePowers):
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
         subchannels = scenario.cell.subchannels
-        own = np.array(list(REUSE_PLANS[scenario.sites]), int)[:, None] == np.arange(subchannels) % 3
+        plan = [*range(SECTORS)] * scenario.sites if scenario.sectorised else [*REUSE_PLANS[scenario.sites]]
+        own = np.array(plan, int)[:, None] == np.arange(subchannels) % 3
         levels = np.where(own, 1.0, self._low_over_high())
         self._watts = scenario.cell.power_w * levels / levels.sum(axis=1, keepdims=True)
 
     def decide(self, report: Report) -> Allocation:
         site_state(report)  # which refuses a part of a network
-        if report.sites != self.scenario.sites:
+        if report.sites != self.scenario.cells:
             raise ValueError(
-                f"this policy was made for {self.scenario.sites} sites, but the report has {report.sites}"
+                f"this policy was made for {self.scenario.cells} sites, but the report has {report.sites}"
             )
         watts = np.tile(self._watts, (report.cells // report.sites, 1))
         return self.schedule(report, watts, kernel_inputs(report)[1].snr)
@@ -129,13 +129,14 @@ class Pricing(_SitePowers):
         rounds: int = key("The exchanges of messages in a frame. An agent has only one.", 1, ge=1, le=1000)
 
     def decide(self, report: Report) -> Allocation:
-        (config, state), known = kernel_inputs(report), site_state(report).reported
-        others, found = site_offsets(report.sites, report.cells), empty_responses(*known.sent_w.shape)
+        (config, state), sites = kernel_inputs(report), site_state(report)
+        known, others = sites.reported, sites.others
+        found = empty_responses(*known.sent_w.shape)
         settings, watts = self.parameters, known.sent_w
         for done in range(settings.rounds):
             if done:
                 state, known = _expected_at(watts, state, known, others)
-            best_responses(config, float(settings.price), state, others, known, found)
+            best_responses(config, float(settings.price), state, others, sites.back, known, found)
             watts = (np.sqrt(watts) + settings.step * (np.sqrt(found.watts) - np.sqrt(watts))) ** 2
             watts[watts < _MUTED * self.scenario.cell.equal_power_w] = 0.0
         return self.schedule(report, watts, state.snr)
@@ -184,18 +185,31 @@ class Wmmse(_SitePowers):
 
     def decide(self, report: Report) -> Allocation:
         (config, state), known, sites = kernel_inputs(report), site_state(report), report.sites
-        gains = np.concatenate([known.true_snr[:, None], known.true_cross], axis=1)
+        gains, others, links = _all_gains(self.scenario, known)
         log_weights, settings, cell = report.log_marginal_utility, self.parameters, self.scenario.cell
         watts = cell.equal_power_w + settings.warm_start * (known.sent_w - cell.equal_power_w)
         sinr_per_w, effort = np.empty_like(known.true_snr), (settings.schedules, settings.rounds)
         for first in range(0, report.cells, sites):
             own = slice(first, first + sites)
-            network = state.users[own], gains[own], seen_from(sites), log_weights[own]
+            network = state.users[own], gains[first // sites], others, links, log_weights[own]
             _maximise_weighted_rate(config.setup, *network, *effort, watts[own], sinr_per_w[own])
         return self.schedule(report, watts, sinr_per_w)
 
     def acts_exactly(self, scenario: Scenario) -> bool:
         return scenario.action == "allocation"
+
+
+def _all_gains(scenario: Scenario, known: SiteState) -> tuple[Singles, Ints, Ints]:
+    """The `gains` of each network, `sites_of` and `links`, as `_maximise_weighted_rate` takes them."""
+    cells, own = scenario.cells, np.arange(scenario.cells)[:, None]
+    if scenario.sectorised:  # All cells have the same users. A second copy of the gains is for interference.
+        direct = known.true_snr.reshape(-1, cells, *known.true_snr.shape[1:])
+        gains = np.concatenate([direct, direct * np.float32(scenario.network.coupling)], axis=1)
+        sites_of = (own + own.T) % cells
+        return gains, sites_of, sites_of + cells * (own.T > 0)
+    gains = np.concatenate([known.true_snr[:, None], known.true_cross], axis=1)
+    sites_of = own + np.pad(known.others[:cells], ((0, 0), (1, 0)))
+    return gains.reshape(-1, cells**2, *gains.shape[2:]), sites_of, own * cells + own.T
 
 
 @kernel
@@ -223,6 +237,7 @@ def _maximise_weighted_rate(
     users: Records,
     gains: Singles,
     sites_of: Ints,
+    links: Ints,
     log_weights: Floats,
     schedules: int,
     rounds: int,
@@ -231,14 +246,14 @@ def _maximise_weighted_rate(
 ) -> None:
     """Improve one network's `watts`, (S, N), and fill in the `sinr_per_w` that they give, (S, K, N).
 
-    `gains[i, d]`, (K, N), is from site `sites_of[i, d]` to the users of site i.
+    `gains[links[i, d]]`, (K, N), is from site `sites_of[i, d]` to the users of site i. Site i is at d = 0.
     """
-    setup, (sites, _, count, subchannels) = setups[0], gains.shape
+    setup, (sites, count, subchannels) = setups[0], sinr_per_w.shape
     weights, budget_w = np.empty((sites, count)), np.full(sites, setup.power_w)
     relative_weights(users.reshape(-1), log_weights.reshape(-1), weights.reshape(-1))
     snr, served_weights = np.empty((sites, sites, subchannels)), np.empty((sites, subchannels))
     for _ in range(schedules):
-        _fill_sinrs(gains, sites_of, watts, sinr_per_w)
+        _fill_sinrs(users, gains, sites_of, links, watts, sinr_per_w)
         for i in range(sites):
             for n in range(subchannels):
                 best, most = 0, -1.0
@@ -249,22 +264,26 @@ def _maximise_weighted_rate(
                         best, most = k, value
                 served_weights[i, n] = weights[i, best]
                 for d in range(sites):
-                    snr[i, sites_of[i, d], n] = gains[i, d, best, n]
+                    snr[i, sites_of[i, d], n] = gains[links[i, d], best, n]
                 snr[i, i, n] *= users[i, best].offset / setup.gap
         for _ in range(rounds):
             wmmse_round(snr, budget_w, served_weights, watts)
-    _fill_sinrs(gains, sites_of, watts, sinr_per_w)
+    _fill_sinrs(users, gains, sites_of, links, watts, sinr_per_w)
 
 
 @leaf
-def _fill_sinrs(gains: Singles, sites_of: Ints, watts: Floats, sinr_per_w: Singles) -> None:
-    for i in range(len(gains)):
-        for k in range(gains.shape[2]):
+def _fill_sinrs(
+    users: Records, gains: Singles, sites_of: Ints, links: Ints, watts: Floats, sinr_per_w: Singles
+) -> None:
+    for i in range(len(links)):
+        for k in range(gains.shape[1]):
             row = sinr_per_w[i, k]
             for n in range(len(row)):
-                row[n] = 1.0
-            for d in range(1, len(gains)):
+                row[n] = users[i, k].active
+            if not users[i, k].active:
+                continue
+            for d in range(1, len(links)):
                 for n in range(len(row)):
-                    row[n] += gains[i, d, k, n] * np.float32(watts[sites_of[i, d], n])
+                    row[n] += gains[links[i, d], k, n] * np.float32(watts[sites_of[i, d], n])
             for n in range(len(row)):
-                row[n] = gains[i, 0, k, n] / row[n]
+                row[n] = gains[links[i, 0], k, n] / row[n]

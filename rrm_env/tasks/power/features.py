@@ -80,7 +80,13 @@ ALL = len(subchannel_feature_names())
 
 @kernel
 def observe_subchannels(
-    config: Config, columns: Ints, state: SchedulerState, others: Ints, reported: Interference, rows: Singles
+    config: Config,
+    columns: Ints,
+    state: SchedulerState,
+    others: Ints,
+    back: Ints,
+    reported: Interference,
+    rows: Singles,
 ) -> None:
     """Fill `rows`, (cells, N, columns). A column is a feature's index, ALL + k for user k's value, or -1."""
     setup, (cells, users) = config.setup[0], state.users.shape
@@ -97,7 +103,7 @@ def observe_subchannels(
             usual += plans[b, n].value / setup.subchannels
         for n in range(setup.subchannels):
             _own_features(site, reported, b, n, usual, row)
-            _neighbour_features(setup, plans, others, reported, b, n, usual, links, row[_OWN:])
+            _neighbour_features(setup, plans, others, back, reported, b, n, usual, links, row[_OWN:])
             for index, column in enumerate(columns):
                 if column >= ALL:
                     k = column - ALL
@@ -156,6 +162,7 @@ def _neighbour_features(
     setup: Record,
     plans: Records,
     others: Ints,
+    back: Ints,
     reported: Interference,
     b: int,
     n: int,
@@ -165,12 +172,12 @@ def _neighbour_features(
 ) -> None:
     """Fill `row` with NEIGHBOUR_FEATURES for each adjacent site in turn. `links` is scratch."""
     for d in range(ADJACENT):
-        links[d] = plans[b + others[b, d], n].loss[opposite(d)] + plans[b, n].loss[d]
+        links[d] = _told(plans[b + others[b, d], n].loss, back[b, d]) + plans[b, n].loss[d]
     for rank in range(ADJACENT):
         d = int(links.argmax())
         other, links[d], out = b + others[b, d], -math.inf, row[rank * _EACH :]
-        out[_NEIGHBOUR_AT.harm_to] = _shown(plans[other, n].loss[opposite(d)], usual)
-        out[_NEIGHBOUR_AT.harm_to_low] = _shown(plans[other, n].loss_low[opposite(d)], usual)
+        out[_NEIGHBOUR_AT.harm_to] = _shown(_told(plans[other, n].loss, back[b, d]), usual)
+        out[_NEIGHBOUR_AT.harm_to_low] = _shown(_told(plans[other, n].loss_low, back[b, d]), usual)
         out[_NEIGHBOUR_AT.harm_from] = _shown(plans[b, n].loss[d], usual)
         out[_NEIGHBOUR_AT.power] = _as_action(setup, reported.sent_w[other, n])
         out[_NEIGHBOUR_AT.value] = _shown(plans[other, n].value, usual)
@@ -204,6 +211,6 @@ def _as_action(setup: Record, watts: float) -> float:
 
 
 @inline
-def opposite(direction: int) -> int:
-    """In which direction an adjacent site sees this one."""
-    return (direction + ADJACENT // 2) % ADJACENT
+def _told(losses: Floats, place: int) -> float:
+    """A neighbour's loss to this site. It tells none to a site that has no place among its own neighbours."""
+    return losses[place] if place >= 0 else 0.0

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrm_env.cell.phy.interference import site_offsets
 from rrm_env.cell.report import Report, kernel_inputs_for, site_state
 from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.state import Config, Interference, SchedulerState
@@ -43,14 +42,17 @@ class SubchannelObserver(Observer):
 
     def bound_to(self, simulator: Simulator, rows: Singles) -> BoundKernel:
         assert simulator.coupling is not None
-        arrays = simulator.scheduler_state, simulator.coupling.others, simulator.coupling.reported, rows
+        coupling = simulator.coupling
+        arrays = simulator.scheduler_state, coupling.others, coupling.back, coupling.reported, rows
         observe = self._observe_with_prices if self._priced else observe_subchannels
         return simulator.bind(observe, (simulator.config, self._columns), arrays)
 
     def fill(self, report: Report, rows: Singles) -> None:
         config, state = kernel_inputs_for(self.scenario, report)
-        reported, others = site_state(report).reported, site_offsets(report.sites, report.cells)
-        self._observe_with_prices(config, self._columns, state, others, reported, rows)
+        known = site_state(report)
+        self._observe_with_prices(
+            config, self._columns, state, known.others, known.back, known.reported, rows
+        )
 
     def _observe_with_prices(
         self,
@@ -58,12 +60,15 @@ class SubchannelObserver(Observer):
         columns: Ints,
         state: SchedulerState,
         others: Ints,
+        back: Ints,
         reported: Interference,
         rows: Singles,
     ) -> None:
-        observe_subchannels(config, columns, state, others, reported, rows)
+        observe_subchannels(config, columns, state, others, back, reported, rows)
         if self._priced:
-            best_responses(config, 1.0, state, others, reported, found := empty_responses(*rows.shape[:2]))
+            best_responses(
+                config, 1.0, state, others, back, reported, found := empty_responses(*rows.shape[:2])
+            )
             usual = found.value.mean(axis=1, keepdims=True) + 1e-300
             price, gain = found.price.clip(0), found.gain.clip(0)
             features = {

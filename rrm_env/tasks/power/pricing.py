@@ -14,7 +14,7 @@ from rrm_env.cell.state import Config, Interference, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Record, Records, Singles
 from rrm_env.numerics.jit import kernel, leaf
 from rrm_env.scenario.network import ADJACENT
-from rrm_env.tasks.power.features import fill_weights, opposite
+from rrm_env.tasks.power.features import fill_weights
 
 # The powers that a site compares, in units of equal power. It also considers keeping its last power.
 LEVELS = np.array([0, 1 / 128, 1 / 32, 1 / 12, 0.2, 0.5, 1, 1.6, 2.6, 4])
@@ -39,7 +39,13 @@ def empty_responses(cells: int, subchannels: int) -> Responses:
 
 @kernel
 def best_responses(
-    config: Config, factor: float, state: SchedulerState, others: Ints, reported: Interference, out: Responses
+    config: Config,
+    factor: float,
+    state: SchedulerState,
+    others: Ints,
+    back: Ints,
+    reported: Interference,
+    out: Responses,
 ) -> None:
     """Fill `out`. The prices count `factor` times."""
     setup, weights = config.setup[0], np.empty(state.users.shape)
@@ -57,13 +63,15 @@ def best_responses(
         for n in range(setup.subchannels):
             out.value[b, n], out.price[b, n] = net[_EQUAL, n], 0.0
         for d in range(ADJACENT):
+            if back[b, d] < 0:  # that neighbour does not measure this site
+                continue
             j = b + others[b, d]
             for level in range(_LAST + 1):
                 for n in range(setup.subchannels):
                     own_w[level, n] = max(reported.sent_w[j, n], _LEAST_POWER * setup.equal_w)
                     change_w[level, n] = watts[level, n] - watts[_LAST, n]
             neighbour = _Site(state.users[j], weights[j], state.snr[j], reported.received[j])
-            _fill_values(setup, neighbour, own_w, reported.gains[j, opposite(d)], change_w, sinrs, theirs)
+            _fill_values(setup, neighbour, own_w, reported.gains[j, back[b, d]], change_w, sinrs, theirs)
             for level in range(_LAST + 1):
                 for n in range(setup.subchannels):
                     net[level, n] -= factor * (theirs[_SILENT, n] - theirs[level, n])

@@ -54,7 +54,7 @@ def test_every_panel_draws_and_a_figure_is_a_png(tiny):
 def test_every_paper_gives_its_tables_figure_and_verdicts(tiny):
     folder, done = tiny
     text = (folder / "reproduction.md").read_text(encoding="utf-8")
-    assert list(done) == list("ABCDEF")
+    assert list(done) == list("ABCDEFG")
     for letter, one in done.items():
         assert (folder / f"figures/paper-{letter.lower()}.png").read_text() == letter
         for name, sheet in one.data.items():

@@ -1,0 +1,1 @@
+"""Mobility: which cell serves each user of a sectorised network."""
