@@ -10,6 +10,8 @@ import typer
 from rrm_env import SCENARIOS, CellEnv, __version__, baselines
 from rrm_env.baselines import registry
 from rrm_env.cli import app
+from rrm_env.scenario.network import Handover
+from rrm_env.tasks.mobility.observer import CELL_FEATURES, USER_FEATURES
 from rrm_env.tasks.power.features import NEIGHBOUR_FEATURES, OWN_FEATURES, PRICING_FEATURES
 from rrm_env.tasks.scheduling.features import FEATURES
 from rrm_env.tasks.slicing.features import SLICE_FEATURES
@@ -73,7 +75,10 @@ def test_each_scenarios_row_and_section_are_true(name):
     assert row.endswith(f"| {size} | {one.frames} | `{one.action}` | `{one.reference}` |")
     section = text.split(f"\n### {name}\n")[1].split("\n#")[0]
     features = ", ".join(f"`{feature}`" for feature in env.feature_names)
-    facts = [env.action_space, env.observation_space, f"{one.frames} frames", f"(`{one.action}`)", features]
+    space = env.action_space
+    if hasattr(space, "nvec"):  # whose own text lists every number
+        space = f"`MultiDiscrete` of {len(space.nvec)} choices among {space.nvec[0]}"
+    facts = [space, env.observation_space, f"{one.frames} frames", f"(`{one.action}`)", features]
     assert [fact for fact in facts if str(fact) not in " ".join(section.split())] == []
     named = re.findall(r"`([\w-]+)`", section.split("**Baselines.**")[1])
     assert named[0] == one.reference
@@ -86,7 +91,7 @@ def test_the_headline_scores_are_the_leaderboards(page):
     quoted = re.findall(
         r"^\| `(\w+)` \| `([\w-]+)` \| ([\d.]+ \[.*?\]) \|", (ROOT / page).read_text(), re.MULTILINE
     )
-    assert len(quoted) == 7
+    assert len(quoted) == 8
     for name, reference, score in quoted:
         section = leaderboard.split(f"\n## {name}\n")[1]
         assert re.search(r"reference ([\w-]+),", section)[1] == reference
@@ -109,5 +114,8 @@ def test_every_feature_and_baseline_is_described():
         OWN_FEATURES | PRICING_FEATURES | {f"{name}_1": one for name, one in NEIGHBOUR_FEATURES.items()}
     )
     assert [name for name, one in of_subchannels.items() if f"| `{name}` | {one} |" not in text] == []
+    text = (ROOT / "docs/mobility.md").read_text()
+    of_mobility = [name for name in (*USER_FEATURES, *CELL_FEATURES) if name[-1] not in "12"]
+    assert [name for name in (*of_mobility, *Handover.model_fields) if f"`{name}`" not in text] == []
     text = (ROOT / "docs/baselines.md").read_text()
     assert [name for name in baselines.names() if f"`{name}`" not in text] == []

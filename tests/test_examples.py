@@ -12,6 +12,7 @@ PRINTS = {
     "dqn": "dqn",
     "slicing": "margin-split",
     "energy": "just-in-time",
+    "mobility": "Load balance under mlb",
     "multi_cell": "Cell-edge throughput with 19 sites",
     "supersuit_ppo": "ppo",
     "offline_rl": "offline",

@@ -134,6 +134,8 @@ def assert_sound(env, record):
     )
     assert min(record["served_bits"].min(), record["dropped_bits"].min()) >= 0
     balance = served + dropped + record["backlog_bits"]
+    if env.scenario.sectorised:  # A buffer moves between the cells.
+        arrived, balance = arrived.sum(axis=1), balance.sum(axis=1)
     np.testing.assert_allclose(arrived[..., finite], balance[..., finite], rtol=1e-9, atol=1e-6)
 
 
@@ -174,6 +176,29 @@ def test_any_mix_of_options_with_sleep(mix, energy, frame_s, decision_frames):
     cell = {"frame_s": frame_s, "subchannel_hz": 180e3, **mix["cell"]}
     mix |= {"cell": cell, "action": "sleep", "observation": "features", "reward": "sum"}
     check(valid(blank, **mix, energy=energy, decision_frames=decision_frames))
+
+
+@settings(SEEDED, max_examples=25)
+@given(
+    MIXES,
+    st.sampled_from(["association", "offsets", "weights"]),
+    table(
+        preparation_s=[0],
+        interruption_s=[0, 2e-3],
+        t310_s=[0],
+        outage_s=[0, 1e-3],
+        q_out_db=[-100, 100],
+        scheduler=["pf", "mlwdf"],
+    ),
+    table(users=[[1, 1]], snr_db=[[-60, 60]]),
+)
+def test_any_mix_of_options_with_handovers(mix, action, handover, randomize):
+    handover |= {"measurement_s": 0, "time_to_trigger_s": 0, "offset_db": -15, "q_in_db": 100}
+    channel = {key: value for key, value in mix["channel"].items() if key != "snr_db"} | {"path_loss": "umi"}
+    cell = {"frame_s": 1e-3, "subchannel_hz": 180e3, **mix["cell"]}
+    mix |= {"cell": cell, "channel": channel, "action": action, "observation": "features", "reward": "sum"}
+    network = {"sites": 7, "network": {"layout": "tr38901"}, "handover": handover, "decision_frames": 2}
+    check(valid(blank, **mix, **network, randomize=randomize or None, baselines={"wmmse": {"schedules": 3}}))
 
 
 @settings(SEEDED, max_examples=25)
@@ -274,5 +299,5 @@ def test_every_user_in_outage(name):
         return lambda frames: np.zeros((frames, scenario.users, 1))
 
     far = {"path_loss": "power-law", "loss_1m_db": 200, "noise_dbm": 60}
-    channel = far if name == "MultiCell" else {"model": dead}
+    channel = {"MultiCell": far, "Mobility": {"noise_dbm": 60, "carrier_hz": 1e12}}.get(name, {"model": dead})
     check(load_scenario(name, users=3, frames=FRAMES, cell={"subchannels": 2}, channel=channel))

@@ -55,7 +55,7 @@ def bytes_per_env(scenario: Scenario) -> int:
     measured = (ADJACENT + 1) * (history_frames(scenario) + 2)
     if scenario.sectorised:
         total += (
-            4 * users * (width * (ADJACENT + measured) + 2 * channel_span(users, width, sites) + 2 * rays)
+            4 * users * (width * (ADJACENT + measured) + 3 * channel_span(users, width, sites) + 2 * rays)
         )
         total += users * (_OF_SECTOR_USER + UE.itemsize // sites)
     elif sites > 1:

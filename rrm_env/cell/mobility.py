@@ -6,7 +6,8 @@ from rrm_env.cell.base_station import BaseStation
 from rrm_env.cell.mac.handover import begin_handovers, empty_handovers, hand_over, timing_of, trigger_of
 from rrm_env.cell.mac.transfer import Slots
 from rrm_env.cell.state import Coupling
-from rrm_env.numerics.arrays import Array, Floats, Records
+from rrm_env.numerics.arrays import Array, Floats
+from rrm_env.world.world import World
 
 _OF_STEP = ("handovers", "failures")
 
@@ -19,15 +20,16 @@ class Mobility:
         usual_trigger: The scenario's own configuration of event A3.
     """
 
-    def __init__(self, station: BaseStation, coupling: Coupling, events: Records) -> None:
+    def __init__(self, station: BaseStation, coupling: Coupling, world: World) -> None:
         self._station, self._coupling, scenario = station, coupling, station.scenario
         assert scenario.handover is not None
+        assert world.errors is not None
         self.timing, self.usual_trigger = (
             timing_of(scenario),
             trigger_of(scenario.handover, scenario.cell.frame_s),
         )
-        self.state = empty_handovers(scenario, station.layout.envs)
-        slots = Slots(station.users, station.queues, events, station.results.per_user)
+        self.state = empty_handovers(scenario, station.layout.envs, world.errors.ahead)
+        slots = Slots(station.users, station.queues, world.now.events, station.results.per_user)
         shared = station.config.setup, self.timing
         self.stage = station.bind(hand_over, shared, (station.cells, slots, coupling, self.state))
         self.begin_step()

@@ -61,7 +61,7 @@ class Simulator(BaseStation):
         self.meter = None if scenario.energy is None else EnergyMeter(self, scenario.energy)
         self.mobility = None
         if scenario.handover is not None and self.coupling is not None:
-            self.mobility = Mobility(self, self.coupling, world.now.events)
+            self.mobility = Mobility(self, self.coupling, world)
 
     def _make_pipeline(self) -> Pipeline | None:
         """Give the scheduler a state of its own, and return the arrays between that and the truth."""

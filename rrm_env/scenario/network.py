@@ -1,5 +1,6 @@
 """The tables of a scenario that describe several cells on one band, and handover between them."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -72,6 +73,7 @@ class Handover(Section):
     """
 
     measurement_s: Seconds = key("The time over which each measurement of received power is averaged.", 0.2)
+    error_db: float = key("The standard deviation of each measurement's error, in dB.", 0.0, ge=0, le=10)
     filter_k: float = key(
         "The layer-3 filter gives a new measurement of 200 ms the weight 2^(-k/4).", 4.0, ge=0, le=19
     )
@@ -90,11 +92,20 @@ class Handover(Section):
         "Under action='offsets' or 'association', the scheduler of each cell's users.", "round-robin"
     )
 
+    def measurement_frames(self, frame_s: float) -> int:
+        """The frames of one measurement."""
+        return max(in_frames(self.measurement_s, frame_s), 1)
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.q_in_db < self.q_out_db:
             raise ValueError(f"q_in_db ({self.q_in_db:g}) must not be below q_out_db ({self.q_out_db:g})")
         return self
+
+
+def in_frames(seconds: float, frame_s: float) -> int:
+    """The nearest whole number of frames."""
+    return math.floor(seconds / frame_s + 0.5 + 1e-9)
 
 
 def value_in(data: Mapping[str, Any], table: str, name: str) -> Any:

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 # A stream is known by its position here, so new ones go at the end.
-_PURPOSES = ("fading", "geometry", "traffic", "sessions", "errors", "replay", "model", "policy", "randomize")
+_PURPOSES = (
+    "fading", "geometry", "traffic", "sessions", "errors", "replay", "model", "policy", "randomize",
+    "measurements",
+)  # fmt: skip
 
 
 class Streams(NamedTuple):

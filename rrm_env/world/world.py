@@ -17,6 +17,7 @@ from rrm_env.world.conditions import Conditions, draw_conditions
 from rrm_env.world.csi import CsiReporter
 from rrm_env.world.events import EVENT, Events
 from rrm_env.world.logs import new_log_notes, with_traces_read
+from rrm_env.world.measurement_errors import MeasurementErrors
 from rrm_env.world.site_channel import SiteChannel
 from rrm_env.world.streams import Streams
 
@@ -101,12 +102,15 @@ class World:
         links = ADJACENT if scenario.sectorised else scenario.sites - 1, users, width
         self.cross = CrossGains(
             np.zeros((cells, *links), np.float32),
-            np.zeros((cells, span if self._has_cross else 0, *links), np.float32),
+            np.zeros((cells, 0 if scenario.sectorised else span, *links), np.float32),
         )
+        self.errors = None if scenario.handover is None else MeasurementErrors(scenario, cells, span)
 
     def reset(self, streams: Sequence[Streams], ranges: Sequence[Randomize | None] | None = None) -> None:
         """Start an episode in each cell, with its frame 0 in `now`. `ranges` replace `randomize`."""
         self.frame = -1
+        if self.errors:
+            self.errors.reset(list(streams))
         with one_blas_thread():
             for cell, own in enumerate(streams):
                 randomize = ranges[cell] if ranges else self._scenario.randomize
@@ -167,6 +171,8 @@ class World:
 
     def _draw_channels(self, thread: int) -> None:
         ahead, cells, offset = self.ahead, self._threads.cells[thread], self.frame % CHUNK_FRAMES
+        if self.errors:
+            self.errors.draw(self.frame, cells)
         # The rounding of Doppler fading depends on the shape of a matrix product, so it always takes a whole
         # span. An episode is then exactly the start of a longer one. Other channels stop where it ends.
         frames = self._span

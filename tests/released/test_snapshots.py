@@ -20,7 +20,10 @@ def snapshot(name):
     weights, rows = rng.uniform(0.5, 1, observation.shape), []
     for _ in range(FRAMES):
         space = env.action_space
-        action = rng.integers(space.n) if hasattr(space, "n") else rng.uniform(-1, 1, space.shape)
+        if hasattr(space, "nvec"):  # Mostly 0, or else no user of Mobility would keep a link.
+            action = rng.integers(space.nvec) * (rng.random(space.shape) < 0.02)
+        else:
+            action = rng.integers(space.n) if hasattr(space, "n") else rng.uniform(-1, 1, space.shape)
         observation, reward, _, truncated, info = env.step(action)
         rows.append(
             [reward, info["served_bits"].sum(), info["arrived_bits"].sum(), weights @ np.abs(observation)]

@@ -14,7 +14,7 @@ LINEAR = {"kind": "alpha", "alpha": 0}
 REPORT_FIELDS = tuple(
     name
     for name, member in vars(Report).items()
-    if name[0] != "_" and not callable(member) and name != "slices"
+    if name[0] != "_" and not callable(member) and name not in ("slices", "measured_snr_db")
 )
 
 

@@ -16,9 +16,9 @@ from rrm_env.agents import CellVecEnv, load_agent, load_demonstrations, make_tra
 from rrm_env.study.animation import animate
 from rrm_env.tasks.base.task import observer_of, tasks
 
-FRAMES = 23  # which no decision's length divides
+FRAMES = 38  # which no decision's length divides
 QUICK = {"cells": 2, "rollout": 4, "batch": 8, "epochs": 1, "validations": 1, "validation_episodes": 2}
-QUICK |= {"imitation": {"rounds": 2, "frames": 46, "updates": 2}, "evolution": {"generations": 1, "pairs": 2}}
+QUICK |= {"imitation": {"rounds": 2, "frames": 76, "updates": 2}, "evolution": {"generations": 1, "pairs": 2}}
 TASKS = {task.name: task for task in (*tasks(), BATTERY)}
 CASES = [(task.name, mode) for task in TASKS.values() for mode in task.modes]
 
@@ -54,14 +54,15 @@ def test_a_held_action_is_that_action_in_each_of_its_frames(task, mode, sites):
     while not truncated:
         action = act(held)
         _, reward, _, truncated, info = held.step(action)
-        frames = [plain.step(action) for _ in range(info["frames"])]
+        later = 0 * action if mode == "association" else action  # A handover is commanded once.
+        frames = [plain.step(later if frame else action) for frame in range(info["frames"])]
         lengths.append(info["frames"])
         assert reward == pytest.approx(np.mean([frame[1] for frame in frames]))
         for key, join in (("utility", np.mean), ("served_bits", np.sum), ("power_w", np.mean)):
             np.testing.assert_allclose(info[key], join([frame[4][key] for frame in frames], axis=0))
         assert_same(info["backlog_bits"], frames[-1][4]["backlog_bits"])
-    assert lengths == [5, 5, 5, 5, 3]
-    assert info["metrics"].pop("decision_frames") == FRAMES / 5
+    assert lengths == [5] * 7 + [3]
+    assert info["metrics"].pop("decision_frames") == FRAMES / 8
     assert info["metrics"] == pytest.approx({key: frames[-1][4]["metrics"][key] for key in info["metrics"]})
 
 
@@ -123,9 +124,9 @@ def test_the_sites_of_a_network_can_be_separate_agents(task):
     central, agents = started(scenario), parallel_env(scenario, "own")
     agents.reset(seed=0)
     action = sampler(central)(central)
-    shape = agents.action_space("site_0").shape
+    shape = agents.action_space(agents.agents[0]).shape
     observation, reward, *_ = central.step(action)
-    rewards = agents.step(dict(zip(agents.agents, action.reshape(7, *shape), strict=True)))[1]
+    rewards = agents.step(dict(zip(agents.agents, action.reshape(-1, *shape), strict=True)))[1]
     assert sum(rewards.values()) == pytest.approx(reward)
     assert_same(agents.state(), observation)
 
@@ -177,10 +178,10 @@ def test_a_stock_model_and_a_function_score_as_in_their_own_loops(tmp_path, task
 def test_a_model_of_the_training_environment_learns_and_is_benchmarked(task):
     scenario = small(task, decision_frames=3)
     env = make_training_env(scenario, 2)
-    model = PPO("MlpPolicy", env, n_steps=8, batch_size=env.num_envs, n_epochs=1).learn(8 * env.num_envs)
-    assert [episode["l"] for episode in model.ep_info_buffer] == [8, 8]
+    model = PPO("MlpPolicy", env, n_steps=13, batch_size=env.num_envs, n_epochs=1).learn(13 * env.num_envs)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [13, 13]
     (row,) = study.bench(scenario, model, episodes=1, quiet=True)
-    assert row.metrics["decision_frames"] == FRAMES / 8
+    assert row.metrics["decision_frames"] == FRAMES / 13
 
 
 @each_task

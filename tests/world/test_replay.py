@@ -58,7 +58,7 @@ def test_a_file_sets_the_rate_and_is_not_needed_once_read(tmp_path):
         assert twin.report.rate.item() == pytest.approx(np.log2(101))
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "MultiCell"])
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name not in ("MultiCell", "Mobility")])
 def test_every_scenario_of_one_cell_replays_a_log_with_its_own_spaces(name):
     env = make(name, frames=5, trace=Trace(np.arange(40.0).reshape(10, 4)))
     assert env.observation_space == make(name).observation_space

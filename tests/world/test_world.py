@@ -22,17 +22,19 @@ SCENARIOS = {
     "moving users and traffic": lambda: load_scenario("Churn"),
     "several sites": lambda: load_scenario("MultiCell"),
     "several sites and CSI delay": lambda: load_scenario("MultiCell", feedback=LATE),
+    "sectors": lambda: load_scenario("Mobility", users=8, feedback=LATE, traffic="poisson"),
 }
 
 
 def episode(scenario, frames):
     """All that the world holds in each frame, up to that of the last observation."""
-    world, rows = World(load_scenario(scenario, frames=frames), scenario.sites), []
-    world.reset([Streams(5, 0, site) for site in range(scenario.sites)])
+    world, rows = World(load_scenario(scenario, frames=frames), scenario.cells), []
+    world.reset([Streams(5, 0, site) for site in range(scenario.cells)])
     for frame in range(frames + 1):
         if frame:
             world.advance()
-        cross = world.cross.ahead[:, frame % world.cross.ahead.shape[1]]
+        ahead = world.events if scenario.sectorised else world.cross.ahead
+        cross = ahead[:, frame % ahead.shape[1]]
         rows.append([array.tobytes() for array in (*world.now, cross)])
     return rows
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from rrm_env.cell.mac.transfer import Slots, transfer
 from rrm_env.cell.state import Coupling
-from rrm_env.numerics.arrays import Floats, Ints, Record, Records, record_type
+from rrm_env.numerics.arrays import Floats, Ints, Record, Records, Singles, record_type
 from rrm_env.numerics.jit import inline, leaf
-from rrm_env.scenario.network import Handover
+from rrm_env.scenario.network import Handover, in_frames
 from rrm_env.scenario.scenario import Scenario
 
 CONNECTED, PREPARING, EXECUTING, OUTAGE = range(4)
@@ -96,22 +96,23 @@ class Handovers(NamedTuple):
     samples: Floats  # (envs, K, 200 ms): a ring buffer of the serving cell's wideband SINR
     measured: Measurements
     counts: Records  # (cells,) of COUNTS
+    errors: Singles  # (cells, frames, K): the world's `errors.ahead`
 
 
 def timing_of(scenario: Scenario) -> Records:
     """(1,) of TIMING."""
     table, frame_s = scenario.handover, scenario.cell.frame_s
     assert table is not None
-    sample = max(_in_frames(_SAMPLE_S, frame_s), 1)
+    sample = max(in_frames(_SAMPLE_S, frame_s), 1)
     values = {
-        "measurement": max(_in_frames(table.measurement_s, frame_s), 1),
-        "preparation": max(_in_frames(table.preparation_s, frame_s), 1),
-        "interruption": _in_frames(table.interruption_s, frame_s),
-        "t310": _in_frames(table.t310_s, frame_s),
-        "outage": _in_frames(table.outage_s, frame_s),
-        "ping_pong": _in_frames(table.ping_pong_s, frame_s),
+        "measurement": table.measurement_frames(frame_s),
+        "preparation": max(in_frames(table.preparation_s, frame_s), 1),
+        "interruption": in_frames(table.interruption_s, frame_s),
+        "t310": in_frames(table.t310_s, frame_s),
+        "outage": in_frames(table.outage_s, frame_s),
+        "ping_pong": in_frames(table.ping_pong_s, frame_s),
         "sample": sample,
-        "in_samples": max(_in_frames(_IN_S, sample * frame_s), 1),
+        "in_samples": max(in_frames(_IN_S, sample * frame_s), 1),
         "q_out": 10 ** (table.q_out_db / 10),
         "q_in": 10 ** (table.q_in_db / 10),
     }
@@ -120,26 +121,23 @@ def timing_of(scenario: Scenario) -> Records:
 
 def trigger_of(table: Handover, frame_s: float) -> tuple[float, int, float]:
     """The fields of TRIGGER. The filter keeps its time constant, whatever the period of measurement is."""
-    period_s = max(_in_frames(table.measurement_s, frame_s), 1) * frame_s
+    period_s = table.measurement_frames(frame_s) * frame_s
     kept = (1 - 2 ** (-table.filter_k / 4)) ** (period_s / _FILTER_S)
-    return table.offset_db + table.hysteresis_db, _in_frames(table.time_to_trigger_s, frame_s), 1 - kept
+    return table.offset_db + table.hysteresis_db, in_frames(table.time_to_trigger_s, frame_s), 1 - kept
 
 
-def empty_handovers(scenario: Scenario, envs: int) -> Handovers:
+def empty_handovers(scenario: Scenario, envs: int, errors: Singles) -> Handovers:
     """The arrays for so many networks."""
     links, frame_s = (envs * scenario.cells, scenario.users), scenario.cell.frame_s
-    samples = max(_in_frames(_OUT_S, timing_of(scenario)["sample"][0] * frame_s), 1)
+    samples = max(in_frames(_OUT_S, timing_of(scenario)["sample"][0] * frame_s), 1)
     return Handovers(
         triggers=np.zeros(envs, TRIGGER),
         ues=np.zeros((envs, scenario.users), UE),
         samples=np.zeros((envs, scenario.users, samples)),
         measured=Measurements._make(np.zeros(links, kind) for kind in (float, float, float, float, np.int64)),
         counts=np.zeros(links[0], COUNTS),
+        errors=errors,
     )
-
-
-def _in_frames(seconds: float, frame_s: float) -> int:
-    return math.floor(seconds / frame_s + 0.5 + 1e-9)
 
 
 @leaf
@@ -149,7 +147,9 @@ def begin_handovers(setups: Records, coupling: Coupling, state: Handovers) -> No
     _accumulate(coupling, measured)
     for b in range(len(measured.summed)):
         for k in range(measured.summed.shape[1]):
-            measured.latest[b, k] = measured.summed[b, k] / setup.subchannels + _NO_SIGNAL
+            measured.latest[b, k] = (
+                measured.summed[b, k] * state.errors[b, 0, k] / setup.subchannels + _NO_SIGNAL
+            )
             measured.filtered_db[b, k] = 10.0 * math.log10(measured.latest[b, k])
             measured.previous[b, k], measured.summed[b, k] = measured.latest[b, k], 0.0
     for env in range(len(state.ues)):
@@ -249,8 +249,9 @@ def _complete_measurement(
     measured, users = state.measured, serving.shape[1]
     for b in range(len(cells)):
         weight = state.triggers[b // setup.sites].filter_weight
+        errors = state.errors[b, frame % state.errors.shape[1]]
         for k in range(users):
-            power = measured.summed[b, k] / (timing.measurement * setup.subchannels) + _NO_SIGNAL
+            power = measured.summed[b, k] * errors[k] / (timing.measurement * setup.subchannels) + _NO_SIGNAL
             measured.previous[b, k] = measured.latest[b, k]
             measured.filtered_db[b, k] += weight * (10.0 * math.log10(power) - measured.filtered_db[b, k])
             measured.latest[b, k], measured.summed[b, k] = power, 0.0

@@ -17,6 +17,7 @@ from rrm_env.tasks.mobility.actions import MOST_OFFSET_DB, Steering, status_of
 from rrm_env.tasks.mobility.status import CANDIDATES, cell_price
 
 _LOAD_REPORT_S = 1.0
+_DB = 10 / math.log(10)  # in a factor of e
 
 
 def _steers_users(scenario: Scenario) -> str | None:
@@ -133,8 +134,17 @@ class LoadAware(_Steers):
         price: float = key(
             "The factor on what a cell's load costs. At 0, load is ignored.", 1.0, ge=0, le=100
         )
-        trend: float = key("The part of a cell's last change that it expects again.", 0.0, ge=-1, le=1)
-        fresh: float = key("The weight of the last 100 ms in the serving cell's SINR.", 0.5, ge=0, le=3)
+        trend: float = key(
+            "The part of a cell's last change that a fast user expects again.", 0.3, ge=-2, le=2
+        )
+        smoothing: float = key(
+            "The part of that change that a slow user takes for an error.", 0.3, ge=-2, le=2
+        )
+        fast_mps: float = key("The speed at which a user counts as half fast.", 5.0, ge=0.01, le=1000)
+        fresh: float = key("The weight of the monitored SINR in that of the serving cell.", 1.0, ge=0, le=3)
+        rival: float = key(
+            "The part of that correction that the other cells get in reverse.", 0.3, ge=-2, le=2
+        )
         risk: float = key("The cost of a cell whose SINR is far below Qout.", 3.0, ge=0, le=1000)
         guard_db: float = key("The SINR above Qout at which half of that cost applies.", 1.0, ge=-10, le=30)
         spread_db: float = key("The dB over which that cost falls by a factor of e.", 0.5, ge=0.01, le=30)
@@ -167,8 +177,7 @@ def _associate(setups: Records, rules: Records, status: Records, choices: Ints) 
             weights[own.cell[0]] += own.has_data * own.weight
         for k in range(count):
             own = status[env, k]
-            for i in range(CANDIDATES):
-                own_values[k, i] = _own_value(setup, rule, own, i)
+            _fill_own_values(setup, rule, own, own_values[k])
             gains[k] = _best(rule, own, own_values[k], users, weights)[1] if own.connected else 0.0
         for k in argsort_descending(gains):
             if gains[k] == 0.0:
@@ -184,17 +193,23 @@ def _associate(setups: Records, rules: Records, status: Records, choices: Ints) 
 
 
 @inline
-def _own_value(setup: Record, rule: Record, own: Record, i: int) -> float:
-    """The part of a candidate's value that no other user changes, in units of the user's weight."""
-    sinr_db = own.sinr_db[i] + rule.trend * own.change_db[i]
-    if i == 0:
-        sinr_db += rule.fresh * (own.link_db - own.sinr_db[0])
-    above = (sinr_db - rule.q_out_db - rule.guard_db) / (
-        rule.spread_db + rule.speed_spread_db * own.speed_mps
-    )
-    value = math.log(spectral_efficiency(setup, 10.0 ** (sinr_db / 10.0), 1.0) + 1e-3)
-    value -= rule.risk / (1.0 + math.exp(min(above, 50.0)))
-    return float(value - (i > 0) * (rule.cost + rule.speed_cost * own.speed_mps))
+def _fill_own_values(setup: Record, rule: Record, own: Record, values: Floats) -> None:
+    """The part of each candidate's value that no other user changes, in units of the user's weight."""
+    fast, total = own.speed_mps / (own.speed_mps + rule.fast_mps), own.background
+    for i in range(CANDIDATES):  # first the predicted SNRs
+        expected_db = (fast * rule.trend - (1.0 - fast) * rule.smoothing) * own.change_db[i]
+        values[i] = math.exp((own.snr_db[i] + min(max(expected_db, -30.0), 30.0)) / _DB)
+        total += values[i] * own.activity[i]
+    spread_db, correction_db = rule.spread_db + rule.speed_spread_db * own.speed_mps, 0.0
+    for i in range(CANDIDATES):
+        sinr_db = _DB * math.log(values[i] / max(total - values[i] * own.activity[i], 1.0))
+        if i == 0:
+            correction_db = min(max(own.link_db - sinr_db, -30.0), 30.0)
+        sinr_db += (rule.fresh if i == 0 else -rule.rival) * correction_db
+        above = (sinr_db - rule.q_out_db - rule.guard_db) / spread_db
+        values[i] = math.log(spectral_efficiency(setup, math.exp(sinr_db / _DB), 1.0) + 1e-3)
+        values[i] -= rule.risk / (1.0 + math.exp(min(above, 50.0)))
+        values[i] -= (i > 0) * (rule.cost + rule.speed_cost * own.speed_mps)
 
 
 @inline

@@ -23,11 +23,13 @@ STATUS = record_type(
     stay_s=float,  # the time since it joined that cell
     speed_mps=float,
     weight=float,  # marginal utility x average throughput, which is 1 for a log utility
+    background=float,  # the noise, and the interference from the cells that are no candidates, over the noise
     # For each candidate:
     cell=(np.int64, CANDIDATES),  # counted within the network
     lead_db=(float, CANDIDATES),  # its filtered power over that of the serving cell
-    latest_db=(float, CANDIDATES),  # the same by the newest measurement alone
-    change_db=(float, CANDIDATES),  # from the measurement before that one
+    snr_db=(float, CANDIDATES),  # at equal power, by the newest measurement alone
+    change_db=(float, CANDIDATES),  # that over the measurement before it
+    activity=(float, CANDIDATES),  # what it last sent over equal power, times the network's coupling
     sinr_db=(float, CANDIDATES),  # by the newest measurement, under what the cells last sent
     others=(float, CANDIDATES),  # the other users with data that it serves
     others_weight=(float, CANDIDATES),  # the sum of their weights
@@ -112,14 +114,20 @@ def _describe_candidates(
     measured, total, serving = handovers.measured, 0.0, first + own.cell[0]
     for cell in range(setup.sites):
         total += measured.latest[first + cell, k] * sent_w[cell]
+    rest = total
     for i in range(CANDIDATES):
         b = first + own.cell[i]
         power = measured.latest[b, k]
         interference = setup.coupling * max(total - power * sent_w[own.cell[i]], 0.0)
         own.lead_db[i] = measured.filtered_db[b, k] - measured.filtered_db[serving, k]
-        own.latest_db[i] = _in_db(power / measured.latest[serving, k])
+        own.snr_db[i], own.activity[i] = (
+            _in_db(power * setup.equal_w),
+            setup.coupling * sent_w[own.cell[i]] / setup.equal_w,
+        )
+        rest -= power * sent_w[own.cell[i]]
         own.change_db[i] = _in_db(power / measured.previous[b, k])
         own.sinr_db[i] = _in_db(power * setup.equal_w / (1.0 + interference))
+    own.background = 1.0 + setup.coupling * max(rest, 0.0)
 
 
 @inline

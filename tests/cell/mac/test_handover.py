@@ -138,3 +138,15 @@ def test_a_buffer_keeps_its_packets_ages_through_a_handover(monkeypatch):
     packets = round(metrics["throughput_bps"] * 21 * 1.6 / 100)
     assert senders[11:15] == [-1, -1, -1, 1]
     assert metrics["delay_mean_s"] == pytest.approx(0.04 * (packets + 3 + 2 + 1) / packets)
+
+
+def test_measurements_have_independent_log_normal_errors(monkeypatch):
+    env, errors = scripted(monkeypatch, lambda frame: [10, 0], 120, users=50, filter_k=0, error_db=2), []
+    for frame in range(120):
+        if frame % 5 == 0:
+            errors.append(env.report.measured_snr_db[:2] - [[10], [0]])
+        env.step(np.zeros(21))
+    errors = np.array(errors)
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 2), abs=0.12)
+    for one, other in ((errors[1:], errors[:-1]), (errors[:, 0], errors[:, 1])):
+        assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 0.08

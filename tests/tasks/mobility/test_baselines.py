@@ -9,7 +9,16 @@ from toys import started
 
 from rrm_env import baselines, load_scenario, study
 
-PLAIN = {"cost": 0, "speed_cost": 0, "price": 1, "trend": 0, "fresh": 0, "risk": 0}
+PLAIN = {
+    "cost": 0,
+    "speed_cost": 0,
+    "price": 1,
+    "trend": 0,
+    "smoothing": 0,
+    "fresh": 0,
+    "rival": 0,
+    "risk": 0,
+}
 
 
 @pytest.mark.parametrize("seed", range(5))
