@@ -7,7 +7,6 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from rrm_env.cell.allocation import Allocation
-from rrm_env.cell.layout import agents_of
 from rrm_env.cell.report import Report
 from rrm_env.envs.external import ExternalCell
 from rrm_env.envs.single import CellEnv
@@ -105,8 +104,7 @@ def parallel_env(
     "own" is then its utility, and "own-less-harm" that less what its airtime costs its cell's other users.
     """
     try:
-        from rrm_env.envs.parallel import ParallelSitesEnv
-        from rrm_env.envs.parallel_users import ParallelUsersEnv
+        from rrm_env.envs.parallel_users import parallel_class
     except ModuleNotFoundError as error:
         if error.name != "pettingzoo":
             raise
@@ -114,5 +112,4 @@ def parallel_env(
             'parallel_env needs PettingZoo; install it with pip install "pettingzoo>=1.25"', name=error.name
         ) from None
     loaded = load_scenario(scenario, **overrides)
-    kind = ParallelUsersEnv if agents_of(loaded) < loaded.cells else ParallelSitesEnv
-    return kind(loaded, agent_reward, render_mode)
+    return parallel_class(loaded)(loaded, agent_reward, render_mode)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from rrm_env.agents.models import checks
 from rrm_env.agents.models.files import load_model
@@ -15,7 +16,7 @@ from rrm_env.baselines.access import scenario_of
 from rrm_env.baselines.policy import Policy
 from rrm_env.cell.layout import Layout, agents_of
 from rrm_env.envs.interface import Interface
-from rrm_env.envs.scaling import Scaling, WholeCells
+from rrm_env.envs.scaling import Scaling, SingleRows, WholeCells
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.task import action_mode, feature_names, is_interchangeable, observer_of, task_of
 
@@ -37,8 +38,8 @@ class Agent:
         normalizer: The `VecNormalize` of the training, or the file that it saved, which can also run code.
             Its frozen statistics go to a `VecNormalize` in `wrap`, or else apply after `wrap`. By default it
             is the model's own, and False means none.
-        per_site: Says that the model acts for one site at a time. A model with spaces shows that itself, so
-            only a function needs it.
+        per_site: Says that the model acts for one site at a time, or under action="association" for one
+            user. A model with spaces shows that itself, so only a function needs it.
 
     Attributes:
         name: The label of its row.
@@ -82,6 +83,8 @@ class Agent:
             scenario = scenario.model_copy(update={"action": trained.action})
         scenario = self.with_its_features(scenario)
         mode = action_mode(scenario)
+        if agents_of(scenario) < scenario.cells and (self.per_site or self._has_one_choice()):
+            return self._for_each_user(scenario)
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space
         has_its_space = getattr(self._predictor.model, "observation_space", None) == space
@@ -92,6 +95,15 @@ class Agent:
         if self._predictor.takes_masks:
             mode.masks(np.ones((scenario.cells, scenario.users), bool))  # refuses a mode that has none
         return ModelPolicy(scenario, self.predictor(), WholeCells(sites), plays_alone=True)
+
+    def _has_one_choice(self) -> bool:
+        return isinstance(getattr(self._predictor.model, "action_space", None), spaces.Discrete)
+
+    def _for_each_user(self, scenario: Scenario) -> Policy:
+        """A model of one user of a network, as `parallel_env` has them."""
+        observer, choices = observer_of(scenario), action_mode(scenario).choices
+        self.check(scenario, observer.row_space, spaces.Discrete(choices))
+        return ModelPolicy(scenario, self.predictor(), SingleRows(width=observer.width), plays_alone=True)
 
     def _has_actions_of_one_site(self, scenario: Scenario) -> bool:
         own = getattr(self._predictor.model, "action_space", None)

@@ -51,6 +51,10 @@ class Mobility:
         """The last step's handovers and failures out of each cell."""
         return {name: self.state.counts[name] - before for name, before in self._before.items()}
 
+    def frame_info(self) -> dict[str, Array]:
+        """The same for the last frame alone."""
+        return {name: self.state.counts[name] - self.state.counts[f"earlier_{name}"] for name in _OF_STEP}
+
     def metrics(self) -> dict[str, Floats]:
         """Those of the episodes so far, (envs,) each. One that has nothing to measure is 0."""
         station, counts = self._station, self.state.counts

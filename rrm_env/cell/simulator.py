@@ -156,7 +156,7 @@ class Simulator(BaseStation):
             "sinr": sinr,
         }
         if self.scenario.sectorised:
-            info["serving"] = self.serving()
+            info["serving"] = self.users["active"].copy()
         return info | self.mobility.info() if self.mobility else info
 
     def report(self, batched: bool) -> Report:

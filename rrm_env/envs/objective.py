@@ -122,6 +122,8 @@ class Objective:
         info["sla_violations"] = self._counts["missing"] / np.maximum(self._counts["present"], 1)
         if self._meter:
             info["energy"] = self._meter.counts["frame"].copy()
+        if simulator.mobility:
+            info |= simulator.mobility.frame_info()
         if key == "penalty" and self.cost is not None:
             info["cost"] = self._costs["frame"].copy()
         result = call(label, function, info, simulator.report(batched=True))

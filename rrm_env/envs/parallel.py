@@ -59,8 +59,7 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
             )
         if agent_reward not in get_args(AgentReward):
             raise ValueError(unknown("agent_reward", agent_reward, get_args(AgentReward)))
-        if agent_reward == "own-less-harm":
-            check_difference_rewards(loaded)
+        self._check_reward(loaded, agent_reward)
         self.render_mode, self._agent_reward = checked_render_mode(render_mode), agent_reward
         self._batch = batch = Batch(loaded, credit=self._credit(loaded))
         self._one_action = CheckedAction(batch.mode, Layout(1, 1, batched=False), warns=False)
@@ -78,6 +77,11 @@ class ParallelSitesEnv(BatchShell, ParallelEnv):  # type: ignore[misc]
     @staticmethod
     def _credit(scenario: Scenario) -> type[Credit]:
         return InterferenceCredit
+
+    @staticmethod
+    def _check_reward(scenario: Scenario, agent_reward: AgentReward) -> None:
+        if agent_reward == "own-less-harm":
+            check_difference_rewards(scenario)
 
     def _agents(self) -> tuple[list[str], spaces.Space[Any], spaces.Space[Any]]:
         """Their names, and the observation and action space of each."""

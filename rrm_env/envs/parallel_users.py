@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from rrm_env.cell.allocation import real_array
+from rrm_env.cell.layout import agents_of
 from rrm_env.envs.info import info_of
-from rrm_env.envs.parallel import ParallelSitesEnv
+from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
 from rrm_env.numerics.arrays import Floats
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.tasks.base.credit import Credit
@@ -25,11 +25,14 @@ class ParallelUsersEnv(ParallelSitesEnv):
     def _credit(scenario: Scenario) -> type[Credit]:
         return task_of(scenario.action).credit
 
+    @classmethod
+    def _check_reward(cls, scenario: Scenario, agent_reward: AgentReward) -> None:
+        if agent_reward != "network" and (need := cls._credit(scenario).unmet_need(scenario)):
+            raise ValueError(f"a user's own reward needs {need}; use agent_reward='network'")
+
     def _agents(self) -> tuple[list[str], spaces.Space[Any], spaces.Space[Any]]:
-        observer, joint = self._batch.observer, self._batch.observer.space
-        assert isinstance(joint, spaces.Box)
-        row = spaces.Box(joint.low[: observer.width], joint.high[: observer.width], dtype=np.float32)
-        return [f"user_{k}" for k in range(observer.rows)], row, spaces.Discrete(self._batch.mode.choices)
+        observer, choices = self._batch.observer, self._batch.mode.choices
+        return [f"user_{k}" for k in range(observer.rows)], observer.row_space, spaces.Discrete(choices)
 
     def _neighbours(self) -> dict[str, list[str]]:
         return self.neighbours
@@ -59,3 +62,8 @@ class ParallelUsersEnv(ParallelSitesEnv):
         rows = self._batch.row_rewards
         rewards: Floats = (rows.values if self._agent_reward == "own" else rows.rewards)[0]
         return rewards
+
+
+def parallel_class(scenario: Scenario) -> type[ParallelSitesEnv]:
+    """The PettingZoo environment whose agents suit the scenario's action mode."""
+    return ParallelUsersEnv if agents_of(scenario) < scenario.cells else ParallelSitesEnv

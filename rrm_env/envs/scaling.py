@@ -29,6 +29,19 @@ class WholeCells:
         return actions
 
 
+@dataclass(frozen=True)
+class SingleRows(WholeCells):
+    """Each row of a cell is an agent, which sees its row as it is and gives one value of the action."""
+
+    width: int = 1
+
+    def observations(self, of_cells: Singles) -> Singles:
+        return of_cells.reshape(-1, self.width).copy()
+
+    def actions(self, of_agents: Any, cells: int, rows: int) -> Any:
+        return np.reshape(of_agents, (cells, -1))
+
+
 @dataclass(frozen=True, eq=False)
 class Scaling:
     """Each row of a cell is an agent. Its observation is standardised, and its action is one number."""

@@ -98,8 +98,10 @@ def _check_effect(scenario: Scenario, overrides: Data) -> None:
     if overrides.get("load") is not None and all(one.traffic.kind == "full" for one in scenario.groups):
         raise ValueError("load is a factor on the arrival rates, but every user has a full buffer")
     named = overrides.get("groups")
-    for name, change in named.items() if isinstance(named, dict) and not scenario.sliced else ():
-        if of_slices := change.keys() & SLICE_KEYS:
+    for name, change in named.items() if isinstance(named, dict) else ():
+        if scenario.sectorised and change.get("distance_m") is not None:
+            raise ValueError(f"groups.{name}.distance_m has no effect in the layout 'tr38901'")
+        if not scenario.sliced and (of_slices := change.keys() & SLICE_KEYS):
             raise ValueError(
                 f"groups.{name}.{min(of_slices)} is for a slice; also give action='slices' or 'split'"
             )

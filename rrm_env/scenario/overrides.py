@@ -81,8 +81,9 @@ def _for_next_task(data: Data, changes: Data) -> Data:
 
 def _cells_of_users(data: Data) -> int:
     """The number of cells that share the users of a scenario's data."""
-    is_shared = value_in(data, "network", "layout") == "tr38901" and data.get("sites") in SITE_COUNTS[1:]
-    return SECTORS * int(data["sites"]) if is_shared else 1
+    if value_in(data, "network", "layout") != "tr38901":
+        return 1
+    return next((SECTORS * count for count in SITE_COUNTS[1:] if data.get("sites") in (count, str(count))), 1)
 
 
 def _for_next_network(groups: Data, old_cells: int, new_cells: int) -> Data:

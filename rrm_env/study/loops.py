@@ -99,7 +99,9 @@ def _agents_in_turn(env: Any, seed: int, decide: Decide) -> Iterator[None]:
 def _masks_of_sites(env: Any, count: int) -> Any:
     """A row for each site. Further copies of the network, which are not scored, repeat those rows."""
     network = layers_of(env)[-1]
-    masks = network.action_masks().reshape(network.scenario.cells, -1)
+    masks = network.action_masks().reshape(
+        len(getattr(network, "possible_agents", ())) or network.scenario.cells, -1
+    )
     return np.resize(masks, (count, masks.shape[1]))
 
 

@@ -78,7 +78,7 @@ class Rollout:
         """A matplotlib figure of the resource grid, throughput, delay, drops and utility over time, by group.
 
         With `out`, it is also saved to that file, in the format of its suffix. Of several sites, it shows
-        one.
+        one, and in the layout 'tr38901' `site` is the number of a cell.
         """
         from rrm_env.study.report.timeline import timeline
 
@@ -90,7 +90,9 @@ class Rollout:
             of_site = {
                 name: getattr(self, name)[:, site] for name in _OF_EACH_SITE if getattr(self, name).size
             }
-            figure = timeline(replace(self, **of_site), f", site {site}")
+            figure = timeline(
+                replace(self, **of_site), f", {'cell' if self.scenario.sectorised else 'site'} {site}"
+            )
         if out is not None:
             figure.savefig(out, dpi=150)
         return figure

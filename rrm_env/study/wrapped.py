@@ -8,14 +8,12 @@ from typing import Any
 from rrm_env.agents.models.checks import layers_of
 from rrm_env.agents.models.predictor import Predictor
 from rrm_env.agents.models.user_agent import Agent
-from rrm_env.cell.layout import agents_of
 from rrm_env.envs.batch import Batch
 from rrm_env.envs.single import CellEnv
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.study.episodes import Episodes, Score, Watcher
 from rrm_env.study.loops import loop_for, spaces_of
 from rrm_env.study.simulators import OURS, simulator_class
-from rrm_env.tasks.base.interference_credit import InterferenceCredit
 
 
 class _ScoredBatch(Batch):
@@ -59,8 +57,8 @@ class WrappedAgent:
 
     def __init__(self, agent: Agent, scenario: Scenario) -> None:
         scenario = agent.with_its_features(scenario)
-        if agents_of(scenario) == 1 or agent.per_site:
-            self._build(agent, scenario, per_site=agents_of(scenario) > 1)
+        if scenario.sites == 1 or agent.per_site:
+            self._build(agent, scenario, per_site=scenario.sites > 1)
             return
         try:
             self._build(agent, scenario, per_site=False)
@@ -124,10 +122,14 @@ def _asks_for_vec_env(error: Exception) -> bool:
 
 
 def _plain_env(scenario: Scenario, per_site: bool) -> Any:
+    env: Any
     if per_site:
-        from rrm_env.envs.parallel import ParallelSitesEnv  # PettingZoo is optional
-    env = ParallelSitesEnv(scenario) if per_site else CellEnv(scenario)
-    env._batch = _ScoredBatch(scenario, credit=InterferenceCredit if per_site else None)
+        from rrm_env.envs.parallel_users import parallel_class  # PettingZoo is optional
+
+        env = parallel_class(scenario)(scenario)
+    else:
+        env = CellEnv(scenario)
+    env._batch = _ScoredBatch(scenario, credit=env._credit(scenario) if per_site else None)
     return env
 
 

@@ -94,3 +94,17 @@ def test_a_vector_of_other_environments_is_refused():
         pytest.raises(ValueError, match="no rrm_env environments"),
     ):
         baselines.make("pf", env)
+
+
+def test_an_index_of_another_list_of_splits_is_not_passed_on_as_it_is():
+    def with_splits(*splits):
+        return make("Slicing", action="split", slicing={"splits": splits})
+
+    class First(baselines.ActingPolicy):
+        def choose(self, report):
+            return np.zeros(report.cells, int)
+
+    parts = [0.6, 0.2, 0.2], [0.2, 0.2, 0.6]
+    env = with_splits(*parts[::-1])
+    env.reset(seed=0)
+    assert baselines.make(First, with_splits(*parts)).act(env) == 1

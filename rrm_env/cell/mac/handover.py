@@ -71,6 +71,8 @@ COUNTS = record_type(
     ping_pongs=float,
     handover_failures=float,
     failures=float,  # of a handover or of the radio link, each of which leads to an outage
+    earlier_handovers=float,  # the same before the last frame
+    earlier_failures=float,
     user_frames=float,
     interrupted_frames=float,  # of those, the frames without data
     users=float,  # that it serves now
@@ -357,7 +359,7 @@ def _count_frame(setup: Record, users: Records, serving: Ints, state: Handovers)
     for env in range(len(serving)):
         counts, total, squares = state.counts[env * setup.sites : (env + 1) * setup.sites], 0.0, 0.0
         for own in counts:
-            own.users = 0.0
+            own.users, own.earlier_handovers, own.earlier_failures = 0.0, own.handovers, own.failures
         for k in range(serving.shape[1]):
             if users[env * setup.sites + serving[env, k], k].active:
                 counts[serving[env, k]].users += 1

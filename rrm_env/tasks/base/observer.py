@@ -108,15 +108,25 @@ class Observer:
     @property
     def space(self) -> spaces.Space[Any]:
         """One cell's space. It is flat, so that any library takes it. Users' features may leave [-1, 1]."""
-        high = np.ones((self.rows, self.width), np.float32)
-        high[:, [column for column, _, _ in self.own]] = LARGEST
-        return spaces.Box(-high.ravel(), high.ravel(), dtype=np.float32)
+        high = np.tile(self.row_space.high, self.rows)
+        return spaces.Box(-high, high, dtype=np.float32)
+
+    @property
+    def row_space(self) -> spaces.Box:
+        """The space of one row."""
+        high = np.ones(self.width, np.float32)
+        high[[column for column, _, _ in self.own]] = LARGEST
+        return spaces.Box(-high, high, dtype=np.float32)
 
     def add_own(self, report: Report, rows: Singles) -> None:
         """Fill the user's columns of `rows` from a report with a cell axis."""
         for column, label, function in self.own:
             values = call(label, function, report)
-            values = checked_array(label, values, f"(cells, {self.row_letter})", rows.shape[:2])
+            values = checked_array(label, values, f"(cells, {self.row_letter})", (report.cells, self.rows))
+            if (
+                len(rows) < report.cells
+            ):  # The rows are a network's users, so each takes its serving cell's value.
+                values = np.where(report.active, values, 0.0).reshape(len(rows), -1, self.rows).sum(axis=1)
             values[~self.rows_in_use(report)] = 0.0
             check_range(label, values)
             rows[:, :, column] = values

@@ -41,8 +41,6 @@ _SPEED_MPS, _SINR_DB = 20.0, 30.0  # the scales of those features
 class MobilityObserver(Observer):
     """No row depends on the number of users or cells, so one agent fits any network."""
 
-    row_letter = "K"
-
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         known = self.known_features(scenario)

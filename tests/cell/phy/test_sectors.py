@@ -42,7 +42,7 @@ def test_sinrs_bits_and_reports_match_plain_numpy(subchannels, coupling):
 
 
 def test_each_user_starts_in_its_strongest_cell_so_that_loads_differ():
-    report = started(load_scenario("Mobility")).report
+    report = started(load_scenario("Mobility", handover={"error_db": 0})).report
     np.testing.assert_array_equal(report.active, report.measured_snr_db == report.measured_snr_db.max(axis=0))
     assert np.ptp(report.active.sum(axis=1)) > 10
 
@@ -95,7 +95,9 @@ def test_every_baseline_of_a_scenario_runs_while_users_hand_over(name):
 def test_a_new_layout_or_size_keeps_the_users_of_a_cell():
     assert load_scenario("MultiCell", **SECTORS).users == 210
     assert load_scenario("MultiCell", **SECTORS, users=50).users == 50
-    assert load_scenario("Mobility", sites=19).users == 570
+    assert load_scenario("Mobility", sites=19).users == load_scenario("Mobility", sites="19").users == 570
+    for name in ("Mobility", "MultiCell"):
+        assert load_scenario(name, **SECTORS, channel={"path_loss": "umi"}).network.site_distance_m == 200
     assert load_scenario(load_scenario("MultiCell", **SECTORS), network={"layout": "hexagonal"}).users == 10
     assert (
         load_scenario("Deadline", sites=7, **SECTORS, channel={"path_loss": "umi"}).network.site_distance_m
@@ -112,6 +114,7 @@ def test_a_new_layout_or_size_keeps_the_users_of_a_cell():
         ("MultiCell", {"network": {"indoor": 0.5}}, "no effect in the layout 'hexagonal'"),
         ("MultiCell", {"groups": {"users": {"hot_spots": 2}}}, "hot_spots needs network.layout"),
         ("Mobility", {"channel": {"line_of_sight": True}}, "no effect in the layout 'tr38901'"),
+        ("Mobility", {"groups": {"fast": {"distance_m": [50, 60]}}}, "no effect in the layout 'tr38901'"),
         ("Mobility", {"channel": {"path_loss": "power-law"}}, "'uma' or 'umi'"),
         ("Mobility", {"handover": None}, "needs the table handover"),
         ("Mobility", {"handover": {"q_in_db": -9}}, "must not be below q_out_db"),

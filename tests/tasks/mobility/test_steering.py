@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from scripted import follow, scripted
-from stable_baselines3 import DQN
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from toys import assert_same, started
 
-from rrm_env import CellEnv, baselines, load_scenario, parallel_env, study
+from rrm_env import CellEnv, VectorCellEnv, baselines, load_scenario, parallel_env, study
 from rrm_env.agents import PerUserEnv, make_training_env
 from rrm_env.envs.batch import Batch
 from rrm_env.tasks.mobility.credit import AssociationCredit
@@ -117,3 +118,44 @@ def test_a_stock_algorithm_chooses_for_single_users_and_fits_any_network():
     assert row.metrics["decision_frames"] == 5
     with pytest.raises(ValueError, match="already discrete"):
         PerUserEnv("Mobility", 1, levels=5, **SMALL)
+
+
+@pytest.mark.parametrize("wrap", [None, supersuit.agent_indicator_v0])
+def test_a_model_of_one_user_scores_as_in_its_own_loop(wrap):
+    env = (wrap or (lambda env: env))(parallel_env("Mobility", **SMALL))
+    vector = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    model = PPO("MlpPolicy", supersuit.concat_vec_envs_v1(vector, 1, base_class="stable_baselines3"))
+    seen, rewards = env.reset(seed=0)[0], []
+    while env.agents:
+        seen, reward, *_ = env.step(
+            {name: model.predict(one, deterministic=True)[0] for name, one in seen.items()}
+        )
+        rewards.append(reward["user_0"])
+    (row,) = study.bench("Mobility", study.Agent(model, wrap), episodes=1, quiet=True, **SMALL)
+    assert row.mean == pytest.approx(np.mean(rewards), rel=1e-4)
+
+
+def test_a_penalty_and_a_cost_can_count_handovers_and_failures():
+    functions = {
+        "penalty": lambda info, report: 2 * info["handovers"],
+        "cost": lambda info, report: info["failures"],
+    }
+    plain, charged = (started(load_scenario("Mobility", **SMALL, **more)) for more in ({}, functions))
+    totals = np.zeros(2)
+    for _ in range(20):
+        _, reward, _, _, info = charged.step(np.ones(12))
+        assert reward == pytest.approx(plain.step(np.ones(12))[1] - 2 * info["handovers"].sum() / 5)
+        assert info["cost"] == pytest.approx(info["failures"].mean() / 5)
+        totals += info["handovers"].sum(), info["failures"].sum()
+    assert totals.all()
+    with pytest.raises(ValueError, match="a user's own reward needs a scenario with no penalty"):
+        parallel_env(charged.scenario, "own")
+
+
+def test_a_users_own_feature_is_that_of_its_serving_cell():
+    def cell(report):
+        return np.tile(np.arange(report.cells)[:, None] % 21, 12)
+
+    env = VectorCellEnv("Mobility", 2, features=["speed", cell], **SMALL)
+    rows = env.reset(seed=0)[0].reshape(2, 12, 2)
+    assert_same(rows[..., 1], env.report.active.reshape(2, 21, 12).argmax(axis=1))
