@@ -62,7 +62,8 @@ def load_recipe(scenario: Scenario, path: RecipePath, changes: Mapping[str, Any]
     except ValidationError as error:
         raise ValueError(f"{'recipe' if path is None else os.fspath(path)}: {explain(error)}") from None
     check_recipe(recipe, scenario)
-    fitting = max(_LINKS_PER_BATCH // (scenario.cells * scenario.all_users * scenario.cell.subchannels), 1)
+    all_users = scenario.users if scenario.sectorised else scenario.sites * scenario.users
+    fitting = max(_LINKS_PER_BATCH // (scenario.cells * all_users * scenario.cell.subchannels), 1)
     return recipe.model_copy(
         update={
             "format": 1,  # which replaces all other layers, as a complete recipe should

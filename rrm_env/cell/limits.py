@@ -4,7 +4,7 @@ import numbers
 
 from rrm_env.cell import state
 from rrm_env.cell.config import ring_size
-from rrm_env.cell.mac.handover import UE
+from rrm_env.cell.handover.state import UE
 from rrm_env.cell.mac.packets import DELAY_BINS
 from rrm_env.cell.phy.interference import history_frames
 from rrm_env.scenario.network import ADJACENT

@@ -10,11 +10,11 @@ from rrm_env.cell.base_station import BaseStation, copy_records
 from rrm_env.cell.config import ring_size
 from rrm_env.cell.energy import EnergyMeter
 from rrm_env.cell.frame import SCRATCH_ROWS, run_frame
+from rrm_env.cell.handover.mobility import Mobility
 from rrm_env.cell.layout import Layout
 from rrm_env.cell.limits import check_size
 from rrm_env.cell.mac.known import prepare_decision
 from rrm_env.cell.mac.queues import admit
-from rrm_env.cell.mobility import Mobility
 from rrm_env.cell.phy.interference import begin_with_equal_power, empty_coupling
 from rrm_env.cell.phy.sectors import strongest_neighbours
 from rrm_env.cell.report import Report, SiteState

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
-from rrm_env.cell.mac.handover import LOGGED
+from rrm_env.cell.handover.state import LOGGED
 from rrm_env.cell.simulator import Simulator
 from rrm_env.numerics.arrays import Array, Bools, Floats, Ints, Records
 from rrm_env.pictures.drawing import POINTS, Bars

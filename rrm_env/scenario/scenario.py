@@ -127,11 +127,6 @@ class Scenario(Section):
         return self.sites * SECTORS if self.sectorised else self.sites
 
     @property
-    def all_users(self) -> int:
-        """The users, or UE slots, of all sites together."""
-        return self.users if self.sectorised else self.sites * self.users
-
-    @property
     def sliced(self) -> bool:
         """Whether the agent divides the band between the groups, which are then called slices."""
         return self.action in SLICE_MODES

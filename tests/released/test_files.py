@@ -61,13 +61,17 @@ def test_a_run_on_a_built_in_scenario_resumes_with_the_reference_that_it_had(tmp
     assert load_scenario(run / "scenario.toml").reference == "gradient"
 
 
-@pytest.mark.parametrize("name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell", "LTE", "Energy"])
+@pytest.mark.parametrize(
+    "name", ["Deadline", "StaleCSI", "Churn", "Slicing", "MultiCell", "LTE", "Energy", "Mobility"]
+)
 def test_the_baselines_keep_their_parameters(name):
     released = tomllib.loads((STORED.with_name("tuned") / f"{name}.toml").read_text())["baselines"]
     assert {key: load_scenario(name).baselines[key] for key in released} == released
 
 
-@pytest.mark.parametrize(("task", "algo"), [("slicing", "ppo"), ("slicing", "dqn"), ("energy", "ppo")])
+@pytest.mark.parametrize(
+    ("task", "algo"), [("slicing", "ppo"), ("slicing", "dqn"), ("energy", "ppo"), ("mobility", "ppo")]
+)
 def test_an_agent_of_a_task_earns_what_its_run_recorded_and_resumes(tmp_path, task, algo):
     run = shutil.copytree(STORED / f"{task}-{algo}", tmp_path / "run")
     scenario, before = load_scenario(run / "scenario.toml"), (run / "curve.csv").read_text()
@@ -78,7 +82,9 @@ def test_an_agent_of_a_task_earns_what_its_run_recorded_and_resumes(tmp_path, ta
     assert (run / "curve.csv").read_text().removeprefix(before).splitlines()[-1].startswith(f"{algo},1280,")
 
 
-@pytest.mark.parametrize(("name", "action"), [("Slicing", "split"), ("Energy", "sleep")])
+@pytest.mark.parametrize(
+    ("name", "action"), [("Slicing", "split"), ("Energy", "sleep"), ("Mobility", "offsets")]
+)
 def test_demonstrations_of_a_task_replay(name, action):
     data = load_demonstrations(STORED / f"{name.lower()}-demonstrations.npz")
     env = gym.make(f"rrm_env/{name}-v0", frames=data["scenario"]["frames"], action=action)

@@ -18,6 +18,7 @@ from rrm_env.cli import app
 from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
 from rrm_env.tasks.base.task import action_modes
 from rrm_env.tasks.energy.observer import FEATURES as SLEEP_FEATURES
+from rrm_env.tasks.mobility.observer import CELL_FEATURES, USER_FEATURES
 from rrm_env.tasks.power.features import subchannel_feature_names
 from rrm_env.tasks.scheduling.features import FEATURES
 from rrm_env.tasks.slicing.features import SLICE_FEATURES
@@ -111,6 +112,8 @@ def offered():
     yield from (f"feature of a slice {name}" for name in SLICE_FEATURES)
     yield from (f"feature of a subchannel {name}" for name in subchannel_feature_names())
     yield from (f"feature of a sleeping cell {name}" for name in SLEEP_FEATURES)
+    yield from (f"feature of a user's association {name}" for name in USER_FEATURES)
+    yield from (f"feature of a cell's offset {name}" for name in CELL_FEATURES)
     yield from (f"id {name}" for name in gym.registry if name.startswith("rrm_env/"))
     for verb, command in typer.main.get_command(app).commands.items():
         yield from (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrm_env.cell.allocation import Decision
+from rrm_env.cell.handover.state import trigger_of
 from rrm_env.cell.layout import Layout
-from rrm_env.cell.mac.handover import trigger_of
 from rrm_env.cell.report import Report, task_state_of
 from rrm_env.numerics.arrays import Array, Floats, Ints, Records
 from rrm_env.scenario.scenario import Scenario
@@ -23,7 +23,7 @@ class Steering(Decision):
 
     Attributes:
         offsets_db: (cells,) each cell's individual offset; None is 0.
-        trigger: The fields of `handover.TRIGGER`; None is the scenario's own.
+        trigger: The fields of `handover.state.TRIGGER`; None is the scenario's own.
         choices: (envs, K), as in action="association".
         frames: The frames for which it lasts; None is the scenario's `decision_frames`.
     """

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rrm_env.baselines import Policy, key, register
-from rrm_env.cell.mac.handover import trigger_of
+from rrm_env.cell.handover.state import trigger_of
 from rrm_env.cell.phy.link import spectral_efficiency
 from rrm_env.cell.report import Report, kernel_inputs
 from rrm_env.numerics.arrays import Floats, Ints, Record, Records, record_type

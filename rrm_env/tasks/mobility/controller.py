@@ -6,8 +6,9 @@ import numpy as np
 
 from rrm_env.cell.allocation import Decision
 from rrm_env.cell.base_station import BaseStation
+from rrm_env.cell.handover.procedure import prepare
+from rrm_env.cell.handover.state import NEVER, Handovers
 from rrm_env.cell.mac.grants import free_units
-from rrm_env.cell.mac.handover import NEVER, Handovers, prepare
 from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_users
 from rrm_env.cell.phy.power import equal_power
 from rrm_env.cell.simulator import Simulator

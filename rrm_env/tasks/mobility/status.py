@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrm_env.cell.mac.handover import CONNECTED, EXECUTING, NEVER, Handovers
+from rrm_env.cell.handover.state import CONNECTED, EXECUTING, NEVER, Handovers
 from rrm_env.cell.state import OF_ON_TIME, Config, Coupling, SchedulerState
 from rrm_env.cell.utility.marginal import log_marginal_per_bps
 from rrm_env.numerics.arrays import Floats, Ints, Record, Records, record_type

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rrm_env.cell.base_station import BaseStation
-from rrm_env.cell.mac.handover import begin_handovers, empty_handovers, hand_over, timing_of, trigger_of
-from rrm_env.cell.mac.transfer import Slots
+from rrm_env.cell.handover.procedure import begin_handovers, hand_over
+from rrm_env.cell.handover.state import empty_handovers, timing_of, trigger_of
+from rrm_env.cell.handover.transfer import Slots
 from rrm_env.cell.state import Coupling
 from rrm_env.numerics.arrays import Array, Floats
 from rrm_env.world.world import World

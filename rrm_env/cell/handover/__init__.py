@@ -1,0 +1,1 @@
+"""Handover between the cells of a sectorised network."""
