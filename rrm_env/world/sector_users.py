@@ -3,7 +3,7 @@
 Cell 3 s + i is sector i of site s, and points 120 i degrees from the east, at an adjacent site. Users move in
 straight lines through a grid that wraps around. As TR 38.901 advises, a user's links are brought up to date
 whenever it has moved about a metre. A link that gains or loses its line of sight does so gradually, as at a
-street corner. A jump of 20 dB within one frame would make every handover come too late.
+street corner. A jump of 20 dB within one frame would break the link before any handover could come.
 """
 
 import math
