@@ -120,13 +120,13 @@ class SectorPicture(MapPicture):
         axes, spacing_m, is_small = self._map, self.scenario.network.site_distance_m, self.scenario.sites < 10
         turns = _TURN ** (2 * np.arange(SECTORS))
         sectors = self._sites_m[:, None, None] + turns[:, None] * _EAST_SECTOR * spacing_m
-        shades = self._colours * [1, 1, 1, 0.13]
+        shades = self._colours * [1, 1, 1, 0.15]
         outlines = list(xy_of(sectors.reshape(-1, len(_EAST_SECTOR))))
         axes.add_collection(PolyCollection(outlines, facecolors=shades, edgecolors="#bbbbbb", linewidths=0.6))
         for cell, place in enumerate((self._sites_m[:, None] + 0.27 * turns * spacing_m).ravel()):
             size = POINTS if is_small else POINTS - 2
             axes.annotate(
-                str(cell), tuple(xy_of(place)), ha="center", va="center", size=size, color="#777777"
+                str(cell), tuple(xy_of(place)), ha="center", va="center", size=size, color="#444444"
             )
         axes.scatter(self._sites_m.real, self._sites_m.imag, 30, "black", marker="4", linewidths=1, zorder=5)
         self._tracks = LineCollection([], linewidths=1.1 if is_small else 0.6)

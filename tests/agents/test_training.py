@@ -174,4 +174,6 @@ def test_a_killed_run_resumes_from_its_checkpoint(tmp_path):
 def test_every_recipe_loads(name):
     scenario = load_scenario(name)
     assert load_recipe(scenario, None, {"imitate": "reference"}).imitate == scenario.reference
-    assert load_recipe(scenario, None, {"algo": "dqn" if name == "Energy" else "sac"}).steps > 0
+    assert (
+        load_recipe(scenario, None, {"algo": {"Energy": "dqn", "Mobility": "ppo"}.get(name, "sac")}).steps > 0
+    )

@@ -86,3 +86,11 @@ def test_greys_stay_grey_beside_many_colours():
     assert not np.ptp(shown[0], axis=1).any()
     assert np.abs(shown[0] - pixels[0]).max() <= 2
     assert np.abs(shown - pixels).mean() < 15
+
+
+def test_the_pale_shades_of_large_areas_survive_a_gifs_palette():
+    pixels = np.random.default_rng(0).integers(256, size=(200, 100, 3), dtype=np.uint8)
+    pixels[:100] = np.array([[255, 240 - shade, 225] for shade in range(10)], np.uint8).repeat(10, axis=0)[
+        :, None
+    ]
+    np.testing.assert_array_equal(np.asarray(with_palette(pixels).convert("RGB"))[:100], pixels[:100])

@@ -25,6 +25,7 @@ MAX_POLICIES = 4
 _MAX_FPS = 50  # viewers slow down a faster GIF
 _PAUSE_MS = 3000
 _LABEL_LETTERS = 32
+_EXACT = 64  # the most common colours, which keep their own values
 _GREYS, _MOST_TINT = 64, 2  # the entries of the palette, and the difference of channels that is only rounding
 
 
@@ -80,16 +81,29 @@ def animate(
 
 
 def with_palette(pixels: Array) -> Image.Image:
-    """An RGB picture in a GIF's 256 colours. Greys have entries of their own, so that they get no tint."""
+    """An RGB picture in a GIF's 256 colours.
+
+    Greys have entries of their own, so that they get no tint. So have the colours of the largest areas, whose
+    pale shades the quantiser would merge.
+    """
     is_grey = np.ptp(pixels, axis=2) <= _MOST_TINT
-    coloured = Image.fromarray(np.where(is_grey[:, :, None], np.uint8(255), pixels))
-    image = coloured.quantize(256 - _GREYS, Image.Quantize.MAXCOVERAGE)
-    greys = np.rint(pixels[:, :, 1] / 255 * (_GREYS - 1)).astype(np.uint8)
-    palette = [
-        *np.linspace(0, 255, _GREYS).round().astype(int).repeat(3).tolist(),
-        *(image.getpalette() or ()),
-    ]
-    image = Image.fromarray(np.where(is_grey, greys, np.asarray(image) + np.uint8(_GREYS)))
+    indices = np.rint(pixels[:, :, 1] / 255 * (_GREYS - 1)).astype(np.uint8)
+    palette = np.linspace(0, 255, _GREYS).round().astype(int).repeat(3).tolist()
+    coloured = pixels[~is_grey]
+    _, first, inverse, counts = np.unique(
+        coloured @ [1 << 16, 1 << 8, 1], return_index=True, return_inverse=True, return_counts=True
+    )
+    common, rare = np.split(np.argsort(-counts, kind="stable"), [_EXACT])
+    entries = np.empty(len(counts), np.uint8)
+    entries[common] = _GREYS + np.arange(len(common))
+    palette += coloured[first[common]].ravel().tolist()
+    if len(rare):
+        others = Image.fromarray(coloured[None, first[rare]])
+        others = others.quantize(256 - _GREYS - _EXACT, Image.Quantize.MAXCOVERAGE)
+        entries[rare] = _GREYS + _EXACT + np.asarray(others)[0]
+        palette += others.getpalette() or ()
+    indices[~is_grey] = entries[inverse]
+    image = Image.fromarray(indices)
     image.putpalette(palette[: 3 * 256])
     return image
 

@@ -95,7 +95,7 @@ Sionna's. Our coupling gain is about 1 dB above the reference at the median, and
     [
         Panel(f"{scenario}: {name}", rows_of("percentiles", scenario=scenario, quantity=quantity), "db",
               "percentile", "ours", f"{name[0].upper()}{name[1:]} (dB)", "Users below (%)",
-              published=[Published("reference", "R1-165974", REFERENCE_DB[scenario, quantity], PERCENTILES)])
+              published=[Published("ours", "R1-165974", REFERENCE_DB[scenario, quantity], PERCENTILES)])
         for quantity, (name, _) in QUANTITIES.items()
         for scenario in _POWER_DBM
     ],

@@ -139,7 +139,7 @@ def test_an_earlier_folder_is_redrawn_as_far_as_it_goes(earlier, capsys):
     assert "paper A has no tables of: shared-frames. Use --missing" in capsys.readouterr().err
     assert contents(earlier) == before
     text = (earlier / "reproduction.md").read_text(encoding="utf-8")
-    assert (text.count("\n## "), text.count("tiny, incomplete")) == (6, 3)
+    assert (text.count("\n## "), text.count("tiny, incomplete")) == (7, 3)
     assert text.count("| not measured |\n") == 4  # three claims of paper A, and D's iterations
     assert picture(PAPERS["C"], load(PAPERS["C"], earlier).data).startswith(b"\x89PNG")
 
@@ -177,7 +177,7 @@ def test_full_asks_for_the_papers_sizes(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"papers": ["G"]}, "unknown paper 'G'"),
+        ({"papers": ["H"]}, "unknown paper 'H'"),
         ({"size": "huge"}, "unknown size"),
         ({"jobs": 0}, "jobs must be"),
         ({"redraw": True, "missing": True}, "choose one of"),
