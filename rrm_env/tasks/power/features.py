@@ -172,12 +172,15 @@ def _neighbour_features(
 ) -> None:
     """Fill `row` with NEIGHBOUR_FEATURES for each adjacent site in turn. `links` is scratch."""
     for d in range(ADJACENT):
-        links[d] = _told(plans[b + others[b, d], n].loss, back[b, d]) + plans[b, n].loss[d]
+        # A neighbour tells no loss to a site that has no place among its own neighbours.
+        told = plans[b + others[b, d], n].loss[max(back[b, d], 0)] * (back[b, d] >= 0)
+        links[d] = told + plans[b, n].loss[d]
     for rank in range(ADJACENT):
         d = int(links.argmax())
         other, links[d], out = b + others[b, d], -math.inf, row[rank * _EACH :]
-        out[_NEIGHBOUR_AT.harm_to] = _shown(_told(plans[other, n].loss, back[b, d]), usual)
-        out[_NEIGHBOUR_AT.harm_to_low] = _shown(_told(plans[other, n].loss_low, back[b, d]), usual)
+        place, is_told = max(back[b, d], 0), back[b, d] >= 0
+        out[_NEIGHBOUR_AT.harm_to] = _shown(plans[other, n].loss[place] * is_told, usual)
+        out[_NEIGHBOUR_AT.harm_to_low] = _shown(plans[other, n].loss_low[place] * is_told, usual)
         out[_NEIGHBOUR_AT.harm_from] = _shown(plans[b, n].loss[d], usual)
         out[_NEIGHBOUR_AT.power] = _as_action(setup, reported.sent_w[other, n])
         out[_NEIGHBOUR_AT.value] = _shown(plans[other, n].value, usual)
@@ -208,9 +211,3 @@ def _shown(value: float, usual: float) -> float:
 @inline
 def _as_action(setup: Record, watts: float) -> float:
     return math.sqrt(watts / setup.equal_w) - 1.0
-
-
-@inline
-def _told(losses: Floats, place: int) -> float:
-    """A neighbour's loss to this site. It tells none to a site that has no place among its own neighbours."""
-    return losses[place] if place >= 0 else 0.0
