@@ -14,7 +14,7 @@ from rrm_env.agents.models.policy import ModelPolicy, fitted
 from rrm_env.agents.models.predictor import Predictor
 from rrm_env.baselines.access import scenario_of
 from rrm_env.baselines.policy import Policy
-from rrm_env.cell.layout import Layout, agents_of
+from rrm_env.cell.layout import Layout, agents_of, decides_for_network
 from rrm_env.envs.interface import Interface
 from rrm_env.envs.scaling import Scaling, SingleRows, WholeCells
 from rrm_env.scenario.scenario import Scenario
@@ -83,7 +83,7 @@ class Agent:
             scenario = scenario.model_copy(update={"action": trained.action})
         scenario = self.with_its_features(scenario)
         mode = action_mode(scenario)
-        if agents_of(scenario) < scenario.cells and (self.per_site or self._has_one_choice()):
+        if decides_for_network(scenario) and (self.per_site or self._has_one_choice()):
             return self._for_each_user(scenario)
         # A model that has one site's observation space runs at each site.
         space = observer_of(scenario).space

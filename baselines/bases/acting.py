@@ -19,6 +19,7 @@ class ActingPolicy(Policy):
     """
 
     every_frame: ClassVar[bool] = False
+    _same_actions_in: Scenario | None = None  # the last scenario whose actions were found to be its own
 
     def __init__(self, scenario: Scenario, parameters: Any = None) -> None:
         super().__init__(scenario, parameters)
@@ -40,6 +41,7 @@ class ActingPolicy(Policy):
         return action_mode(scenario).can_express(self.mode) or super().acts_exactly(scenario)
 
     def action(self, scenario: Scenario, report: Report) -> Array:
-        if scenario is self.scenario or action_mode(scenario).has_same_actions(self.mode):
+        if scenario is self._same_actions_in or action_mode(scenario).has_same_actions(self.mode):
+            self._same_actions_in = scenario
             return self.choose(report)
         return super().action(scenario, report)

@@ -8,7 +8,7 @@ from rrm_env.cell import state
 from rrm_env.cell.state import Config
 from rrm_env.cell.utility.curves import value
 from rrm_env.cell.utility.packing import pack
-from rrm_env.numerics.arrays import Records
+from rrm_env.numerics.arrays import Records, assign
 from rrm_env.scenario.energy import powers_of
 from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tables import (
@@ -44,7 +44,7 @@ def config_of(scenario: Scenario) -> Config:
     for group, users in scenario.spans:
         utility, traffic = group.utility, group.traffic
         curve = utilities.curves[users.start]
-        _assign(
+        assign(
             profiles[users],
             of=_OF[utility.of],
             group=scenario.groups.index(group),
@@ -87,7 +87,7 @@ def _setup(scenario: Scenario) -> Records:
     spare = MAX_MCS - len(efficiencies)
     utilities = {group.utility for group, _ in scenario.spans}
     setup = np.zeros(1, state.SETUP)
-    _assign(
+    assign(
         setup,
         sites=scenario.cells,
         sectorised=scenario.sectorised,
@@ -131,7 +131,7 @@ def _setup(scenario: Scenario) -> Records:
     if link.table == "lte":
         setup["decoding_snr"][0, :LTE_CQIS] = 10 ** (lte()["decoding_snr_db"] / 10)
         setup["eesm_beta"][0, :LTE_CQIS] = lte()["eesm_beta"]
-        _assign(
+        assign(
             setup,
             resource_blocks=resource_blocks(scenario),
             block_sizes=lte()["block_bits"] * (1 - link.overhead),
@@ -152,8 +152,3 @@ def resource_blocks(scenario: Scenario) -> int:
         cell.frame_s == LTE_FRAME_S and cell.units == 1 and count * cell.subchannels <= MAX_RESOURCE_BLOCKS
     )
     return int(count) if is_lte and count.is_integer() else 0
-
-
-def _assign(records: Records, **fields: object) -> None:
-    for name, field in fields.items():
-        records[name] = field

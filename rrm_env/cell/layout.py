@@ -12,14 +12,19 @@ from rrm_env.scenario.scenario import Scenario
 from rrm_env.scenario.tasks import rules_of
 
 
+def decides_for_network(scenario: Scenario) -> bool:
+    """Whether the action mode has one observation and one action for a whole network."""
+    return scenario.action in rules_of(scenario.action).network_modes
+
+
 def agents_of(scenario: Scenario) -> int:
     """The observations and the actions in one environment: one for each cell, or one for the network."""
-    return 1 if scenario.action in rules_of(scenario.action).network_modes else scenario.cells
+    return 1 if decides_for_network(scenario) else scenario.cells
 
 
 def agents_among(scenario: Scenario, cells: int) -> int:
     """The same for so many cells of a batch."""
-    return cells * agents_of(scenario) // scenario.cells if scenario.sectorised else cells
+    return cells // scenario.cells if decides_for_network(scenario) else cells
 
 
 class Layout(NamedTuple):

@@ -23,7 +23,7 @@ class SiteState(NamedTuple):
     received: Singles
     gains: Singles
     true_snr: Singles  # (cells, K, N). No site knows this field or the next; only `wmmse` reads them.
-    true_cross: Singles  # (cells, S - 1, K, N)
+    true_cross: Singles  # (cells, S - 1, K, N). In a sectorised network, `true_snr` has every gain instead.
     others: Ints  # this field and the next are those of `Coupling`
     back: Ints
     measured_db: Floats  # (cells, K), the filtered SNR per watt of event A3; (cells, 0) without handovers

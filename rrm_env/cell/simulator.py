@@ -101,7 +101,7 @@ class Simulator(BaseStation):
         if self.world.has_events:
             admit(self.config, self.users, self.queues, self.world.now.events, 0)  # the first sessions start
         else:
-            served = self.serving() if self.scenario.sectorised else True
+            served = self._serving() if self.scenario.sectorised else True
             self.users["active"] = served
             self.users["queue"] = self.results.per_user[:, state.BACKLOG] = np.where(served, np.inf, 0.0)
             self.users["throughput"] = profiles["initial_bps"] * served
@@ -127,7 +127,7 @@ class Simulator(BaseStation):
         coupling.others[:], coupling.back[:] = strongest_neighbours(mean_snr)
         self.world.now.events.fill(0)
 
-    def serving(self) -> Bools:
+    def _serving(self) -> Bools:
         """(cells, K) in a sectorised network, whether a cell is a user's serving cell."""
         assert self.coupling is not None
         is_own = self.coupling.sectors.serving[:, None] == np.arange(self.layout.sites)[:, None]
@@ -174,7 +174,6 @@ class Simulator(BaseStation):
         coupling, unmeasured = self.coupling, np.zeros((len(cells), 0))
         measured_db = self.mobility.state.measured.filtered_db if self.mobility else unmeasured
         neighbours = coupling.others, coupling.back
-        sites = SiteState(
-            *coupling.reported, self.world.now.snr, coupling.cross.now, *neighbours, measured_db
-        )
+        cross = coupling.cross.now[:, :0] if self.scenario.sectorised else coupling.cross.now
+        sites = SiteState(*coupling.reported, self.world.now.snr, cross, *neighbours, measured_db)
         return Report(self.config, known, True, of_task, SiteState._make(array.copy() for array in sites))

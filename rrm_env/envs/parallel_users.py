@@ -5,7 +5,7 @@ from typing import Any
 from gymnasium import spaces
 
 from rrm_env.cell.allocation import real_array
-from rrm_env.cell.layout import agents_of
+from rrm_env.cell.layout import decides_for_network
 from rrm_env.envs.info import info_of
 from rrm_env.envs.parallel import AgentReward, ParallelSitesEnv
 from rrm_env.numerics.arrays import Floats
@@ -47,7 +47,11 @@ class ParallelUsersEnv(ParallelSitesEnv):
 
     def _infos(self) -> list[dict[str, Any]]:
         batch = self._batch
-        per_user, serving = batch.cell_results.per_user.sum(axis=0), batch.simulator.serving().argmax(axis=0)
+        assert batch.simulator.coupling is not None
+        per_user, serving = (
+            batch.cell_results.per_user.sum(axis=0),
+            batch.simulator.coupling.sectors.serving[0],
+        )
         power_w = batch.results.power_w.item()
         return [
             info_of(per_user[:, k], power_w) | {"serving": cell, "harm": harm, "frames": batch.frames_played}
@@ -66,4 +70,4 @@ class ParallelUsersEnv(ParallelSitesEnv):
 
 def parallel_class(scenario: Scenario) -> type[ParallelSitesEnv]:
     """The PettingZoo environment whose agents suit the scenario's action mode."""
-    return ParallelUsersEnv if agents_of(scenario) < scenario.cells else ParallelSitesEnv
+    return ParallelUsersEnv if decides_for_network(scenario) else ParallelSitesEnv

@@ -27,3 +27,9 @@ def record_type(**fields: Any) -> np.dtype[np.void]:
         raise ValueError(f"a record's field cannot be named {taken[0]!r}, which is an attribute of np.record")
     plain = np.dtype(list(fields.items()), align=True)
     return np.dtype((np.record, plain)) if INTERPRETED else plain
+
+
+def assign(records: Records, **fields: object) -> None:
+    """Set fields of a structured array by their names."""
+    for name, field in fields.items():
+        records[name] = field

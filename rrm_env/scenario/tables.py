@@ -85,6 +85,7 @@ class Urban(NamedTuple):
     decorrelation_m: tuple[float, float, float]  # likewise
 
 
+OUTDOOR_HEIGHT_M = 1.5  # of a user
 URBAN = {
     "uma": Urban(25.0, 35.0, (28.0, 22.0, 9.0), (13.54, 39.08, 20.0), 0.6, 63.0, True,
                  (6.0, 4.0, 7.0), (50.0, 37.0, 7.0)),

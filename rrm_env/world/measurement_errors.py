@@ -31,10 +31,8 @@ class MeasurementErrors:
         """Fill the span that starts with a frame, for some whole networks."""
         if not self._deviation:
             return
+        frames = slice(-first_frame % self._period, None, self._period)
         for first in range(cells.start, cells.stop, self._cells):
-            due = self.ahead[
-                first : first + self._cells, -first_frame % self._period :: self._period
-            ].swapaxes(0, 1)
-            due[...] = np.exp(
-                self._deviation * self._rngs[first // self._cells].standard_normal(due.shape, np.float32)
-            )
+            due = self.ahead[first : first + self._cells, frames].swapaxes(0, 1)
+            normal = self._rngs[first // self._cells].standard_normal(due.shape, np.float32)
+            due[...] = np.exp(self._deviation * normal)

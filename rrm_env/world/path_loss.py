@@ -6,10 +6,9 @@ import numpy as np
 
 from rrm_env.numerics.arrays import Array
 from rrm_env.scenario.radio import Channel
-from rrm_env.scenario.tables import URBAN
+from rrm_env.scenario.tables import OUTDOOR_HEIGHT_M, URBAN
 
 LIGHT_MPS = 299_792_458.0
-_USER_HEIGHT_M = 1.5
 
 
 def snr_db(channel: Channel, distance_m: Array) -> Array:
@@ -22,9 +21,9 @@ def loss_db(channel: Channel, distance_m: Array) -> Array:
     if channel.path_loss == "power-law":
         return channel.loss_1m_db + 10 * channel.exponent * _log10(distance_m)
     model = URBAN[channel.path_loss]
-    height_m = model.mast_m - _USER_HEIGHT_M
+    height_m = model.mast_m - OUTDOOR_HEIGHT_M
     log_d, log_f = _log10(distance_m**2 + height_m**2) / 2, math.log10(channel.carrier_hz / 1e9)
-    breakpoint_m = 4 * (model.mast_m - 1) * (_USER_HEIGHT_M - 1) * channel.carrier_hz / LIGHT_MPS
+    breakpoint_m = 4 * (model.mast_m - 1) * (OUTDOOR_HEIGHT_M - 1) * channel.carrier_hz / LIGHT_MPS
     intercept, slope, factor = model.line_of_sight
     far = 40 * log_d - factor * math.log10(breakpoint_m**2 + height_m**2)
     loss: Array = intercept + 20 * log_f + np.where(distance_m <= breakpoint_m, slope * log_d, far)

@@ -15,7 +15,7 @@ from rrm_env.numerics.arrays import Array, Floats, Record, Records, Singles, rec
 from rrm_env.numerics.jit import inline, leaf
 from rrm_env.scenario.network import SECTORS
 from rrm_env.scenario.scenario import Scenario
-from rrm_env.scenario.tables import URBAN, Urban
+from rrm_env.scenario.tables import OUTDOOR_HEIGHT_M, URBAN, Urban
 from rrm_env.world import hexagons, tr38901
 from rrm_env.world.geometry import SNR_LIMIT_DB, per_user
 
@@ -138,7 +138,7 @@ class SectorUsers:
             own["indoor"] = rng.random(len(own)) < indoor_chance
             own["depth_m"] = own["indoor"] * _MOST_DEPTH_M * rng.random((2, len(own))).min(axis=0)
             storey = rng.integers(rng.integers(4, 9, len(own)))
-            own["height_m"] = tr38901.OUTDOOR_HEIGHT_M + 3.0 * storey * own["indoor"]
+            own["height_m"] = OUTDOOR_HEIGHT_M + 3.0 * storey * own["indoor"]
             users[waiting] = own
             if hot_spots:  # One that covers a site widens, until all its users have found a place.
                 radius_m = (self._scenario.network.hot_spot_m + tries) * np.sqrt(rng.random(len(own)))

@@ -6,9 +6,8 @@ Distances are along the ground and in metres, carriers are in GHz, and angles in
 import math
 
 from rrm_env.numerics.jit import inline
-from rrm_env.scenario.tables import Urban
+from rrm_env.scenario.tables import OUTDOOR_HEIGHT_M, Urban
 
-OUTDOOR_HEIGHT_M = 1.5
 _ROWS, _TILT_DEGREES = 10, 102.0  # of a sector's column of antenna elements, half a wavelength apart
 _COS_TILT = math.cos(math.radians(_TILT_DEGREES))
 

@@ -25,11 +25,9 @@ class Mobility:
         self._station, self._coupling, scenario = station, coupling, station.scenario
         assert scenario.handover is not None
         assert world.errors is not None
-        self.timing, self.usual_trigger = (
-            timing_of(scenario),
-            trigger_of(scenario.handover, scenario.cell.frame_s),
-        )
-        self.state = empty_handovers(scenario, station.layout.envs, world.errors.ahead)
+        self.timing = timing_of(scenario)
+        self.usual_trigger = trigger_of(scenario.handover, scenario.cell.frame_s)
+        self.state = empty_handovers(scenario, self.timing, station.layout.envs, world.errors.ahead)
         slots = Slots(station.users, station.queues, world.now.events, station.results.per_user)
         shared = station.config.setup, self.timing
         self.stage = station.bind(hand_over, shared, (station.cells, slots, coupling, self.state))
@@ -42,7 +40,6 @@ class Mobility:
             array.view(np.uint8)[...] = 0
         state.triggers[:] = self.usual_trigger
         begin_handovers(self._station.config.setup, self._coupling, state)
-        self.begin_step()
 
     def begin_step(self) -> None:
         """Start the counts of a step."""

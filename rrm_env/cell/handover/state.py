@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrm_env.numerics.arrays import Floats, Ints, Records, Singles, record_type
+from rrm_env.numerics.arrays import Floats, Ints, Records, Singles, assign, record_type
 from rrm_env.scenario.network import Handover, in_frames
 from rrm_env.scenario.scenario import Scenario
 
@@ -101,19 +101,21 @@ def timing_of(scenario: Scenario) -> Records:
     table, frame_s = scenario.handover, scenario.cell.frame_s
     assert table is not None
     sample = max(in_frames(_SAMPLE_S, frame_s), 1)
-    values = {
-        "measurement": table.measurement_frames(frame_s),
-        "preparation": max(in_frames(table.preparation_s, frame_s), 1),
-        "interruption": in_frames(table.interruption_s, frame_s),
-        "t310": in_frames(table.t310_s, frame_s),
-        "outage": in_frames(table.outage_s, frame_s),
-        "ping_pong": in_frames(table.ping_pong_s, frame_s),
-        "sample": sample,
-        "in_samples": max(in_frames(_IN_S, sample * frame_s), 1),
-        "q_out": 10 ** (table.q_out_db / 10),
-        "q_in": 10 ** (table.q_in_db / 10),
-    }
-    return np.array([tuple(values[name] for name in TIMING.names or ())], TIMING)
+    timing = np.zeros(1, TIMING)
+    assign(
+        timing,
+        measurement=table.measurement_frames(frame_s),
+        preparation=max(in_frames(table.preparation_s, frame_s), 1),
+        interruption=in_frames(table.interruption_s, frame_s),
+        t310=in_frames(table.t310_s, frame_s),
+        outage=in_frames(table.outage_s, frame_s),
+        ping_pong=in_frames(table.ping_pong_s, frame_s),
+        sample=sample,
+        in_samples=max(in_frames(_IN_S, sample * frame_s), 1),
+        q_out=10 ** (table.q_out_db / 10),
+        q_in=10 ** (table.q_in_db / 10),
+    )
+    return timing
 
 
 def trigger_of(table: Handover, frame_s: float) -> tuple[float, int, float]:
@@ -123,10 +125,10 @@ def trigger_of(table: Handover, frame_s: float) -> tuple[float, int, float]:
     return table.offset_db + table.hysteresis_db, in_frames(table.time_to_trigger_s, frame_s), 1 - kept
 
 
-def empty_handovers(scenario: Scenario, envs: int, errors: Singles) -> Handovers:
+def empty_handovers(scenario: Scenario, timing: Records, envs: int, errors: Singles) -> Handovers:
     """The arrays for so many networks."""
     links, frame_s = (envs * scenario.cells, scenario.users), scenario.cell.frame_s
-    samples = max(in_frames(_OUT_S, timing_of(scenario)["sample"][0] * frame_s), 1)
+    samples = max(in_frames(_OUT_S, timing["sample"][0] * frame_s), 1)
     return Handovers(
         triggers=np.zeros(envs, TRIGGER),
         ues=np.zeros((envs, scenario.users), UE),

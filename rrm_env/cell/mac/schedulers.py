@@ -8,9 +8,16 @@ from typing import get_args
 
 import numpy as np
 
-from rrm_env.cell.mac.grants import grant_what_is_free, log_throughput, relative_weights, take_turns
+from rrm_env.cell.mac.grants import (
+    free_units,
+    grant_what_is_free,
+    log_throughput,
+    relative_weights,
+    take_turns,
+)
 from rrm_env.cell.phy.link import subchannel_bps
-from rrm_env.cell.state import Config, SchedulerState
+from rrm_env.cell.phy.power import equal_power
+from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Record, Records, Singles
 from rrm_env.numerics.jit import kernel
 from rrm_env.scenario.radio import NamedScheduler
@@ -19,6 +26,16 @@ SCHEDULERS: tuple[str, ...] = get_args(NamedScheduler)
 ROUND_ROBIN, PF, MAX_RATE, MLWDF = range(4)
 
 BUDGET_S = 0.1  # the delay budget where no user has a deadline
+
+
+@kernel
+def schedule_cell(config: Config, scheduler: int, state: SchedulerState, b: int, grants: Grants) -> None:
+    """Grant all that is free in cell b to its users, at equal power. Its shares must have been cleared."""
+    setup, users, share = config.setup[0], state.users[b], grants.share[b]
+    schedule_users(
+        config, scheduler, 0, len(users), state, b, users, free_units(setup.units, state.free[b]), share
+    )
+    equal_power(setup, state.cells[b], users, share, grants.power[b])
 
 
 @kernel

@@ -121,9 +121,7 @@ def report_interference(
         copy_frame(past.gains, measured, reported.gains)
     signal = now.reported_snr if ahead.reported_snr.shape[1] else now.snr
     for b in range(len(signal)):
-        if (
-            signal.shape[2] == 1 and not setup.csi_as_cqi
-        ):  # the same, in a form that vectorises over the users
+        if signal.shape[2] == 1 and not setup.csi_as_cqi:
             _add_interference(
                 signal[b].reshape(-1),
                 coupling.reported.received[b].reshape(-1),
@@ -145,6 +143,7 @@ def report_interference(
 
 @inline
 def _add_interference(signal: Singles, received: Singles, sinr: Singles, mean: Singles) -> None:
+    """What `report_interference` does on one subchannel, in a form that vectorises over the users."""
     for k in range(len(sinr)):
         sinr[k] = signal[k] / (np.float32(1.0) + received[k])
     for k in range(len(sinr)):

@@ -50,12 +50,9 @@ def frame_costs(repeats: int) -> Iterator[Measurement]:
 def task_cost(name: str, baseline: str, repeats: int) -> Iterator[Measurement]:
     """A frame of a task with schedulers of its own, against one of Deadline with `pf` at the same size."""
     env: Any = gym.make_vec(f"rrm_env/{name}-v0", 64)
-    scenario, policy = env.scenario, baselines.make(baseline, env)
-    decisions = stepping(env, lambda: policy.allocate(env.report), scenario.steps)
+    scenario = env.scenario
     deadline = gym.make_vec("rrm_env/Deadline-v0", 64, users=scenario.users, baselines=_PLAIN_PF)
-    ours, theirs = costs_us(
-        lambda: decisions() * scenario.decision_frames, run_by(deadline, "pf"), repeats=min(repeats, 3)
-    )
+    ours, theirs = costs_us(run_by(env, baseline), run_by(deadline, "pf"), repeats=min(repeats, 3))
     case = f"64 cells of {name}, {scenario.users} x {scenario.cell.subchannels}, {baseline}"
     detail = f"{ours:.3g} us; Deadline {theirs:.3g} us"
     yield Measurement(case, ours / theirs, "frames of Deadline", at_most=1, detail=detail)

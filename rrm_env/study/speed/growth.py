@@ -11,7 +11,6 @@ from typing import Any
 
 import gymnasium as gym
 
-from rrm_env import baselines
 from rrm_env.study.speed.timing import Measurement, Work, costs_us, run_by, stepping
 
 _BASE = {"users": 32, "subchannels": 25, "cells": 8, "frames": 512}
@@ -76,10 +75,7 @@ def mobility_costs(repeats: int) -> Iterator[Measurement]:
     """Time one environment of `Mobility` with `load-aware`, with `report`, `allocate` and the observation."""
 
     def episode(**overrides: Any) -> Work:
-        env: Any = gym.make("rrm_env/Mobility-v0", **overrides)
-        policy = baselines.make("load-aware", env)
-        decisions = stepping(env, lambda: policy.allocate(env.report), env.scenario.steps)
-        return lambda: decisions() * env.scenario.step_frames
+        return run_by(gym.make("rrm_env/Mobility-v0", **overrides), "load-aware")
 
     cartpole, few = stepping(gym.make("CartPole-v1"), 1, 5000), {"frames": 160}
     unit, cost, larger = costs_us(

@@ -63,6 +63,7 @@ def stepping(env: Any, action: Any, frames: int) -> Work:
 
 
 def run_by(env: Any, name: str) -> Work:
-    """Work that plays one episode under the baseline `name`."""
+    """Work that plays one episode under the baseline `name`, and counts its frames."""
     policy = baselines.make(name, env)
-    return stepping(env, lambda: policy.allocate(env.report), env.scenario.frames)
+    steps = stepping(env, lambda: policy.allocate(env.report), env.scenario.steps)
+    return lambda: steps() * env.scenario.step_frames

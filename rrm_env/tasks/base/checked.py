@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrm_env.cell.allocation import real_array
-from rrm_env.cell.layout import Layout, agents_of
+from rrm_env.cell.layout import Layout, decides_for_network
 from rrm_env.numerics.arrays import Floats
 from rrm_env.numerics.jit import leaf
 from rrm_env.numerics.threads import BoundKernel, Threads
@@ -29,7 +29,7 @@ class CheckedAction:
         self._to_watch = _WATCHED_ACTIONS if warns and not mode.choices else 0
         self._mode, self._shape, self._sites = mode, layout.joint_shape(mode.shape), layout.sites
         self.values = np.zeros((layout.cells, mode.size))
-        has_axis = layout.sites > 1 or agents_of(mode.scenario) < mode.scenario.cells  # as a policy gives it
+        has_axis = layout.sites > 1 or decides_for_network(mode.scenario)  # as a policy gives it
         self._by_site = (layout.cells, *mode.shape) if has_axis else None
         self._reshapes = not mode.shape or self._by_site is not None
         self._first_invalid = BoundKernel(_first_invalid, (self.values, mode.choices), (), Threads(1))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from gymnasium import spaces
 
-from rrm_env.cell.layout import agents_among
+from rrm_env.cell.layout import agents_among, decides_for_network
 from rrm_env.cell.report import Report
 from rrm_env.cell.simulator import Simulator
 from rrm_env.names import unknown
@@ -123,9 +123,7 @@ class Observer:
         for column, label, function in self.own:
             values = call(label, function, report)
             values = checked_array(label, values, f"(cells, {self.row_letter})", (report.cells, self.rows))
-            if (
-                len(rows) < report.cells
-            ):  # The rows are a network's users, so each takes its serving cell's value.
+            if decides_for_network(self.scenario):  # Each user takes its serving cell's value.
                 values = np.where(report.active, values, 0.0).reshape(len(rows), -1, self.rows).sum(axis=1)
             values[~self.rows_in_use(report)] = 0.0
             check_range(label, values)

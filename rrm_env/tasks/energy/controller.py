@@ -4,9 +4,7 @@ import numpy as np
 
 from rrm_env.cell.allocation import Decision
 from rrm_env.cell.base_station import BaseStation
-from rrm_env.cell.mac.grants import free_units
-from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_users
-from rrm_env.cell.phy.power import equal_power
+from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_cell
 from rrm_env.cell.phy.sleep import pass_frame
 from rrm_env.cell.state import AWAKE, Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Records
@@ -49,14 +47,10 @@ class SleepController(Controller):
 @kernel
 def _serve(config: Config, scheduler: int, state: SchedulerState, status: Records, grants: Grants) -> None:
     """Fill the grants of the next frame, at equal power."""
-    setup = config.setup[0]
     for b in range(len(status)):
-        cell, users, share = state.cells[b], state.users[b], grants.share[b]
-        clear(share)
-        if status[b].action == SEND and cell.sleep == AWAKE and _has_data(users):
-            free = free_units(setup.units, state.free[b])
-            schedule_users(config, scheduler, 0, len(users), state, b, users, free, share)
-            equal_power(setup, cell, users, share, grants.power[b])
+        clear(grants.share[b])
+        if status[b].action == SEND and state.cells[b].sleep == AWAKE and _has_data(state.users[b]):
+            schedule_cell(config, scheduler, state, b, grants)
 
 
 @leaf

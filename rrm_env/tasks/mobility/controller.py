@@ -8,9 +8,7 @@ from rrm_env.cell.allocation import Decision
 from rrm_env.cell.base_station import BaseStation
 from rrm_env.cell.handover.procedure import prepare
 from rrm_env.cell.handover.state import NEVER, Handovers
-from rrm_env.cell.mac.grants import free_units
-from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_users
-from rrm_env.cell.phy.power import equal_power
+from rrm_env.cell.mac.schedulers import SCHEDULERS, schedule_cell
 from rrm_env.cell.simulator import Simulator
 from rrm_env.cell.state import Config, Grants, SchedulerState
 from rrm_env.numerics.arrays import Floats, Ints, Records
@@ -72,13 +70,9 @@ class HandoverController(Controller):
 @kernel
 def _serve(config: Config, scheduler: int, state: SchedulerState, grants: Grants) -> None:
     """Fill the grants of the next frame, at equal power."""
-    setup = config.setup[0]
     for b in range(len(state.cells)):
-        users, share = state.users[b], grants.share[b]
-        clear(share)
-        free = free_units(setup.units, state.free[b])
-        schedule_users(config, scheduler, 0, len(users), state, b, users, free, share)
-        equal_power(setup, state.cells[b], users, share, grants.power[b])
+        clear(grants.share[b])
+        schedule_cell(config, scheduler, state, b, grants)
 
 
 @leaf

@@ -77,7 +77,7 @@ def _observe_users(setups: Records, columns: Ints, cells: Records, status: Recor
         for k in range(status.shape[1]):
             own, place = status[env, k], _FIRST
             values[0], values[1], values[2] = own.connected, own.t310, own.link_db / _SINR_DB
-            values[3], values[4] = own.stay_s / (own.stay_s + 1.0), math.tanh(own.speed_mps / _SPEED_MPS)
+            values[3], values[4] = _squashed(own.stay_s), math.tanh(own.speed_mps / _SPEED_MPS)
             staying = _worth(setup, own, 0)
             for i in range(CANDIDATES):
                 values[place], values[place + 1] = own.sinr_db[i] / _SINR_DB, _squashed(own.change_db[i] / 5)
